@@ -1,0 +1,79 @@
+"""What the studies share. A study yields a header, then the rows of one table."""
+
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed
+
+Table = Iterator[Sequence[Any]]
+
+DOCS = Path(__file__).parents[1] / "docs"
+STUDIES: dict[str, Callable[[], Table]] = {}
+
+
+def study(function: Callable[[], Table]) -> Callable[[], Table]:
+    STUDIES[function.__name__] = function
+    return function
+
+
+def markdown(rows: list[Sequence[Any]]) -> str:
+    def cell(value: Any) -> str:
+        if not isinstance(value, float | np.floating):
+            return str(value)
+        return f"{value:.0f}" if 100 <= abs(value) < 1e6 else f"{value:#.3g}"
+
+    lines = [map(cell, rows[0]), ["---"] * len(rows[0]), *(map(cell, row) for row in rows[1:])]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def timed(job: Callable[[], Any], budget: float = 3.0) -> tuple[float, Any]:
+    """The best wall time of as many runs as fit in ``budget`` seconds, and the result."""
+    times: list[float] = []
+    with warnings.catch_warnings(action="ignore"):
+        while sum(times) < budget and len(times) < 200:
+            start = time.perf_counter()
+            result = job()
+            times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def peak_megabytes(job: Callable[[], Any]) -> float:
+    """Peak of what Python and NumPy allocate; a compiled peer's own buffers are missed."""
+    tracemalloc.start()
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            job()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def replicate(function: Callable[..., Any], count: int, *args: Any, **kwargs: Any) -> Any:
+    """Stack ``function(seed, ...)`` over seeds 0 to ``count - 1``, on all cores."""
+
+    def quietly(seed: int) -> Any:
+        with warnings.catch_warnings(action="ignore"):
+            return function(seed, *args, **kwargs)
+
+    return np.array(Parallel(-1)(delayed(quietly)(seed) for seed in range(count)))
+
+
+def covers(interval: Any, truth: Any) -> Any:
+    return (interval[..., 0] <= truth) & (truth <= interval[..., 1])
+
+
+def percent(hits: Any) -> str:
+    return f"{100 * np.mean(hits):.1f}%"
+
+
+def rmse(estimate: Any, truth: Any) -> float:
+    return float(np.sqrt(np.mean((estimate - truth) ** 2)))
+
+
+def geometric_mean(ratios: Any) -> Any:
+    return np.exp(np.log(ratios).mean(axis=0))

@@ -1,0 +1,154 @@
+"""The smoother beside its peers: time, error against least squares, and memory."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.neighbors import KNeighborsRegressor
+
+from skts import LocalLinearRegressor
+
+from .harness import DOCS, Table, peak_megabytes, study, timed
+
+
+def design(n: int, d: int) -> tuple[Any, Any, float]:
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((n, d))
+    y = np.sin(2 * X).sum(axis=1) / np.sqrt(d) + 0.5 * rng.standard_normal(n)
+    return X, y, n ** (-1 / (d + 4))
+
+
+def largest_error(fitted: Any, X: Any, y: Any, h: float) -> float:
+    """Against weighted least squares, at 30 ordinary and the 10 most extreme rows."""
+    errors = []
+    for i in [*range(30), *np.argsort((X**2).sum(axis=1))[-10:]]:
+        u = (X - X[i]) / h
+        roots = np.exp(-0.25 * (u**2).sum(axis=1))
+        near = roots > 1e-16
+        rows = np.column_stack([np.ones(near.sum()), u[near]]) * roots[near, None]
+        errors.append(fitted[i] - np.linalg.lstsq(rows, (y * roots)[near])[0][0])
+    return float(np.abs(errors).max())
+
+
+def ours(X: Any, y: Any, h: float, **options: Any) -> Any:
+    return LocalLinearRegressor(h, shrinkage=0, **options).fit(X, y).predict(X)
+
+
+def locpoly(X: Any, y: Any, h: float) -> Any:
+    import r2py_kernsmooth
+
+    curve = r2py_kernsmooth.locpoly(X[:, 0], y, degree=1, bandwidth=h)
+    return np.interp(X[:, 0], curve["x"], curve["y"])
+
+
+def fastlpr(X: Any, y: Any, h: float) -> Any:
+    from fastlpr import cv_fastlpr
+
+    # It takes bandwidths in standard deviations, and fits a constant if given only one.
+    candidates = np.outer([h, h * 1.000001], 1 / X.std(axis=0))
+    return np.ravel(cv_fastlpr(X, y, candidates, {"order": 1}).yhat)
+
+
+def kernelsmooth(X: Any, y: Any, h: float) -> Any:
+    from kernelsmooth import LocalLinearRegression
+
+    model = LocalLinearRegression(bandwidth=h / X.std(axis=0, ddof=1), diag_cov=True)
+    model.fit(X, y)
+    return np.ravel(model.predict(X))
+
+
+def kernel_reg(X: Any, y: Any, bandwidth: Any) -> Any:
+    from statsmodels.nonparametric.kernel_regression import KernelReg
+
+    bandwidth = bandwidth if isinstance(bandwidth, str) else np.full(X.shape[1], bandwidth)
+    return KernelReg(y, X, "c" * X.shape[1], bw=bandwidth)
+
+
+def statsmodels(X: Any, y: Any, h: float) -> Any:
+    return kernel_reg(X, y, h).fit()[0]
+
+
+@study
+def speed_fixed() -> Table:
+    yield "d", "n", "library", "seconds", "time over skts's", "largest error", "peak MB"
+    jobs: list[tuple[int, int, list[Callable[..., Any]]]] = [
+        (1, 10**4, [locpoly, fastlpr, kernelsmooth, statsmodels]),
+        (1, 10**6, [locpoly, fastlpr]),
+        (2, 10**5, [fastlpr]),
+        (4, 10**4, [kernelsmooth, statsmodels]),
+    ]
+    for d, n, peers in jobs:
+        data = design(n, d)
+        runs = {"skts": ours, **{peer.__name__: peer for peer in peers}}
+        if d == 4:
+            runs["skts, two threads"] = partial(ours, n_jobs=2)
+        base = 0.0
+        for name, run in runs.items():
+            seconds, fitted = timed(partial(run, *data), budget=8 if name == "fastlpr" else 3)
+            base = base or seconds
+            error, memory = largest_error(fitted, *data), peak_megabytes(partial(run, *data))
+            yield d, f"{n:,}", name, seconds, seconds / base, f"{error:.0e}", memory
+
+
+@study
+def speed_automatic() -> Table:
+    from r2py_kernsmooth import dpill
+
+    yield "job", "skts, ms", "peer", "peer, ms", "peer's time over skts's"
+    small, large, plane = design(2000, 1)[:2], design(10**5, 1)[:2], design(200, 2)[:2]
+    fit, plugin = LocalLinearRegressor().fit, LocalLinearRegressor("plugin", shrinkage=0).fit
+    one_row = [m.fit(*small).predict for m in (LocalLinearRegressor(), KNeighborsRegressor())]
+    their_plugin = partial(dpill, large[0][:, 0], large[1])
+    jobs = [
+        ("default fit, d=1, n=2,000", fit, small, "cv_ls", partial(kernel_reg, *small, "cv_ls")),
+        ("default fit, d=1, n=100,000", fit, large, "dpill", their_plugin),
+        ("plug-in, `shrinkage=0`, n=100,000", plugin, large, "dpill", their_plugin),
+        (
+            "default fit, d=2, n=200",
+            fit,
+            plane,
+            "RandomForestRegressor",
+            partial(RandomForestRegressor().fit, *plane),
+        ),
+        (
+            "one-row `predict`, n=2,000",
+            one_row[0],
+            [small[0][:1]],
+            "KNeighborsRegressor",
+            partial(one_row[1], small[0][:1]),
+        ),
+    ]
+    for label, run, data, peer, peer_run in jobs:
+        own, theirs = timed(partial(run, *data))[0], timed(peer_run)[0]
+        yield label, 1e3 * own, peer, 1e3 * theirs, theirs / own
+
+
+@study
+def speed_scaling() -> Table:
+    import matplotlib.pyplot as plt
+
+    yield "d", "kernel", "n", "seconds", "growth", "peak MB", "growth"
+    figure, ax = plt.subplots(figsize=(6.4, 4), layout="constrained")
+    lines = [(1, "gaussian", 7), (1, "epanechnikov", 7), (2, "gaussian", 6), (4, "gaussian", 5)]
+    for d, kernel, largest in lines:
+        sizes, costs = 10 ** np.arange(3, largest + 1), []
+        for n in sizes:
+            job = partial(ours, *design(n, d), kernel=kernel)
+            costs.append(np.array([timed(job)[0], peak_megabytes(job)]))
+            if n >= 10 ** (largest - 2 + (d == 4)):
+                (seconds, memory), growth = costs[-1], costs[-1] / costs[-2]
+                yield d, kernel, f"{n:,}", seconds, growth[0], memory, growth[1]
+        ax.loglog(sizes, np.array(costs)[:, 0], "o-", label=f"skts, d={d}, {kernel}")
+    for peer, sizes, label in [
+        (statsmodels, [10**3, 10**4], "exact"),
+        (locpoly, 10 ** np.arange(3, 8), "binned"),
+    ]:
+        times = [timed(partial(peer, *design(n, 1)), budget=1)[0] for n in sizes]
+        style = "s--" if peer is locpoly else "^:"
+        ax.loglog(sizes, times, style, color="#666666", label=f"{peer.__name__} ({label}), d=1")
+    ax.set(xlabel="rows", ylabel="seconds to fit and predict at every row")
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(fontsize="small", edgecolor="none")
+    figure.savefig(DOCS / "images" / "scaling.png", dpi=110)

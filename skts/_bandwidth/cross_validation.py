@@ -1,0 +1,231 @@
+"""Bandwidth and ridge by leave-one-out error.
+
+The search runs on *levels*: base-2 logarithms of the kernel's standard deviation
+over each column's. It scans one level for all columns, lets single columns move
+away from it, and polishes the result. One set of kernel sums serves every ridge.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._smoothing import HeldOut, Sample
+from .._typing import Floats
+
+# Per-row losses, (ridges, rows), from what the rows look like when held out.
+# The last two arguments are the ridges, and the hat values to charge for.
+Loss = Callable[[Sample, HeldOut, Floats, Floats], Floats]
+
+RIDGES = np.array([0.01, 0.1, 0.3, 1.0, 3.0, 10.0])
+# At 16 standard deviations a column is smoothed away.
+TOP = 4.0
+# A gain is clear if it exceeds this many standard errors.
+_CLEAR = 1.5
+# Plain cross-validation often undersmooths, most harmfully where rows are thin. With
+# caution, a row's loss grows by this much times its hat value.
+_SURCHARGE = 0.7
+_ROUNDS = 3
+
+
+class Choice(NamedTuple):
+    """A bandwidth and a ridge, with the criterion curve if the rule has one."""
+
+    bandwidth: Floats
+    ridge: float
+    candidates: Floats | None = None  # (candidates, columns)
+    criterion: Floats | None = None
+
+    @property
+    def curve(self) -> dict[str, Floats] | None:
+        if self.candidates is None or self.criterion is None:
+            return None
+        return {"bandwidth": self.candidates, "criterion": self.criterion}
+
+
+def squared_error(sample: Sample, held_out: HeldOut, ridges: Floats, hats: Floats) -> Floats:
+    """Several responses count alike, whatever their units."""
+    surcharge = 1 + _SURCHARGE * hats
+    if len(sample.y) == 1:
+        return surcharge * held_out.errors[:, 0] ** 2
+    scales = np.maximum(sample.residuals**2 @ sample.core_weights, 1e-300)
+    return surcharge * np.einsum(
+        "lri,r->li", held_out.errors**2, len(sample.X) / scales / len(scales)
+    )
+
+
+def is_clear_gain(gains: Floats, weights: Floats | None = None, z: float = _CLEAR) -> bool:
+    """Whether per-row gains are positive on average, by ``z`` standard errors."""
+    shares = np.full(len(gains), 1 / len(gains)) if weights is None else weights / weights.sum()
+    mean = shares @ gains
+    return bool(mean > z * np.linalg.norm(shares * (gains - mean)))
+
+
+class _Trial(NamedTuple):
+    levels: Floats
+    ridge: float
+    losses: Floats
+    score: float
+
+
+class _Search:
+    """Trials on one set of rows. ``caution`` charges for leverage and wants clear gains."""
+
+    def __init__(self, sample: Sample, ridges: Floats, gap: int, loss: Loss, caution: bool):
+        self.sample, self.ridges, self.gap, self.loss = sample, ridges, gap, loss
+        self.caution = caution
+        self.shares = sample.core_weights / sample.core_weights.sum()
+        self.unit = sample.line.spread / sample.kernel.std
+        self.scores: dict[tuple[float, ...], float] = {}
+
+    def trial(self, levels: Floats) -> _Trial:
+        held_out = self.sample.held_out(self.unit * 2**levels, self.ridges, self.gap)
+        odds = held_out.local.leverage * self.sample.core_weights
+        hats = self.caution * odds / (1 + odds)
+        losses = self.loss(self.sample, held_out, self.ridges, hats)
+        scores = losses @ self.shares
+        best = int(np.argmin(scores))
+        # The faintest ridge extrapolates worst, so it must prove itself.
+        is_faintest = best == 0 and len(scores) > 1
+        if is_faintest and not is_clear_gain(losses[1] - losses[0], self.shares):
+            best = 1
+        self.scores[tuple(levels)] = scores[best]
+        return _Trial(levels, float(self.ridges[best]), losses[best], float(scores[best]))
+
+    def beats(self, new: _Trial, old: _Trial, z: float = 0.0) -> bool:
+        if not new.score < old.score - 1e-10 * abs(old.score):
+            return False
+        return z == 0 or is_clear_gain(old.losses - new.losses, self.shares, z)
+
+    def scan(self, floor: Floats) -> _Trial:
+        """One level for all columns, from the top down."""
+        n_rows, n_columns = len(self.sample.X), len(self.sample.line.columns)
+        bottom = np.log2(0.4) - np.log2(n_rows) / (n_columns + 1)
+        best = self.trial(np.full(len(floor), TOP))
+        level = 1.0
+        while level >= floor.min() - 1 and (level >= bottom or best.levels.min() <= level + 1):
+            new = self.trial(np.maximum(level, floor))
+            if self.beats(new, best):
+                best = new
+            level -= 1
+        return best
+
+    def polish(self, best: _Trial, floor: Floats, steps: tuple[float, ...]) -> _Trial:
+        """Walk downhill, all columns together, in ever smaller steps."""
+        for step in steps:
+            for direction in (step, -step):
+                start = best
+                move = direction * (best.levels < TOP)
+                while self.beats(new := self._moved(best, move, floor), best):
+                    best = new
+                if best is not start:
+                    break
+        return best
+
+    def separate(self, best: _Trial, floor: Floats, step: float = 1.0) -> _Trial:
+        """Let single columns widen, narrow, drop out, or be the only one left."""
+        columns = self.sample.line.columns
+        for round_ in range(_ROUNDS if self.caution else 3 * _ROUNDS):
+            start = best
+            for j in columns:
+                own = np.arange(len(floor)) == j
+                is_local = best.levels < TOP
+                # What one column gives up in resolution, the others can afford.
+                others = (is_local & ~own) / (is_local[columns].sum() + 1)
+                moves = [-step * own + step * others]
+                if is_local[j]:
+                    moves += [step * own - step * others, 99 * own - others]
+                else:
+                    moves = [(-0.5 - TOP) * own]
+                if round_ == 0 and step == 1 and (len(columns) > 2 or not is_local.any()):
+                    moves.append(np.where(own, -1.5, TOP) - best.levels)
+                new = min((self._moved(best, m, floor) for m in moves), key=lambda t: t.score)
+                if self.beats(new, best, self.caution * _CLEAR):
+                    best = new
+            if best is start:
+                break
+            best = self.polish(best, floor, (step / 2,))
+        return best
+
+    def _moved(self, trial: _Trial, move: Floats, floor: Floats) -> _Trial:
+        levels = np.clip(trial.levels + move, floor, TOP).round(6)
+        is_known_worse = self.scores.get(tuple(levels), -np.inf) >= trial.score
+        return trial if is_known_worse else self.trial(levels)
+
+    def curve(self) -> tuple[Floats, Floats]:
+        levels = np.array(list(self.scores))
+        order = np.argsort(levels.sum(axis=1), kind="stable")
+        return self.unit * 2 ** levels[order], np.array(list(self.scores.values()))[order]
+
+
+def cross_validate(
+    sample: Sample, ridges: Floats, *, gap: int, loss: Loss, exhaustive: bool
+) -> Choice:
+    """Minimise the leave-one-out loss: outright if ``exhaustive``, else with caution."""
+    floor = _floor(sample)
+    scanned, polished = (sample, sample) if exhaustive else _subsets(sample)
+    search = _Search(scanned, ridges, gap, loss, caution=not exhaustive)
+    best = search.polish(search.scan(floor), floor, (0.5,))
+    has_columns = len(sample.line.columns) > 1
+    if has_columns:
+        best = search.separate(best, floor)
+    if exhaustive:
+        for step in (0.25, 0.0625) if has_columns else ():
+            best = search.separate(best, floor, step)
+        best = search.polish(best, floor, (0.25, 0.125, 0.0625, 0.03125, 0.015625))
+    elif polished is scanned:
+        best = search.polish(best, floor, (0.25,))
+    curve = search.curve()
+
+    if polished is not scanned:
+        search = _Search(polished, ridges, gap, loss, caution=True)
+        best = search.trial(_rescaled(best.levels, scanned, polished, floor))
+        if (best.levels >= TOP).all():  # more rows may show a bend that the few did not
+            best = min(best, search.trial(np.maximum(0.0, floor)), key=lambda t: t.score)
+        best = search.polish(best, floor, (0.5,))
+    return Choice(
+        search.unit * 2 ** _rescaled(best.levels, polished, sample, floor), best.ridge, *curve
+    )
+
+
+def best_ridge(sample: Sample, bandwidth: Floats, *, gap: int, loss: Loss) -> float:
+    """The ridge with the least leave-one-out loss at a given bandwidth."""
+    subset = _subsets(sample)[1]
+    search = _Search(subset, RIDGES, gap, loss, caution=True)
+    # Widen the windows of a subset until they hold as many rows as the sample's.
+    widening = np.log2(len(sample.X) / len(subset.X)) / len(sample.line.columns)
+    return search.trial(np.log2(bandwidth / search.unit) + widening).ridge
+
+
+def _floor(sample: Sample) -> Floats:
+    """The lowest level for each column: a quarter of the usual step between its values."""
+    floor = np.full(sample.X.shape[1], TOP)
+    for j in sample.line.columns:
+        steps = np.diff(np.sort(sample.X[:100_000, j])) / sample.line.spread[j]
+        steps = steps[steps > 1e-9]
+        floor[j] = np.log2(np.median(steps) / 4) if len(steps) else 0.0
+    return np.minimum(np.ceil(floor * 4) / 4, TOP)
+
+
+def _subsets(sample: Sample) -> tuple[Sample, Sample]:
+    """As many rows as a wide scan can afford, and as many as a few more trials can."""
+    n_rows, n_columns = len(sample.X), len(sample.line.columns)
+    if n_columns == 1:
+        sizes = 10_000, 100_000
+    elif n_columns == 2 and sample.kernel.is_gaussian:
+        sizes = 4_000, 50_000
+    else:
+        sizes = max(min(6_000 // n_columns, 1_500), 500), 4_000
+    if n_rows <= 1.25 * sizes[0]:
+        return sample, sample
+    # A fixed shuffle, since every k-th row could fall in step with a season.
+    order = np.random.default_rng(0).choice(n_rows, min(sizes[1], n_rows), replace=False)
+    larger = sample if n_rows <= sizes[1] else sample.subset(np.sort(order))
+    return sample.subset(np.sort(order[: sizes[0]])), larger
+
+
+def _rescaled(levels: Floats, small: Sample, large: Sample, floor: Floats) -> Floats:
+    """Carry levels to a larger sample at the optimal rate, n^(-1/(d + 2p + 2)) for odd p."""
+    is_local = levels < TOP
+    rate = is_local.sum() + 2 * (large.degree | 1) + 2
+    return np.maximum(levels - is_local * np.log2(len(large.X) / len(small.X)) / rate, floor)

@@ -1,0 +1,366 @@
+"""Fan and Yao's conditional variance: smooth the squared residuals of a fitted mean."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import RegressorMixin, clone
+from sklearn.utils import Tags
+
+from .. import _validation as check
+from .._bandwidth import RULES, choose
+from .._base import Estimator, atomic, public, table_maker
+from .._smoothing import KERNELS, Sample
+from .._typing import Bandwidth, Data, Floats
+from . import variance_rivals, volatility
+from .inference import bias_aware_interval
+from .local_linear import LocalLinearRegressor
+from .residuals import (
+    Residuals,
+    checked_prediction,
+    fit_mean,
+    frozen,
+    out_of_fold,
+    residual_quantiles,
+)
+from .stored import pack, unpack
+
+_METHODS = ("residual", "direct", "difference", "likelihood")
+
+
+@public
+class ResidualVarianceEstimator(RegressorMixin, Estimator):
+    """Conditional variance, from the squared residuals of a conditional mean.
+
+    Residuals are corrected for leverage, or taken out of fold, so that an
+    overfitted mean does not shrink the variance. Their squares are smoothed by a
+    local linear fit that hands over to an ARCH model where rows run out. Where
+    that fit dips far below the local average of the squares, which is always
+    positive, a fixed share of the average takes its place.
+
+    Parameters
+    ----------
+    bandwidth : str, float or array-like of shape (n_features,), default="auto"
+        For the variance; see `LocalLinearRegressor`. "auto" and "cv" minimise
+        the leave-one-out QLIKE.
+    bandwidth_scale : float, default=1.0
+        Multiplies ``bandwidth``, and not ``mean_bandwidth``.
+    kernel : str, default="gaussian"
+        For both stages; see `LocalLinearRegressor`.
+    mean_bandwidth : str, float or array-like of shape (n_features,), default="auto"
+        For the mean.
+    shrinkage : "auto" or float, default="auto"
+        For both stages. 0 gives the paper's plain local linear fits.
+    mean_estimator : regressor, default=None
+        Replaces the local linear mean.
+    variance_estimator : regressor, default=None
+        Replaces the local linear fit to the squared residuals.
+    method : {"residual", "direct", "difference", "likelihood"}, default="residual"
+        The paper's estimator, or one of its rivals in section 3. "direct" smooths
+        y and y² at the one ``bandwidth``.
+
+    Attributes
+    ----------
+    mean_estimator_ : regressor
+        The fitted mean.
+    variance_estimator_ : regressor or None
+        The fitted ``variance_estimator``, if one was given.
+    bandwidth_, mean_bandwidth_ : ndarray of shape (n_features,) or None
+        The bandwidths used; None for a regressor that has none.
+    shrinkage_ : float or None
+        The shrinkage of the variance; None with a ``variance_estimator``.
+    bandwidth_curve_ : dict or None
+        What the rule for ``bandwidth`` tried; see `LocalLinearRegressor`.
+    standardized_residuals_ : ndarray of shape (n_rows,)
+        Held-out errors over held-out standard deviations, for the rows fitted.
+    n_features_in_ : int
+        Number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Fan, J. and Yao, Q. (1998). Efficient estimation of conditional variance
+    functions in stochastic regression. Biometrika 85, 645-660.
+
+    Examples
+    --------
+    >>> from skts import ResidualVarianceEstimator
+    >>> from skts.datasets import load_motorcycle
+    >>> crash = load_motorcycle()
+    >>> model = ResidualVarianceEstimator().fit(crash.data, crash.target)
+    >>> before, during = model.predict_std([[8.0], [30.0]])
+    >>> bool(during > 5 * before)
+    True
+    """
+
+    def __init__(
+        self,
+        bandwidth: Bandwidth = "auto",
+        *,
+        bandwidth_scale: float = 1.0,
+        kernel: str = "gaussian",
+        mean_bandwidth: Bandwidth = "auto",
+        shrinkage: str | float = "auto",
+        mean_estimator: Any = None,
+        variance_estimator: Any = None,
+        method: str = "residual",
+    ) -> None:
+        self.bandwidth = bandwidth
+        self.bandwidth_scale = bandwidth_scale
+        self.kernel = kernel
+        self.mean_bandwidth = mean_bandwidth
+        self.shrinkage = shrinkage
+        self.mean_estimator = mean_estimator
+        self.variance_estimator = variance_estimator
+        self.method = method
+
+    @atomic
+    def fit(self, X: Data, y: Data) -> Self:
+        """Fit the mean, then the variance.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Rows in time order.
+        y : array-like of shape (n_samples,)
+            Responses.
+        """
+        self._table = check.table_kind(X)
+        X, y = check.check_training_data(self, X, y)
+        self._check_parameters()
+        self.mean_estimator_, residuals = fit_mean(self._mean_template(), X, y, table_maker(self))
+        self.mean_bandwidth_ = getattr(self.mean_estimator_, "bandwidth_", None)
+        self._fit_variance(residuals)
+        return self
+
+    def _check_parameters(self) -> None:
+        check.check_choice("method", self.method, _METHODS)
+        check.check_choice("kernel", self.kernel, KERNELS)
+        check.check_number("bandwidth_scale", self.bandwidth_scale)
+        check.check_shrinkage(self.shrinkage)
+        for name in ("bandwidth", "mean_bandwidth"):
+            check.check_bandwidth(name, getattr(self, name), self.n_features_in_, RULES)
+        for name in ("mean_estimator", "variance_estimator"):
+            check.check_regressor(name, getattr(self, name))
+        if self.mean_estimator is not None:
+            check.check_unused(self, "mean_estimator is given", mean_bandwidth="auto")
+        if self.variance_estimator is not None:
+            reason = "variance_estimator is given"
+            check.check_unused(self, reason, bandwidth="auto", bandwidth_scale=1.0)
+            if self.mean_estimator is not None:
+                reason = "mean_estimator and variance_estimator are given"
+                check.check_unused(self, reason, kernel="gaussian", shrinkage="auto")
+        if self.method in ("direct", "likelihood"):
+            check.check_unused(self, f"method={self.method!r}", variance_estimator=None)
+        if self.method == "direct":
+            reason = "method='direct' uses one bandwidth for both moments"
+            check.check_unused(self, reason, mean_estimator=None, mean_bandwidth="auto")
+
+    def _mean_template(self) -> Any:
+        if self.mean_estimator is not None:
+            return self.mean_estimator
+        mean = LocalLinearRegressor(
+            self.mean_bandwidth, kernel=self.kernel, shrinkage=self.shrinkage
+        )
+        if self.method == "direct":
+            mean.set_params(bandwidth=self.bandwidth, bandwidth_scale=self.bandwidth_scale)
+        return mean
+
+    def _fit_variance(self, residuals: Residuals) -> None:
+        X, y, weights, errors, corrected = residuals
+        sample = Sample.build(X, y[None], weights, KERNELS[self.kernel], flat=True)
+        if self.method == "difference":
+            corrected = variance_rivals.differences(sample)
+        is_core = sample.core_weights > 0
+        # The error at a row far out in X says nothing about the noise.
+        self._least = (1e-12 * (np.abs(y[is_core]).max() or 1.0)) ** 2
+        X, y, errors = X[is_core], y[is_core], errors[is_core]
+        squares = np.maximum(corrected[is_core] ** 2, self._least)
+        sample = sample.subset(np.flatnonzero(is_core)).with_responses(squares[None])
+
+        shrinkage = check.check_shrinkage(self.shrinkage)
+        is_own = self.variance_estimator is None and self.method != "direct"
+        is_default = is_own and shrinkage != 0
+        self._floor = volatility.SMOOTH_FLOOR if is_default else volatility.LOOSE_FLOOR
+        self._knots, self._arch = np.zeros(X.shape[1]), np.zeros(2 * X.shape[1] + 1)
+        self._arch[0] = sample.line.intercept[0]
+        if is_default:
+            self._knots, self._arch = volatility.fit_arch(sample)
+        sample = sample.with_responses(squares[None] / self._baseline(X))
+        self._state = pack(sample, self.kernel)
+        self._method, self._responses = self.method, y if self.method == "direct" else None
+
+        self.variance_estimator_ = None
+        if self.variance_estimator is None:
+            held_out = self._choose_bandwidth(sample, shrinkage) * self._baseline(X)
+        else:
+            held_out = self._fit_regressor(sample, squares)
+        self.standardized_residuals_ = errors / np.sqrt(np.maximum(held_out, self._least))
+
+    def _choose_bandwidth(self, sample: Sample, shrinkage: float | None) -> Floats:
+        """Returns each row's held-out ratio of variance to baseline."""
+        if self.method == "direct":
+            mean = self.mean_estimator_
+            self.bandwidth_, self.shrinkage_ = mean.bandwidth_, mean.shrinkage_
+            self.bandwidth_curve_ = mean.bandwidth_curve_
+        else:
+            choice = choose(
+                sample,
+                check.check_bandwidth("bandwidth", self.bandwidth, self.n_features_in_, RULES),
+                shrinkage,
+                scale=self.bandwidth_scale,
+                loss=volatility.quasi_likelihood,
+            )
+            self.bandwidth_, self.shrinkage_ = choice.bandwidth, choice.ridge
+            self.bandwidth_curve_ = choice.curve
+        self._smoothing = self.bandwidth_, self.shrinkage_
+        if self.method == "direct":  # its bias must show in the standardised residuals
+            return self._variance(sample.X) / self._baseline(sample.X)
+        held_out = sample.held_out(*self._smoothing)
+        return volatility.held_out_ratios(
+            sample, held_out, np.array([self.shrinkage_]), self._floor
+        )[0]
+
+    def _fit_regressor(self, sample: Sample, squares: Floats) -> Floats:
+        """Returns each row's held-out variance."""
+        table = table_maker(self)
+        self.variance_estimator_ = fitted = clone(self.variance_estimator).fit(
+            table(sample.X), squares
+        )
+        self.bandwidth_ = getattr(fitted, "bandwidth_", None)
+        self.shrinkage_ = self.bandwidth_curve_ = None
+        self._smoothing = choose(sample, "oversmoothed", 1.0)[:2]
+        if hasattr(fitted, "_held_out"):
+            held_out = fitted._held_out(sample.X, squares)
+        else:
+            held_out = out_of_fold(fitted, sample.X, squares, table)
+        return self._floored(held_out, sample.X)
+
+    def _baseline(self, X: Floats) -> Floats:
+        return volatility.arch_terms(X, self._knots) @ self._arch
+
+    def _floored(self, variance: Floats, X: Floats) -> Floats:
+        average = volatility.local_average(unpack(self._state), X, *self._smoothing)
+        if self._floor == volatility.LOOSE_FLOOR:
+            average = np.minimum(average, 1.0)
+        return np.maximum(
+            variance, np.maximum(self._floor * average * self._baseline(X), self._least)
+        )
+
+    def _variance(self, X: Floats) -> Floats:
+        sample = unpack(self._state)
+        if self.variance_estimator_ is not None:
+            variance = checked_prediction(self.variance_estimator_, table_maker(self)(X))
+        elif self._responses is not None:
+            variance = variance_rivals.direct(sample, self._responses, X, *self._smoothing)
+        elif self._method == "likelihood":
+            variance = variance_rivals.local_likelihood(
+                sample, X, *self._smoothing
+            ) * self._baseline(X)
+        else:
+            variance = sample.predict(X, *self._smoothing)[0][0] * self._baseline(X)
+        return self._floored(variance, X)
+
+    def _mean(self, X: Floats) -> Floats:
+        return checked_prediction(self.mean_estimator_, table_maker(self)(X))
+
+    def predict(self, X: Data) -> Floats:
+        """Estimate the conditional variance, of shape (n_queries,). It is always positive."""
+        return self._variance(check.check_queries(self, X))
+
+    def predict_mean(self, X: Data) -> Floats:
+        """Estimate the conditional mean, of shape (n_queries,)."""
+        return self._mean(check.check_queries(self, X))
+
+    def predict_std(self, X: Data) -> Floats:
+        """Estimate the conditional standard deviation, of shape (n_queries,)."""
+        return np.sqrt(self.predict(X))
+
+    def predict_quantiles(self, X: Data, quantiles: Data = (0.05, 0.5, 0.95)) -> Floats:
+        """Quantiles of a new observation, with the standardised residuals' own shape.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            Queries.
+        quantiles : float or array-like of shape (n_quantiles,), default=(0.05, 0.5, 0.95)
+            Probabilities between 0 and 1.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, n_quantiles), or (n_queries,) for one number
+        """
+        X = check.check_queries(self, X)
+        probabilities = check.check_vector("quantiles", np.atleast_1d(quantiles))
+        if not ((probabilities > 0) & (probabilities < 1)).all():
+            raise ValueError(f"quantiles must lie between 0 and 1; got {quantiles!r}.")
+        shape = residual_quantiles(self.standardized_residuals_, probabilities)
+        result = self._mean(X)[:, None] + np.sqrt(self._variance(X))[:, None] * shape
+        return result.reshape(len(X), *np.shape(quantiles))
+
+    def predict_interval(self, X: Data, level: float = 0.95) -> Floats:
+        """Intervals, of shape (n_queries, 2), that hold a new observation with chance ``level``."""
+        level = check.check_level(level)
+        return self.predict_quantiles(X, [(1 - level) / 2, (1 + level) / 2])
+
+    def confidence_interval(self, X: Data, level: float = 0.95) -> Floats:
+        """Pointwise intervals for the conditional variance, from Theorem 1.
+
+        Its variance, σ⁴λ² over the effective number of rows, is taken in its
+        finite-sample form, and its bias is estimated by a local quadratic. The
+        interval is symmetric in the logarithm, so it stays positive.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            Queries.
+        level : float, default=0.95
+            Probability of covering the true variance.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, 2)
+        """
+        X, level = check.check_queries(self, X), check.check_level(level)
+        sample, variance = unpack(self._state), self._variance(X)
+        if self.variance_estimator_ is not None:
+            if not hasattr(self.variance_estimator_, "confidence_interval"):
+                raise ValueError(
+                    "Theorem 1 covers kernel smoothers, and variance_estimator has no "
+                    "confidence_interval of its own. Wrap this estimator in LocalBootstrap."
+                )
+            bounds = self.variance_estimator_.confidence_interval(table_maker(self)(X), level)
+            lower, upper = np.maximum(bounds[:, 0], 1e-3 * variance), bounds[:, 1]
+        else:
+            fitted = self._variance(sample.X) / self._baseline(sample.X)
+            kurtosis = np.var(sample.y[0] / fitted)  # λ²
+            if self._method == "difference":  # neighbouring differences share rows
+                kurtosis += 0.5
+            noise = np.full((1, len(fitted)), max(kurtosis, 1e-12))
+            centre, margin = bias_aware_interval(sample, X, self.bandwidth_, noise, level)
+            centre = np.clip(centre[0] * self._baseline(X), variance / 2, 2 * variance)
+            factor = np.exp(np.minimum(margin[0], 20))
+            lower, upper = centre / factor, centre * factor
+        return np.column_stack([np.minimum(lower, variance), np.maximum(upper, variance)])
+
+    def score(self, X: Data, y: Data, sample_weight: Data = None) -> float:
+        """Mean Gaussian log-likelihood of y, under the fitted mean and variance."""
+        X = check.check_queries(self, X)
+        errors, variance = check.check_vector("y", y, len(X)) - self._mean(X), self._variance(X)
+        log_likelihood = -0.5 * (np.log(2 * np.pi * variance) + errors**2 / variance)
+        return float(np.average(log_likelihood, weights=check.check_weights(sample_weight, len(X))))
+
+    def _frozen(self) -> Any:
+        """An unfitted copy that will choose nothing anew."""
+        copy = clone(self).set_params(bandwidth_scale=1.0)
+        if self._method != "direct":
+            copy.set_params(mean_estimator=frozen(self.mean_estimator_), mean_bandwidth="auto")
+        if self.variance_estimator_ is None:
+            return copy.set_params(bandwidth=self.bandwidth_, shrinkage=self.shrinkage_)
+        variance = frozen(self.variance_estimator_)
+        return copy.set_params(variance_estimator=variance, kernel="gaussian", shrinkage="auto")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.regressor_tags.poor_score = True  # the score is no R², and predict is no mean
+        return tags

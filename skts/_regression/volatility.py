@@ -1,0 +1,82 @@
+"""Smoothing squared residuals into a variance that is positive everywhere.
+
+As the mean hands over to a line, the variance hands over to an ARCH model: it is
+that model times a local linear fit to the ratio of squared residuals to it. The
+ratio is near one, and far better behaved than the squares themselves.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import nnls
+
+from .._smoothing import HeldOut, Sample
+from .._typing import Floats
+
+# A local linear fit can dip below zero; a local average of squares cannot. The
+# variance is never less than this share of the local average.
+SMOOTH_FLOOR = 0.5
+# For estimators asked for by name, the floor is only a last resort.
+LOOSE_FLOOR = 0.1
+# Added to a row's QLIKE per unit of its hat value, against undersmoothing.
+_SURCHARGE = 0.5
+_LEAST_RIDGE = 0.01
+_SCORING_STEPS = 8
+
+
+def arch_terms(X: Floats, knots: Floats) -> Floats:
+    """A constant, and each column's squared distance above and below its knot."""
+    offsets = X - knots
+    return np.column_stack(
+        [np.ones(len(X)), np.maximum(offsets, 0) ** 2, np.minimum(offsets, 0) ** 2]
+    )
+
+
+def fit_positive_sum(terms: Floats, squares: Floats, weights: Floats) -> Floats:
+    """Non-negative coefficients by Gaussian quasi-likelihood; the first term is constant."""
+    scales = np.maximum(weights @ terms / weights.sum(), 1e-300)
+    terms, mean = terms / scales, weights @ squares / weights.sum()
+    coefficients = np.append(mean, np.zeros(terms.shape[1] - 1))
+    for _ in range(_SCORING_STEPS):
+        roots = np.sqrt(weights) / (terms @ coefficients)
+        step = nnls(terms * roots[:, None], squares * roots, maxiter=30 * len(scales))[0]
+        coefficients = 0.25 * coefficients + 0.75 * step  # damped, so the constant stays positive
+    return coefficients / scales
+
+
+def fit_arch(sample: Sample) -> tuple[Floats, Floats]:
+    """Knots and coefficients of the ARCH model, or of a constant if that does as well."""
+    weights, squares = sample.core_weights, sample.y[0]
+    knots = np.median(sample.X, axis=0)
+    terms = arch_terms(sample.X, knots)
+    is_used = np.isin(np.arange(len(knots)), sample.line.columns)
+    terms *= np.concatenate([[True], is_used, is_used])
+    constant = np.append(weights @ squares / weights.sum(), np.zeros(2 * len(knots)))
+    if 5 * len(sample.line.columns) > len(squares) or sample.is_explained:
+        return knots, constant
+    coefficients = fit_positive_sum(terms, squares, weights)
+    variance = terms @ coefficients
+    ratios = squares / variance
+    gain = weights @ (np.log(constant[0] / variance) + squares / constant[0] - ratios)
+    # Akaike's criterion, with the penalty scaled for the residuals' kurtosis.
+    penalty = np.count_nonzero(coefficients[1:] * terms[:, 1:].max(axis=0) > 1e-3 * constant[0])
+    penalty *= np.average((ratios - 1) ** 2, weights=weights)
+    return knots, coefficients if gain > penalty else constant
+
+
+def local_average(sample: Sample, X: Floats, bandwidth: Floats, ridge: float) -> Floats:
+    """Nadaraya-Watson with pseudo-observations at the overall mean, hence positive."""
+    return replace(sample, degree=0).predict(X, bandwidth, max(ridge, _LEAST_RIDGE))[0][0]
+
+
+def held_out_ratios(sample: Sample, held_out: HeldOut, ridges: Floats, floor: float) -> Floats:
+    """The floored fit at each row, made without that row: (ridges, rows)."""
+    local, mean = held_out.local, sample.line.intercept[0]
+    average = mean + local.total / (local.mass + np.maximum(ridges, _LEAST_RIDGE)[:, None])
+    return np.maximum(sample.y - held_out.errors[:, 0], floor * np.maximum(average, 1e-12 * mean))
+
+
+def quasi_likelihood(sample: Sample, held_out: HeldOut, ridges: Floats, hats: Floats) -> Floats:
+    """Leave-one-out QLIKE. Squared error would heed only the largest residuals."""
+    fitted = held_out_ratios(sample, held_out, ridges, SMOOTH_FLOOR)
+    return np.log(fitted) + sample.y / fitted + _SURCHARGE * hats

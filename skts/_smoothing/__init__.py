@@ -1,0 +1,25 @@
+"""The one smoother: kernel sums and local polynomial fits. Arrays in, arrays out."""
+
+from .kernels import KERNELS, Kernel
+from .monomials import exponents, gram_index, monomials
+from .rows import clean_rows, far_rows, group_rows
+from .sample import HeldOut, Line, Sample
+from .smoother import LocalFit, Smoother
+from .threads import single_blas_thread
+
+__all__ = [
+    "KERNELS",
+    "HeldOut",
+    "Kernel",
+    "Line",
+    "LocalFit",
+    "Sample",
+    "Smoother",
+    "clean_rows",
+    "exponents",
+    "far_rows",
+    "gram_index",
+    "group_rows",
+    "monomials",
+    "single_blas_thread",
+]

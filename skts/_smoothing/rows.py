@@ -1,0 +1,104 @@
+"""Rows that would mislead a data-driven fit: copies, and values far from the rest."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Floats, Indices, Mask
+
+# A few values are far out if they lie this many times farther from the median
+# than all the others. Responses need a gap that heavy tails hardly ever leave.
+_FAR_REGRESSOR = 10.0
+_FAR_RESPONSE = 1000.0
+_FEWEST_ROWS = 10
+_FEW_DISTINCT_ROWS = 20
+
+
+class Rows(NamedTuple):
+    X: Floats
+    y: Floats  # (responses, rows)
+    weights: Floats | None  # one on average; None if all are equal
+    strays: Indices  # rows of the input that were set aside
+
+
+def group_rows(table: Floats) -> tuple[Indices, Indices]:
+    """The first row of each set of equal rows, in order, and every row's set."""
+    order = np.lexsort(table.T)
+    ordered = table[order]
+    is_new = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
+    leaders = np.empty_like(order)
+    leaders[order] = order[is_new][np.cumsum(is_new) - 1]
+    is_leader = leaders == np.arange(len(table))
+    return np.flatnonzero(is_leader), (np.cumsum(is_leader) - 1)[leaders]
+
+
+def far_rows(columns: Floats, gap: float = _FAR_REGRESSOR) -> Indices:
+    """The few rows that a wide gap cuts off from the rest, in any of (columns, rows)."""
+    n_rows = columns.shape[1]
+    found = [np.empty(0, np.intp)]
+    for column in columns if n_rows >= _FEWEST_ROWS else ():
+        sample = np.sort(column[:: max(n_rows // 500, 1)])
+        centre, cut = sample[len(sample) // 2], len(sample) // 20 + 2
+        bulk = max(centre - sample[cut], sample[-1 - cut] - centre)
+        if max(column.max() - centre, centre - column.min()) <= gap * bulk:
+            continue
+        distance = np.abs(column - centre)
+        most = n_rows // 50 + 1
+        largest = np.sort(np.partition(distance, n_rows - most - 1)[-most - 1 :])
+        jumps = np.flatnonzero((largest[1:] > gap * largest[:-1]) & (largest[:-1] > 0))
+        if len(jumps):
+            found.append(np.flatnonzero(distance > largest[jumps[0]]))
+    return np.unique(np.concatenate(found))
+
+
+def clean_rows(
+    X: Floats, y: Floats, weights: Floats | None, *, merge: bool = True, screen: bool = True
+) -> Rows:
+    """Drop rows of no weight, ``merge`` copies into weights, and ``screen`` strays.
+
+    A stray has ordinary regressors but a response absurdly far out. One alone
+    would decide the global fit and every bandwidth.
+    """
+    kept = np.arange(len(X)) if screen or weights is not None else None
+    if weights is not None:
+        kept = np.flatnonzero(weights)
+        X, y, weights = X[kept], y[:, kept], weights[kept] / weights.max()
+    copies = _copies(X, y) if merge else None
+    if copies is not None:
+        first, groups = copies
+        X, y, weights = X[first], y[:, first], np.bincount(groups, weights).astype(float)
+        kept = None if kept is None else kept[first]
+    strays = np.empty(0, np.intp)
+    if screen and kept is not None:
+        strays = np.setdiff1d(far_rows(y, _FAR_RESPONSE), far_rows(X.T))
+        if len(strays):
+            X, y = np.delete(X, strays, axis=0), np.delete(y, strays, axis=1)
+            weights = None if weights is None else np.delete(weights, strays)
+        strays = kept[strays]
+    if weights is not None:
+        weights = weights / weights.mean() if np.ptp(weights) > 0 else None
+    return Rows(X, y, weights, strays)
+
+
+def _copies(X: Floats, y: Floats) -> tuple[Indices, Indices] | None:
+    """Group identical rows, unless they look like separate observations.
+
+    Left in, a copy would predict its twin and drive a cross-validated bandwidth
+    to zero. But counts repeat by chance, and a cycle repeats by nature.
+    """
+    ordered = np.sort(y[0])
+    if not (ordered[1:] == ordered[:-1]).any():
+        return None
+    first, groups = group_rows(np.column_stack([X, y.T]))
+    is_repeated = np.bincount(groups) > 1
+    is_cycle = len(first) < _FEW_DISTINCT_ROWS and len(X) >= 5 * len(first)
+    if not is_repeated.any() or is_cycle:
+        return None
+
+    def recurs(table: Floats) -> Mask:
+        sets = group_rows(table)[1]
+        return np.bincount(sets)[sets] > 1
+
+    by_chance = recurs(X[first]) & recurs(y.T[first])
+    is_uniform = np.gcd.reduce(np.bincount(groups)) > 1
+    return None if by_chance[is_repeated].mean() > 0.5 and not is_uniform else (first, groups)

@@ -1,0 +1,272 @@
+"""Local polynomials anchored to the global linear fit.
+
+The estimate is the least-squares line plus a local fit to that line's residuals.
+With no ridge this is exactly the textbook local polynomial, which reproduces
+lines. With a ridge, the local part fades where data are thin and the line is left.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.ndimage import uniform_filter1d
+
+from .._typing import Floats, Indices
+from .fitting import LocalFit
+from .kernels import Kernel
+from .rows import far_rows
+from .smoother import Smoother
+from .sums import EPSILON
+
+# A column is redundant if the earlier ones leave less than this share of its variance.
+_REDUNDANT = 1e-12
+_CHUNK_SIZE = 32_768
+
+
+class Line(NamedTuple):
+    """A linear function for each response, and the columns that it could tell apart."""
+
+    centre: Floats  # (axes,)
+    intercept: Floats  # (responses,)
+    slopes: Floats  # (responses, axes)
+    spread: Floats  # (axes,) standard deviations; 1 for a constant column
+    columns: Indices  # neither constant nor a combination of earlier columns
+
+    @classmethod
+    def fit(cls, X: Floats, y: Floats, weights: Floats | None, flat: bool = False) -> "Line":
+        """Weighted least squares, of least norm in standardised columns."""
+        table = np.empty((X.shape[1] + len(y), min(len(X), _CHUNK_SIZE)))
+        n_axes, total = X.shape[1], len(X) if weights is None else weights.sum()
+        # Sums are taken about a typical row, so that a large offset cancels nothing.
+        step = max(len(X) // 32, 1)
+        origin = np.sort(np.vstack([X[::step].T, y[:, ::step]]))[:, len(X[::step]) // 2]
+        means, products = np.zeros(len(table)), np.zeros((n_axes, len(table)))
+        for start in range(0, len(X), _CHUNK_SIZE):
+            rows = slice(start, start + _CHUNK_SIZE)
+            chunk = table[:, : len(X[rows])]
+            np.subtract(X[rows].T, origin[:n_axes, None], out=chunk[:n_axes])
+            np.subtract(y[:, rows], origin[n_axes:, None], out=chunk[n_axes:])
+            weighted = chunk if weights is None else chunk * weights[rows]
+            means += weighted.sum(axis=1) / total
+            products += np.einsum("ai,bi->ab", weighted[:n_axes], chunk) / total
+        products -= np.outer(means[:n_axes], means)
+        means += origin
+
+        spread = np.sqrt(np.maximum(np.diag(products), 0.0))
+        varies = spread > 4 * EPSILON * np.abs(means[:n_axes])
+        spread = np.where(varies, spread, 1.0)
+        scale = varies / spread
+        correlation = products[:, :n_axes] * np.outer(scale, scale)
+        inverse = np.linalg.pinv(correlation, _REDUNDANT / n_axes, hermitian=True)
+        slopes = (products[:, n_axes:].T * scale) @ inverse * (scale * (not flat))
+        return cls(means[:n_axes], means[n_axes:], slopes, spread, _independent(correlation))
+
+    def __call__(self, X: Floats) -> Floats:
+        centred = (X - self.centre).T
+        values = self.slopes * centred if len(centred) == 1 else self.slopes @ centred
+        values += self.intercept[:, None]
+        return values
+
+    def active(self, X: Floats) -> Floats:
+        """The columns that are smoothed over; one column of zeros if there are none."""
+        if len(self.columns) == X.shape[-1]:
+            return X
+        return X[..., self.columns] if len(self.columns) else np.zeros((*X.shape[:-1], 1))
+
+    def active_scale(self, per_column: Floats) -> Floats:
+        return per_column[self.columns if len(self.columns) else [0]]
+
+
+def _independent(correlation: Floats) -> Indices:
+    remaining, kept = correlation.copy(), []
+    for j in range(len(remaining)):
+        if remaining[j, j] > _REDUNDANT:
+            kept.append(j)
+            remaining -= np.outer(remaining[j], remaining[j] / remaining[j, j])
+    return np.array(kept, np.intp)
+
+
+class HeldOut(NamedTuple):
+    """What each row's response looks like to the fit made without it."""
+
+    errors: Floats  # (ridges, responses, rows)
+    local: LocalFit
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Rows to smooth, their global line, and every setting but bandwidth and ridge.
+
+    Bandwidths and queries have one entry for each column of X, redundant or not.
+    """
+
+    X: Floats
+    y: Floats  # (responses, rows)
+    weights: Floats | None
+    line: Line
+    residuals: Floats  # of y from the line
+    far: Indices  # rows far out in X: smoothed, but with no say in the line
+    kernel: Kernel
+    degree: int = 1
+    flat: bool = False  # the line is a constant
+    algorithm: str = "auto"
+    n_jobs: int | None = None
+
+    @classmethod
+    def build(
+        cls,
+        X: Floats,
+        y: Floats,
+        weights: Floats | None,
+        kernel: Kernel,
+        *,
+        degree: int = 1,
+        flat: bool = False,
+        algorithm: str = "auto",
+        n_jobs: int | None = None,
+    ) -> "Sample":
+        far, flat = far_rows(X.T), flat or degree == 0
+        line = Line.fit(X, y, _without(weights, far, len(X)) if len(far) else weights, flat)
+        residuals = line(X)
+        np.subtract(y, residuals, out=residuals)
+        return cls(X, y, weights, line, residuals, far, kernel, degree, flat, algorithm, n_jobs)
+
+    def with_responses(self, y: Floats) -> "Sample":
+        line = Line.fit(self.X, y, self.core_weights, self.flat)
+        return replace(self, y=y, line=line, residuals=y - line(self.X))
+
+    def subset(self, rows: Indices) -> "Sample":
+        """Some of the rows, with the whole sample's line."""
+        weights = None if self.weights is None else self.weights[rows] / self.weights[rows].mean()
+        return replace(
+            self,
+            X=self.X[rows],
+            y=self.y[:, rows],
+            weights=weights,
+            residuals=self.residuals[:, rows],
+            far=np.flatnonzero(np.isin(rows, self.far)),
+        )
+
+    @cached_property
+    def core_weights(self) -> Floats:
+        """The weights, with none for the rows far out."""
+        return _without(self.weights, self.far, len(self.X))
+
+    @cached_property
+    def is_explained(self) -> bool:
+        """Whether the line leaves nothing but rounding to smooth."""
+        left, whole = self.residuals**2 @ self.core_weights, self.y**2 @ self.core_weights
+        is_saturated = not self.flat and len(self.line.columns) >= len(self.X) - 1
+        return is_saturated or not len(self.line.columns) or bool((left <= 1e-26 * whole).all())
+
+    def smoother(self, bandwidth: Floats) -> Smoother:
+        return Smoother(
+            self.line.active(self.X),
+            self.line.active_scale(bandwidth),
+            self.kernel,
+            weights=self.weights,
+            algorithm=self.algorithm,
+            n_jobs=self.n_jobs,
+        )
+
+    def predict(self, X: Floats, bandwidth: Floats, ridge: float) -> tuple[Floats, int]:
+        """Values (responses, queries), and how many the local rows left undetermined."""
+        local, is_undetermined = self.smoother(bandwidth).predict(
+            self.residuals, self.line.active(X), self.degree, ridge=ridge
+        )
+        values = self.line(X)
+        values += local[0]
+        return values, int(np.count_nonzero(is_undetermined))
+
+    def held_out(
+        self, bandwidth: Floats, ridges: ArrayLike, gap: int = 0, variances: Floats | None = None
+    ) -> HeldOut:
+        """Leave each row out of both the line and the local fit.
+
+        Exact for ``gap=0``. With a gap, the rows' effects on the line are added up.
+        """
+        local = self.smoother(bandwidth).leave_out(
+            self.residuals, self.degree, ridges=ridges, gap=gap, variances=variances
+        )
+        # The local fit undoes a change in the line, all but the share called the pull.
+        change = self._line_changes
+        if gap:
+            change = uniform_filter1d(change, 2 * gap + 1, mode="constant") * (2 * gap + 1)
+        leftover = np.einsum("lti,tri->lri", self._pull(local, self._design), change)
+        return HeldOut(self.residuals - local.coefficients[:, 0] + leftover, local)
+
+    def corrected_residuals(self, bandwidth: Floats, ridge: float) -> tuple[Floats, Floats]:
+        """Leave-one-out errors, and the same shrunk to the variance of the noise.
+
+        An error carries the noise and the fit's own variance. Dividing the latter
+        out is the same as dividing a residual by the norm of its row of I - S.
+        """
+        errors, local = self.held_out(bandwidth, ridge, variances=np.ones((1, len(self.X))))
+        pull = self._pull(local, self._design)[0]
+        via_line = np.einsum("si,st,ti->i", pull, self._influence @ self._influence.T, pull)
+        via_line /= np.maximum(1 - self._leverage, 1e-8)
+        return errors[0], errors[0] / np.sqrt(1 + np.maximum(local.variance[0, 0], 0) + via_line)
+
+    def predict_with_variance(
+        self, X: Floats, bandwidth: Floats, ridge: float, variances: Floats
+    ) -> tuple[Floats, Floats, LocalFit]:
+        """Values, their variance for each of (columns, rows) ``variances``, and the fit."""
+        # The line's covariance with the local fit is a smooth of the line's influence.
+        crossed = (self._influence[:, None] * variances).reshape(-1, len(self.X))
+        local = self.smoother(bandwidth).fit(
+            np.vstack([self.residuals, crossed]),
+            self.line.active(X),
+            self.degree,
+            ridges=ridge,
+            variances=variances,
+        )
+        values, covariance = np.split(local.coefficients[0, 0], [len(self.y)])
+        pull = self._pull(local, self._standardised(X))[0]
+        line_covariance = (crossed @ self._influence.T).reshape(len(pull), -1, len(pull))
+        variance = (
+            local.variance[0]
+            + 2 * np.einsum("tq,tcq->cq", pull, covariance.reshape(len(pull), -1, len(X)))
+            + np.einsum("sq,sct,tq->cq", pull, line_covariance, pull)
+        )
+        return self.line(X) + values, np.maximum(variance, 0.0), local
+
+    def _standardised(self, X: Floats) -> Floats:
+        """The line's design matrix, (terms, rows)."""
+        ones = np.ones((1, len(X)))
+        if self.flat:
+            return ones
+        return np.vstack([ones, self.line.active((X - self.line.centre) / self.line.spread).T])
+
+    def _pull(self, local: LocalFit, design: Floats) -> Floats:
+        """How the estimate moves with each coefficient of the line: (ridges, terms, queries)."""
+        pull = local.pull[:, :1] * design
+        if not self.flat:
+            pull[:, 1:] += local.pull[:, 1:] / self.line.active_scale(self.line.spread)[:, None]
+        return pull
+
+    @cached_property
+    def _design(self) -> Floats:
+        return self._standardised(self.X)
+
+    @cached_property
+    def _influence(self) -> Floats:
+        """The line's coefficients as weights on the responses."""
+        weighted = self._design * self.core_weights
+        return np.linalg.pinv(weighted @ self._design.T, 1e-14, hermitian=True) @ weighted
+
+    @cached_property
+    def _leverage(self) -> Floats:
+        return np.einsum("ti,ti->i", self._design, self._influence)
+
+    @cached_property
+    def _line_changes(self) -> Floats:
+        """What each row adds to the line's coefficients: (terms, responses, rows)."""
+        return self._influence[:, None] * self.residuals / np.maximum(1 - self._leverage, 1e-8)
+
+
+def _without(weights: Floats | None, rows: Indices, n_rows: int) -> Floats:
+    result = np.ones(n_rows) if weights is None else weights.copy()
+    result[rows] = 0.0
+    return result

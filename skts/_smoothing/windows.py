@@ -1,0 +1,126 @@
+"""The rows around each query, written out with their kernel weights."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.spatial import KDTree
+
+from .._typing import Floats, Indices, Mask
+from .kernels import Kernel
+
+_BATCH_SIZE = 131_072
+_FEW_PAIRS = 50_000
+_HASH_SIZE = 2**16
+
+
+class Window(NamedTuple):
+    """A batch of queries with their neighbours, padded with zero weights."""
+
+    queries: Indices
+    rows: Indices  # (neighbours,) if shared by the batch, else (queries, neighbours)
+    offsets: Floats  # (axes, queries, neighbours): row minus query
+    weights: Floats  # (queries, neighbours)
+
+    def total(self, weights: Floats, values: Floats) -> Floats:
+        """Sum ``values``, (columns, all rows), under weights: (columns, queries)."""
+        if self.rows.ndim == 1:
+            is_all = len(self.rows) == values.shape[1]
+            return (values if is_all else values.take(self.rows, axis=1)) @ weights.T
+        if len(values) < 8:
+            return np.einsum("cqk,qk->cq", values.take(self.rows, axis=1), weights)
+        starts = np.arange(len(weights) + 1) * weights.shape[1]
+        parts = weights.ravel(), self.rows.ravel(), starts
+        return (csr_array(parts, shape=(len(weights), values.shape[1])) @ values.T).T
+
+
+def rows_near(points: Floats, queries: Floats, reach: Floats) -> Indices | None:
+    """A superset of the rows within ``reach`` of any query, or None if it is most.
+
+    One pass, with no sorting: the few awkward queries of a large fit stay cheap.
+    """
+    if points.shape[1] < 4096:
+        return None
+    origin = queries[:, :1]
+
+    def slots(coordinates: Floats, axis: int) -> Indices:
+        scaled = (coordinates - origin[axis]) * (2 / reach[axis])
+        return np.clip(scaled, -1e15, 1e15, out=scaled).astype(np.intp) & (_HASH_SIZE - 1)
+
+    marks = np.zeros((len(points), _HASH_SIZE), bool)
+    for axis, mark in enumerate(marks):
+        own = slots(queries[axis], axis)
+        for step in range(-3, 4):
+            mark[(own + step) & (_HASH_SIZE - 1)] = True
+
+    def is_near(chunk: Floats) -> Mask:
+        return np.all([mark.take(slots(chunk[a], a)) for a, mark in enumerate(marks)], axis=0)
+
+    if is_near(points[:, :: points.shape[1] // 256]).mean() > 0.5:
+        return None
+    step = _BATCH_SIZE // 4
+    near = np.concatenate(
+        [is_near(points[:, s : s + step]) for s in range(0, points.shape[1], step)]
+    )
+    near[0] = True  # never empty
+    return np.flatnonzero(near)
+
+
+def windows(
+    points: Floats, queries: Floats, bandwidth: Floats, kernel: Kernel, *, prune: bool, depth: int
+) -> Iterator[Window]:
+    """Yield batches small enough to hold ``depth`` numbers per pair in the cache."""
+    n_rows, n_queries = points.shape[1], queries.shape[1]
+    batch_size = max(_BATCH_SIZE // depth, 1)
+    reach = kernel.reach * bandwidth
+    if prune and n_queries > 4 and n_rows * n_queries > _FEW_PAIRS:
+        near = rows_near(points, queries, reach)
+        rows = np.arange(n_rows) if near is None else near
+        batches = _pruned_batches(points.take(rows, axis=1), rows, queries, reach, batch_size)
+    else:
+        batches = _shared_batches(np.arange(n_queries), np.arange(n_rows), batch_size)
+    for batch, rows in batches:
+        neighbours = points if rows.shape == (n_rows,) else points.take(rows, axis=1)
+        offsets = neighbours.reshape(len(points), -1, rows.shape[-1]) - queries[:, batch, None]
+        weights = kernel(offsets / bandwidth[:, None, None])
+        offsets *= weights > 0  # powers of a far row's offset could overflow
+        yield Window(batch, rows, offsets, weights)
+
+
+def _shared_batches(
+    queries: Indices, rows: Indices, batch_size: int
+) -> Iterator[tuple[Indices, Indices]]:
+    step = max(batch_size // len(rows), 4)
+    for start in range(0, len(queries), step):
+        yield queries[start : start + step], rows
+
+
+def _pruned_batches(
+    points: Floats, rows: Indices, queries: Floats, reach: Floats, batch_size: int
+) -> Iterator[tuple[Indices, Indices]]:
+    """Batch queries with like numbers of neighbours; farther rows serve as padding."""
+    reach = reach * (1 + 1e-6)
+    is_line = len(points) == 1
+    if is_line:
+        order = np.argsort(points[0])
+        line = points[0, order]
+        first = np.searchsorted(line, queries[0] - reach)
+        counts = np.searchsorted(line, queries[0] + reach, "right") - first
+    else:
+        origin = np.median(points, axis=1)
+        tree, scaled = KDTree((points.T - origin) / reach), (queries.T - origin) / reach
+        counts = tree.query_ball_point(scaled, 1.0, p=np.inf, return_length=True)
+
+    is_crowded = counts > len(rows) / (2 if is_line else 8)
+    yield from _shared_batches(np.flatnonzero(is_crowded), rows, batch_size)
+    sizes = np.where(is_crowded, 0, np.ceil(np.log2(np.maximum(counts, 2))))
+    for size in np.unique(sizes[sizes > 0]):
+        members = np.flatnonzero(sizes == size)
+        k = max(int(counts[members].max()), 1)
+        for batch in np.array_split(members, min(len(members) * k // batch_size + 1, len(members))):
+            if is_line:
+                nearest = order[np.minimum(first[batch], len(rows) - k)[:, None] + np.arange(k)]
+            else:
+                nearest = tree.query(scaled[batch], k, p=np.inf)[1].reshape(-1, k)
+            yield batch, rows[nearest]

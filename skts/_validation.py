@@ -1,0 +1,253 @@
+"""Checks on what users pass in. Each error names the argument and what it accepts."""
+
+import contextlib
+import importlib
+import warnings
+from collections.abc import Collection, Iterator
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_array
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ._typing import Bandwidth, Data, Floats, Indices, Seed
+
+# No single array that a request implies may be larger than this.
+MEMORY_LIMIT = 2**31
+# Fourth powers of the data must fit in a float.
+_LARGEST = 1e70
+
+
+def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
+    if not isinstance(value, str | None) or value not in choices:
+        raise ValueError(f"{name} must be one of {_listed(choices)}; got {value!r}.")
+
+
+def check_integer(name: str, value: Any, least: int, most: int | None = None) -> int:
+    is_integer = isinstance(value, Integral) and not isinstance(value, bool)
+    if not is_integer or value < least or (most is not None and value > most):
+        accepted = f"of at least {least}" if most is None else f"from {least} to {most}"
+        raise ValueError(f"{name} must be an integer {accepted}; got {value!r}.")
+    return int(value)
+
+
+def check_number(name: str, value: Any, *, allow_zero: bool = False, also: str = "") -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not is_number or not (0 <= value < np.inf) or (value == 0 and not allow_zero):
+        kind = "non-negative" if allow_zero else "positive"
+        raise ValueError(f"{name} must be {also}a {kind}, finite number; got {value!r}.")
+    return float(value)
+
+
+def check_shrinkage(value: Any) -> float | None:
+    """The number, or None for "auto"."""
+    if is_auto(value):
+        return None
+    return check_number("shrinkage", value, allow_zero=True, also="'auto' or ")
+
+
+def check_level(level: Any) -> float:
+    if not isinstance(level, Real) or not 0 < float(level) < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95; got {level!r}.")
+    return float(level)
+
+
+def check_n_jobs(n_jobs: Any) -> None:
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or an integer other than 0; got {n_jobs!r}.")
+
+
+def is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def check_bandwidth(
+    name: str, value: Bandwidth, n_columns: int, rules: Collection[str]
+) -> str | Floats:
+    """A rule's name, or a fresh array with one positive number per column."""
+    if isinstance(value, str) and value in rules:
+        return value
+    numbers = np.empty(0)
+    if not isinstance(value, str | bool):
+        with contextlib.suppress(TypeError, ValueError):
+            numbers = np.array(value, dtype=np.float64)
+    if numbers.shape not in ((), (n_columns,)) or not ((numbers > 0) & (numbers < np.inf)).all():
+        raise ValueError(
+            f"{name} must be a positive, finite number, a sequence of {n_columns} of them "
+            f"(one per column), or one of {_listed(rules)}; got {value!r}."
+        )
+    return np.full(n_columns, numbers)
+
+
+def check_unused(estimator: Any, reason: str, **defaults: Any) -> None:
+    """Refuse arguments that were changed from these defaults but would be ignored."""
+    for name, default in defaults.items():
+        value = getattr(estimator, name)
+        if not (isinstance(value, str | Real | None) and value == default):
+            raise ValueError(
+                f"{name}={value!r} would be ignored, because {reason}. "
+                f"Leave {name} at {default!r}, or change the other argument."
+            )
+
+
+def check_size(n_numbers: float, request: str, remedy: str) -> None:
+    """Refuse at once what could not fit in memory."""
+    if 8 * n_numbers > MEMORY_LIMIT:
+        raise ValueError(
+            f"{request} would need {8 * n_numbers / 2**30:.3g} GiB of memory, over the "
+            f"limit of {MEMORY_LIMIT / 2**30:g} GiB for one array. {remedy}"
+        )
+
+
+def check_seed(random_state: Seed) -> int:
+    """One integer from which every stream of a fit is spawned."""
+    if random_state is None:
+        return int(np.random.default_rng().integers(2**63))
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**63))
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**63, dtype=np.int64))
+    if not isinstance(random_state, Integral) or int(random_state) < 0:
+        raise ValueError(
+            "random_state must be None, a non-negative integer, a RandomState or a "
+            f"Generator; got {random_state!r}."
+        )
+    return int(random_state)
+
+
+def check_training_data(
+    estimator: Any, X: Data, y: Data, *, multi_output: bool = False
+) -> tuple[Floats, Floats]:
+    """Private float64 copies of X and y; records the columns on ``estimator``."""
+    check_numeric_columns(X, "X")
+    with _explaining_missing_values():
+        X, y = validate_data(
+            estimator,
+            X,
+            y,
+            dtype=np.float64,
+            order="C",
+            copy=True,
+            y_numeric=True,
+            multi_output=multi_output,
+            ensure_min_samples=2,
+        )
+        y = check_array(y, dtype=np.float64, ensure_2d=False, copy=True, input_name="y")
+    _check_magnitude("X", X)
+    _check_magnitude("y", y)
+    return X, y
+
+
+def check_queries(estimator: Any, X: Data) -> Floats:
+    is_plain = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and len(X) > 0
+    fitted = vars(estimator)
+    # scikit-learn's validation costs more than a one-row prediction.
+    is_expected = is_plain and X.shape[1] == fitted.get("n_features_in_")
+    if is_expected and "feature_names_in_" not in fitted and _is_moderate(X):
+        return X
+    check_is_fitted(estimator)
+    check_numeric_columns(X, "X")
+    with _explaining_missing_values():
+        X = validate_data(estimator, X, dtype=np.float64, reset=False)
+    _check_magnitude("X", X)
+    return X
+
+
+def check_vector(name: str, values: Data, length: int | None = None) -> Floats:
+    """A finite one-dimensional array; a single column will do."""
+    array = check_array(values, dtype=np.float64, ensure_2d=False, input_name=name)
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim != 1 or length not in (None, len(array)):
+        wanted = "" if length is None else f" with {length} values, one per row"
+        raise ValueError(f"{name} must be one-dimensional{wanted}; got shape {array.shape}.")
+    return array
+
+
+def check_weights(sample_weight: Data, n_rows: int) -> Floats | None:
+    if sample_weight is None:
+        return None
+    if isinstance(sample_weight, Real):
+        sample_weight = np.full(n_rows, sample_weight)
+    weights = check_vector("sample_weight", sample_weight, n_rows)
+    if (weights < 0).any() or not weights.any():
+        raise ValueError("sample_weight must be non-negative, and not all weights can be zero.")
+    return weights
+
+
+def check_numeric_columns(table: Data, name: str) -> None:
+    """Name the column of a pandas or polars table that holds text or dates."""
+    if not hasattr(table, "columns") or not hasattr(table, "dtypes"):
+        return
+    for place, (column, dtype) in enumerate(zip(table.columns, table.dtypes, strict=True)):
+        if hasattr(dtype, "is_numeric"):
+            is_numeric = dtype.is_numeric() or str(dtype) == "Boolean"
+        elif str(dtype) == "object":
+            is_numeric = all(isinstance(v, Real) for v in table.iloc[:, place].dropna())
+        else:
+            is_numeric = dtype.kind in "biuf"
+        if not is_numeric:
+            raise ValueError(
+                f"Column {column!r} of {name} holds {dtype} values, not numbers. Drop it or "
+                "convert it; dates belong in a pandas index."
+            )
+
+
+def table_kind(data: Data) -> str | None:
+    """The library that a series or table comes from, without importing it."""
+    roots = (cls.__module__.partition(".")[0] for cls in type(data).__mro__)
+    is_table = hasattr(data, "columns") or (
+        hasattr(data, "to_frame") and not hasattr(data, "names")
+    )
+    return next((root for root in roots if root in ("pandas", "polars") and is_table), None)
+
+
+def table_like(values: Floats, kind: str | None, names: Collection[Any]) -> Data:
+    """An array as a table of the given library, if any."""
+    if kind is None:
+        return values
+    return importlib.import_module(kind).DataFrame(dict(zip(names, values.T, strict=True)))
+
+
+def check_regressor(name: str, value: Any) -> None:
+    is_regressor = hasattr(value, "fit") and hasattr(value, "predict")
+    if value is not None and (isinstance(value, type) or not is_regressor):
+        raise ValueError(f"{name} must be None or an instance of a regressor; got {value!r}.")
+
+
+def warn_of_strays(strays: Indices) -> None:
+    if len(strays):
+        warnings.warn(
+            f"{len(strays)} row(s) were left out of the fit, first row {strays[0]}: the response "
+            "is over 1000 times farther from the median than any other. Correct or drop them.",
+            stacklevel=4,
+        )
+
+
+def _is_moderate(values: Floats) -> bool:
+    return bool(values.min() > -_LARGEST and values.max() < _LARGEST)
+
+
+def _check_magnitude(name: str, values: Floats) -> None:
+    if not _is_moderate(values):
+        raise ValueError(f"{name} holds values beyond ±{_LARGEST:g}. Rescale it.")
+
+
+@contextlib.contextmanager
+def _explaining_missing_values() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        if "contains NaN" not in str(error):
+            raise
+        raise ValueError(
+            f"{str(error).splitlines()[0]} Drop the rows with missing values, or build "
+            "the table with skts.make_lagged, which does."
+        ) from None
+
+
+def _listed(choices: Collection[Any]) -> str:
+    return ", ".join(map(repr, choices))

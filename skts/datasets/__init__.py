@@ -1,0 +1,25 @@
+"""Small real tables, and simulated processes whose true functions are known."""
+
+from ._real import (
+    load_exchange_rates,
+    load_interest_rate,
+    load_lynx,
+    load_motorcycle,
+    load_stock_returns,
+    load_sunspots,
+    load_unemployment,
+)
+from ._simulated import make_arch, make_bump, make_logistic_map
+
+__all__ = [
+    "load_exchange_rates",
+    "load_interest_rate",
+    "load_lynx",
+    "load_motorcycle",
+    "load_stock_returns",
+    "load_sunspots",
+    "load_unemployment",
+    "make_arch",
+    "make_bump",
+    "make_logistic_map",
+]

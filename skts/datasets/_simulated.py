@@ -1,0 +1,129 @@
+"""Seeded simulators. Each returns a Bunch that holds its true functions too.
+
+``mean`` and ``variance`` take a table with the most recent lag first, as
+`skts.make_lagged` builds it.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from .._typing import Data, Floats, Seed
+from .._validation import check_integer, check_number, check_seed, check_size
+
+BURN_IN = 200
+
+
+def make_bump(n_samples: int = 200, *, a: float = 1.0, random_state: Seed = None) -> Bunch:
+    """Fan and Yao's example 4: a narrow bump on a line, with most noise at the bump.
+
+    Returns ``X``, uniform on [-2, 2], ``y``, ``mean`` and ``variance``.
+    """
+    rng = generator(n_samples, random_state)
+    mean = partial(_bump, a=a)
+    X = rng.uniform(-2, 2, (n_samples, 1))
+    y = mean(X) + np.sqrt(_bump_variance(X)) * rng.standard_normal(n_samples)
+    return Bunch(X=X, y=y, mean=mean, variance=_bump_variance)
+
+
+def _bump(X: Data, a: float) -> Floats:
+    return a * (column(X) + 2 * np.exp(-16 * column(X) ** 2))
+
+
+def _bump_variance(X: Data) -> Floats:
+    return (0.4 * np.exp(-2 * column(X) ** 2) + 0.2) ** 2
+
+
+def make_logistic_map(
+    n_samples: int = 500, *, horizon: int = 2, random_state: Seed = None
+) -> Bunch:
+    """Fan and Yao's example 5: X' = 0.235 X (16 - X) + N(0, 0.3²), which is chaotic.
+
+    Returns ``series``, and the ``mean`` and ``variance`` of the value ``horizon``
+    (1 to 3) steps on. The rare shock that would throw the series out of (0, 16),
+    and so to minus infinity, is drawn again.
+    """
+    rng = generator(n_samples, random_state)
+    check_integer("horizon", horizon, 1, 3)
+    values = [8.0]
+    while len(values) < n_samples + BURN_IN:
+        value = 0.235 * values[-1] * (16 - values[-1]) + 0.3 * rng.standard_normal()
+        if 0 < value < 16:
+            values.append(value)
+    return Bunch(
+        series=np.array(values[BURN_IN:]),
+        mean=partial(_logistic_moment, horizon=horizon, which=0),
+        variance=partial(_logistic_moment, horizon=horizon, which=1),
+    )
+
+
+def _logistic_moment(X: Data, horizon: int, which: int) -> Floats:
+    # The value is a polynomial in the shocks, so Gauss-Hermite quadrature is exact.
+    shocks, chances = np.polynomial.hermite_e.hermegauss(5)
+    values, weights = column(X)[:, None], np.ones(1)
+    for _ in range(horizon):
+        values = ((0.235 * values * (16 - values))[..., None] + 0.3 * shocks).reshape(
+            len(values), -1
+        )
+        weights = np.outer(weights, chances / chances.sum()).ravel()
+    mean = values @ weights
+    return (mean, (values - mean[:, None]) ** 2 @ weights)[which]
+
+
+def make_arch(
+    n_samples: int = 500,
+    *,
+    phi: float = 0.3,
+    omega: float = 0.2,
+    alpha: float = 0.5,
+    df: float | None = None,
+    random_state: Seed = None,
+) -> Bunch:
+    """y = phi x + (omega + alpha x²)^½ ε, with x the previous value.
+
+    ε has variance one; it is Student's t with ``df`` degrees of freedom, or normal.
+    Returns ``series``, ``mean`` and ``variance``.
+    """
+    rng = generator(n_samples, random_state)
+    check_number("omega", omega)
+    check_number("alpha", alpha, allow_zero=True)
+    if df is None:
+        shocks = rng.standard_normal(n_samples + BURN_IN)
+    elif check_number("df", df) > 2:
+        shocks = rng.standard_t(df, n_samples + BURN_IN) * np.sqrt(1 - 2 / df)
+    else:
+        raise ValueError(f"df must exceed 2, or the variance is infinite; got {df!r}.")
+    mean, variance = partial(_power_of_lag, 0.0, phi, 1), partial(_power_of_lag, omega, alpha, 2)
+    return autoregression(mean, variance, shocks, n_lags=1)
+
+
+def _power_of_lag(constant: float, factor: float, power: int, X: Data) -> Floats:
+    return constant + factor * column(X) ** power
+
+
+def column(X: Data, j: int = 0) -> Floats:
+    table = np.asarray(X, dtype=np.float64)
+    return table.reshape(len(table), -1)[:, j]
+
+
+def generator(n_samples: int, random_state: Seed) -> np.random.Generator:
+    check_size(check_integer("n_samples", n_samples, 1), "n_samples", "Ask for fewer.")
+    return np.random.default_rng(check_seed(random_state))
+
+
+def autoregression(
+    mean: Callable[[Floats], Floats],
+    variance: Callable[[Floats], Floats],
+    shocks: Floats,
+    n_lags: int,
+) -> Bunch:
+    values = np.zeros(n_lags + len(shocks))
+    with np.errstate(all="ignore"):
+        for t, shock in enumerate(shocks):
+            history = values[None, t : t + n_lags][:, ::-1]
+            values[t + n_lags] = mean(history)[0] + variance(history)[0] ** 0.5 * shock
+    if not np.isfinite(values).all():
+        raise ValueError("The simulated series exploded. Choose smaller coefficients.")
+    return Bunch(series=values[n_lags + BURN_IN :], mean=mean, variance=variance)

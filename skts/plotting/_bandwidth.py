@@ -1,0 +1,61 @@
+"""The criterion that a bandwidth rule minimised."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._base import final_step
+from .._typing import Floats
+from . import _style as style
+
+
+class BandwidthDisplay:
+    """A bandwidth rule's criterion at each candidate, and the bandwidth used.
+
+    With several columns, a candidate stands at the geometric mean of its bandwidths.
+
+    Attributes
+    ----------
+    axes_ : ndarray of matplotlib Axes
+    figure_ : matplotlib Figure
+    """
+
+    def __init__(self, *, candidates: Floats, criterion: Floats, bandwidth: Floats) -> None:
+        self.candidates, self.criterion, self.bandwidth = candidates, criterion, bandwidth
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
+        """Plot the ``bandwidth_curve_`` of a fitted estimator, pipeline or search."""
+        model = final_step(estimator)[0]
+        check_is_fitted(model)
+        curve = getattr(model, "bandwidth_curve_", None)
+        if curve is None:
+            raise ValueError(
+                "This fit has no criterion curve. Fit with bandwidth='auto', 'cv' or "
+                "'fan_gijbels', on data that a line does not explain exactly."
+            )
+        display = cls(
+            candidates=curve["bandwidth"], criterion=curve["criterion"], bandwidth=model.bandwidth_
+        )
+        return display.plot(ax=ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the stored curve, on ``ax`` if given."""
+        self.axes_ = style.panels(ax, 1)
+        axes, is_line = self.axes_[0], len(self.bandwidth) == 1
+        self.figure_ = axes.figure
+        places = np.exp(np.log(self.candidates).mean(axis=1))
+        axes.semilogx(
+            places,
+            self.criterion,
+            "o-" if is_line else "o",
+            color=style.MAIN,
+            markersize=4,
+            label="tried",
+        )
+        axes.axvline(np.exp(np.log(self.bandwidth).mean()), color=style.SECOND, label="used")
+        style.finish(
+            axes, "bandwidth" if is_line else "geometric mean of the bandwidths", "criterion"
+        )
+        return self

@@ -1,0 +1,144 @@
+"""A fitted mean and volatility along one column."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from .._base import final_step
+from .._typing import Data, Floats
+from .._validation import check_level, check_vector, table_kind, table_like
+from . import _style as style
+
+_GRID_SIZE = 200
+
+
+class _Curve(NamedTuple):
+    values: Floats
+    bands: dict[str, Floats]
+    points: Floats | None
+
+
+class SmoothDisplay:
+    """The fitted mean, and the volatility if there is one, with their bands.
+
+    Create it with `from_estimator`.
+
+    Attributes
+    ----------
+    grid : ndarray of shape (n_points,)
+        Where the curves were evaluated.
+    mean, volatility : named tuple or None
+        Each curve's ``values``, its ``bands`` by label, and the ``points`` around it.
+    axes_ : ndarray of matplotlib Axes
+    figure_ : matplotlib Figure
+    """
+
+    def __init__(
+        self,
+        *,
+        grid: Floats,
+        x: Floats,
+        mean: _Curve,
+        volatility: _Curve | None,
+        xlabel: str,
+        ylabel: str,
+    ) -> None:
+        self.grid, self.x, self.mean, self.volatility = grid, x, mean, volatility
+        self.xlabel, self.ylabel = xlabel, ylabel
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Data,
+        y: Data = None,
+        *,
+        feature: int | str = 0,
+        level: float = 0.95,
+        ax: Any = None,
+    ) -> Self:
+        """Plot a fitted estimator along one column, with the others at their medians.
+
+        Parameters
+        ----------
+        estimator : fitted estimator
+            A regressor, a `ResidualVarianceEstimator` or a `LocalBootstrap`,
+            perhaps inside a pipeline or a search.
+        X : array-like of shape (n_samples, n_features)
+            Rows, which set the range.
+        y : array-like of shape (n_samples,), default=None
+            Responses to draw as points.
+        feature : int or str, default=0
+            The column on the horizontal axis.
+        level : float, default=0.95
+            Level of the bands.
+        ax : Axes or sequence of Axes, default=None
+            One for each panel.
+        """
+        label = style.percent(check_level(level))
+        values = np.asarray(X, dtype=np.float64)
+        names = list(getattr(X, "columns", [f"x{j}" for j in range(values.shape[1])]))
+        if feature not in names and feature not in range(len(names)):
+            raise ValueError(
+                f"feature must be a column's position or one of {names}; got {feature!r}."
+            )
+        place = names.index(feature) if isinstance(feature, str) else feature
+        x = values[:, place]
+        table = np.tile(np.median(values, axis=0), (_GRID_SIZE, 1))
+        table[:, place] = grid = np.linspace(x.min(), x.max(), _GRID_SIZE)
+        model, queries = final_step(estimator, table_like(table, table_kind(X), names))
+        rows = final_step(estimator, X)[1]
+        observed = None if y is None else check_vector("y", y, len(x))
+
+        bands = {}
+        if hasattr(model, "confidence_interval"):
+            bands[f"{label} confidence"] = model.confidence_interval(queries, level)
+        inner = getattr(model, "estimator_", model)
+        if inner is not model and hasattr(model, "bootstrap_distribution"):
+            whole = model.confidence_interval(queries, level, simultaneous=True)
+            bands = {f"{label} simultaneous": whole, **bands}
+        inner, inner_queries = final_step(inner, queries)
+        mean, volatility = _Curve(model.predict(queries), bands, observed), None
+        if hasattr(inner, "predict_std"):
+            inner_rows = final_step(getattr(model, "estimator_", model), rows)[1]
+            errors = None if observed is None else np.abs(observed - inner.predict_mean(inner_rows))
+            roots = {name: np.sqrt(bounds) for name, bounds in bands.items()}
+            volatility = _Curve(np.sqrt(mean.values), roots, errors)
+            bands = {f"{label} prediction": inner.predict_interval(inner_queries, level)}
+            if hasattr(inner.mean_estimator_, "confidence_interval"):
+                bands[f"{label} confidence"] = inner.mean_estimator_.confidence_interval(
+                    inner_queries, level
+                )
+            mean = _Curve(inner.predict_mean(inner_queries), bands, observed)
+        ylabel = str(getattr(y, "name", None) or "y")
+        display = cls(
+            grid=grid,
+            x=x,
+            mean=mean,
+            volatility=volatility,
+            xlabel=str(names[place]),
+            ylabel=ylabel,
+        )
+        return display.plot(ax=ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the stored curves, on ``ax`` if given."""
+        panels = [
+            (self.mean, "mean", "observed", self.ylabel),
+            (self.volatility, "volatility", "|residual|", f"standard deviation of {self.ylabel}"),
+        ]
+        drawn = [panel for panel in panels if panel[0] is not None]
+        self.axes_ = style.panels(ax, len(drawn))
+        self.figure_ = self.axes_[0].figure
+        for axes, (curve, name, points, ylabel) in zip(self.axes_, drawn, strict=True):
+            assert curve is not None
+            for k, (label, bounds) in enumerate(curve.bands.items(), start=3 - len(curve.bands)):
+                style.band(axes, self.grid, bounds, label, alpha=0.13 * k)
+            if curve.points is not None:
+                style.scatter(axes, self.x, curve.points, points)
+            axes.plot(self.grid, curve.values, color=style.MAIN, label=name)
+            if curve is self.volatility:  # a band can be vast where rows are thin
+                top = max(2 * curve.values.max(), 0 if curve.points is None else curve.points.max())
+                axes.set_ylim(0, min(axes.get_ylim()[1], 1.05 * top))
+            style.finish(axes, self.xlabel, ylabel)
+        return self

@@ -1,0 +1,55 @@
+"""One look for every Display."""
+
+from typing import Any
+
+import numpy as np
+
+from .._typing import Floats
+
+MAIN, SECOND, MUTED = "#1f5fa6", "#c8551b", "#666666"
+
+
+def panels(ax: Any, count: int, *, columns: int = 3, size: tuple[float, float] = (4.6, 3.4)) -> Any:
+    """A flat array of ``count`` axes: the user's own, or those of a new figure."""
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError as error:
+        raise ImportError(
+            "Plotting needs matplotlib. Install it with: pip install matplotlib"
+        ) from error
+    if ax is not None:
+        axes = np.ravel(ax)
+        if len(axes) != count:
+            raise ValueError(f"ax must hold {count} axes for this display; got {len(axes)}.")
+        return axes
+    columns = min(count, columns)
+    rows = -(-count // columns)
+    figsize = size[0] * columns + 0.8 * (count == 1), size[1] * rows
+    axes = plt.subplots(rows, columns, figsize=figsize, layout="constrained", squeeze=False)[
+        1
+    ].ravel()
+    for spare in axes[count:]:
+        spare.remove()
+    return axes[:count]
+
+
+def band(
+    ax: Any, x: Any, bounds: Floats, label: str | None, color: str = MAIN, alpha: float = 0.25
+) -> None:
+    ax.fill_between(x, *bounds.T, color=color, alpha=alpha, linewidth=0, label=label)
+
+
+def scatter(ax: Any, x: Floats, y: Floats, label: str) -> None:
+    step = max(len(x) // 3000, 1)
+    ax.plot(x[::step], y[::step], ".", color=MUTED, markersize=3, alpha=0.6, label=label)
+
+
+def finish(ax: Any, xlabel: str, ylabel: str, *, legend: bool = True) -> None:
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.spines[["top", "right"]].set_visible(False)
+    if legend:
+        ax.legend(fontsize="small", framealpha=0.8, edgecolor="none")
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:g}%"
