@@ -9,8 +9,13 @@ from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LinearRegression
 
-import skts
-from skts import LocalLinearRegressor, ResidualVarianceEstimator, datasets, make_lagged
+from skts import (
+    AdditiveIVRegressor,
+    LocalLinearRegressor,
+    ResidualVarianceEstimator,
+    datasets,
+    make_lagged,
+)
 
 from . import real_series
 from .harness import Table, covers, geometric_mean, percent, replicate, rmse, study
@@ -22,7 +27,7 @@ GRID = np.linspace(-1.8, 1.8, 101)[:, None]
 def real_one_step() -> Table:
     models = {
         "LocalLinearRegressor": LocalLinearRegressor(),
-        "AdditiveIVRegressor": getattr(skts, "AdditiveIVRegressor", LinearRegression)(),
+        "AdditiveIVRegressor": AdditiveIVRegressor(),
         "textbook local linear": LocalLinearRegressor("cv", shrinkage=0),
         "random forest": RandomForestRegressor(random_state=0),
     }

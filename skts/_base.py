@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial, wraps
 from typing import Any, TypeVar, cast
 
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 
 from ._typing import Data, Floats
@@ -71,6 +71,13 @@ def final_step(estimator: Any, X: Data = None) -> tuple[Any, Data]:
             estimator = estimator[-1]
         else:
             return estimator, X
+
+
+def seeded_clone(estimator: Any, seed: int) -> Any:
+    """A clone in which every ``random_state`` left at None, however nested, is set."""
+    copy = clone(estimator)
+    unset = [k for k, v in copy.get_params().items() if k.endswith("random_state") and v is None]
+    return copy.set_params(**{name: (seed + k) % 2**31 for k, name in enumerate(unset)})
 
 
 def column_names(estimator: Any) -> list[str]:

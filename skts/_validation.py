@@ -32,6 +32,20 @@ def check_integer(name: str, value: Any, least: int, most: int | None = None) ->
     return int(value)
 
 
+def check_auto_integer(name: str, value: Any, least: int, most: int) -> int | None:
+    """The integer, or None for "auto"."""
+    return None if is_auto(value) else check_integer(f"{name}, unless 'auto',", value, least, most)
+
+
+def check_feature(feature: Any, names: list[Any]) -> int:
+    """The position of a column given by position or by name."""
+    if isinstance(feature, Integral) and 0 <= int(feature) < len(names):
+        return int(feature)
+    if feature not in names:
+        raise ValueError(f"feature must be a column's position or one of {names}; got {feature!r}.")
+    return names.index(feature)
+
+
 def check_number(name: str, value: Any, *, allow_zero: bool = False, also: str = "") -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()

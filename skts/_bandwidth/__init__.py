@@ -1,8 +1,8 @@
 """Rules that turn data into a bandwidth."""
 
-from .cross_validation import RIDGES, Choice, Loss, is_clear_gain
-from .reference import oversmoothed, robust_spread
-from .rules import RULES, choose
+from .cross_validation import RIDGES, Choice, Loss, is_clear_gain, refine
+from .reference import oversmoothed, robust_spread, rule_of_thumb
+from .rules import RULES, choose, unless_linear
 
 __all__ = [
     "RIDGES",
@@ -12,5 +12,8 @@ __all__ = [
     "choose",
     "is_clear_gain",
     "oversmoothed",
+    "refine",
     "robust_spread",
+    "rule_of_thumb",
+    "unless_linear",
 ]

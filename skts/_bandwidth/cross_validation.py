@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._smoothing import HeldOut, Sample
+from .._smoothing import HeldOut, Sample, some_rows
 from .._typing import Floats
 
 # Per-row losses, (ridges, rows), from what the rows look like when held out.
@@ -122,6 +122,12 @@ class _Search:
                     break
         return best
 
+    def resume(self, best: _Trial, floor: Floats) -> _Trial:
+        """Go on from what fewer rows suggested. More rows may show a bend that those did not."""
+        if (best.levels >= TOP).all():
+            best = min(best, self.trial(np.maximum(0.0, floor)), key=lambda t: t.score)
+        return self.polish(best, floor, (0.5,))
+
     def separate(self, best: _Trial, floor: Floats, step: float = 1.0) -> _Trial:
         """Let single columns widen, narrow, drop out, or be the only one left."""
         columns = self.sample.line.columns
@@ -179,12 +185,23 @@ def cross_validate(
 
     if polished is not scanned:
         search = _Search(polished, ridges, gap, loss, caution=True)
-        best = search.trial(_rescaled(best.levels, scanned, polished, floor))
-        if (best.levels >= TOP).all():  # more rows may show a bend that the few did not
-            best = min(best, search.trial(np.maximum(0.0, floor)), key=lambda t: t.score)
-        best = search.polish(best, floor, (0.5,))
+        best = search.trial(_rescaled(best.levels, len(scanned.X), polished, floor))
+        best = search.resume(best, floor)
     return Choice(
-        search.unit * 2 ** _rescaled(best.levels, polished, sample, floor), best.ridge, *curve
+        search.unit * 2 ** _rescaled(best.levels, len(polished.X), sample, floor),
+        best.ridge,
+        *curve,
+    )
+
+
+def refine(sample: Sample, bandwidth: Floats, ridge: float, n_chosen_on: int) -> Floats:
+    """Carry a bandwidth chosen on fewer rows to this sample, and walk downhill from it."""
+    floor, subset = _floor(sample), _subsets(sample)[1]
+    search = _Search(subset, np.array([ridge]), 0, squared_error, caution=True)
+    levels = np.minimum(np.log2(bandwidth / search.unit).round(6), TOP)
+    best = search.trial(_rescaled(levels, n_chosen_on, subset, floor))
+    return search.unit * 2 ** _rescaled(
+        search.resume(best, floor).levels, len(subset.X), sample, floor
     )
 
 
@@ -218,14 +235,12 @@ def _subsets(sample: Sample) -> tuple[Sample, Sample]:
         sizes = max(min(6_000 // n_columns, 1_500), 500), 4_000
     if n_rows <= 1.25 * sizes[0]:
         return sample, sample
-    # A fixed shuffle, since every k-th row could fall in step with a season.
-    order = np.random.default_rng(0).choice(n_rows, min(sizes[1], n_rows), replace=False)
-    larger = sample if n_rows <= sizes[1] else sample.subset(np.sort(order))
-    return sample.subset(np.sort(order[: sizes[0]])), larger
+    larger = sample if n_rows <= sizes[1] else sample.subset(some_rows(n_rows, sizes[1]))
+    return sample.subset(some_rows(n_rows, sizes[0])), larger
 
 
-def _rescaled(levels: Floats, small: Sample, large: Sample, floor: Floats) -> Floats:
+def _rescaled(levels: Floats, n_rows: int, large: Sample, floor: Floats) -> Floats:
     """Carry levels to a larger sample at the optimal rate, n^(-1/(d + 2p + 2)) for odd p."""
     is_local = levels < TOP
     rate = is_local.sum() + 2 * (large.degree | 1) + 2
-    return np.maximum(levels - is_local * np.log2(len(large.X) / len(small.X)) / rate, floor)
+    return np.maximum(levels - is_local * np.log2(len(large.X) / n_rows) / rate, floor)

@@ -11,6 +11,7 @@ from .cross_validation import (
     Loss,
     best_ridge,
     cross_validate,
+    is_clear_gain,
     squared_error,
 )
 from .fan_gijbels import fan_gijbels
@@ -49,6 +50,19 @@ def choose(
         is_known = is_searched and scale == 1
         ridge = choice.ridge if is_known else best_ridge(sample, final, gap=gap, loss=loss)
     return choice._replace(bandwidth=final, ridge=float(ridge))
+
+
+def unless_linear(sample: Sample, choice: Choice, ridge: float | None, scale: float) -> Choice:
+    """Prefer the plain line, unless the smooth beats it by a standard error."""
+    if sample.is_explained:
+        return choice
+    linear = Choice(_widest(sample), RIDGES[-1] if ridge is None else ridge)
+    line, smooth = (
+        sample.held_out(*smoothing).errors[0, 0] ** 2
+        for smoothing in (linear[:2], (choice.bandwidth / scale, choice.ridge))
+    )
+    is_bent = is_clear_gain(line - smooth, sample.core_weights, z=1.0)
+    return choice if is_bent else linear._replace(bandwidth=scale * linear.bandwidth)
 
 
 def _widest(sample: Sample) -> Floats:

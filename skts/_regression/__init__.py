@@ -1,6 +1,7 @@
 """Estimators of a conditional mean or variance from rows and responses."""
 
+from .additive import AdditiveIVRegressor
 from .local_linear import LocalLinearRegressor
 from .residual_variance import ResidualVarianceEstimator
 
-__all__ = ["LocalLinearRegressor", "ResidualVarianceEstimator"]
+__all__ = ["AdditiveIVRegressor", "LocalLinearRegressor", "ResidualVarianceEstimator"]

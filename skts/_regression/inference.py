@@ -14,7 +14,7 @@ from scipy import stats
 from .._smoothing import Sample
 from .._typing import Floats
 
-_RIDGE = 0.1
+REFERENCE_RIDGE = 0.1
 _MOST_TERMS = 100
 
 
@@ -36,7 +36,9 @@ def bias_aware_interval(
     reference, bandwidth = reference_fit(sample, bandwidth)
     pooled = variances @ sample.core_weights / sample.core_weights.sum()
     variances = np.vstack([variances, np.ones(len(sample.X))])
-    centre, variance, local = reference.predict_with_variance(X, bandwidth, _RIDGE, variances)
+    centre, variance, local = reference.predict_with_variance(
+        X, bandwidth, REFERENCE_RIDGE, variances
+    )
     # Where the line stands in for data, the truth may depart from it by about the noise.
     variance = variance[:-1] + pooled[:, None] * local.pull[0, 0] ** 2
     # Few residuals carry a variance where the window is thin or lopsided.

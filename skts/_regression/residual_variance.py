@@ -3,6 +3,7 @@
 from typing import Any, Self
 
 import numpy as np
+from scipy import stats
 from sklearn.base import RegressorMixin, clone
 from sklearn.utils import Tags
 
@@ -93,6 +94,10 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
     True
     """
 
+    bandwidth_: Any
+    shrinkage_: float | None
+    variance_estimator_: Any
+
     def __init__(
         self,
         bandwidth: Bandwidth = "auto",
@@ -167,74 +172,62 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
         return mean
 
     def _fit_variance(self, residuals: Residuals) -> None:
-        X, y, weights, errors, corrected = residuals
-        sample = Sample.build(X, y[None], weights, KERNELS[self.kernel], flat=True)
-        if self.method == "difference":
-            corrected = variance_rivals.differences(sample)
-        is_core = sample.core_weights > 0
+        rows = Sample.build(
+            residuals.X, residuals.y[None], residuals.weights, KERNELS[self.kernel], flat=True
+        )
         # The error at a row far out in X says nothing about the noise.
-        self._least = (1e-12 * (np.abs(y[is_core]).max() or 1.0)) ** 2
-        X, y, errors = X[is_core], y[is_core], errors[is_core]
-        squares = np.maximum(corrected[is_core] ** 2, self._least)
-        sample = sample.subset(np.flatnonzero(is_core)).with_responses(squares[None])
+        core = np.flatnonzero(rows.core_weights)
+        rows = rows.subset(core)
+        self._least = (1e-12 * (np.abs(rows.y).max() or 1.0)) ** 2
+        self._method = self.method
+        self._responses = rows.y[0] if self.method == "direct" else None
+        squares = np.maximum(residuals.corrected[core] ** 2, self._least)
 
         shrinkage = check.check_shrinkage(self.shrinkage)
-        is_own = self.variance_estimator is None and self.method != "direct"
-        is_default = is_own and shrinkage != 0
-        self._floor = volatility.SMOOTH_FLOOR if is_default else volatility.LOOSE_FLOOR
-        self._knots, self._arch = np.zeros(X.shape[1]), np.zeros(2 * X.shape[1] + 1)
-        self._arch[0] = sample.line.intercept[0]
-        if is_default:
-            self._knots, self._arch = volatility.fit_arch(sample)
-        sample = sample.with_responses(squares[None] / self._baseline(X))
-        self._state = pack(sample, self.kernel)
-        self._method, self._responses = self.method, y if self.method == "direct" else None
-
-        self.variance_estimator_ = None
+        has_arch = self.variance_estimator is None and self.method != "direct" and shrinkage != 0
+        self._floor = volatility.SMOOTH_FLOOR if has_arch else volatility.LOOSE_FLOOR
+        fit_baseline = volatility.fit_arch if has_arch else volatility.fit_constant
+        self._knots, self._arch = fit_baseline(rows.with_responses(squares[None]))
+        baseline = self._baseline(rows.X)
+        sample = rows.with_responses(squares[None] / baseline)
+        # Neighbouring differences share rows, so they cannot cross-validate a bandwidth.
         if self.variance_estimator is None:
-            held_out = self._choose_bandwidth(sample, shrinkage) * self._baseline(X)
+            self._choose_bandwidth(sample, shrinkage)
+        smoothed = sample
+        if self.method == "difference":
+            squares = np.maximum(variance_rivals.differences(rows) ** 2, self._least)
+            smoothed = rows.with_responses(squares[None] / baseline)
+        self._state = pack(smoothed, self.kernel)
+
+        if self.variance_estimator is not None:
+            held_out = self._fit_regressor(smoothed, squares)
+        elif self.method == "direct":  # its bias must show in the standardised residuals
+            held_out = self._variance(rows.X)
         else:
-            held_out = self._fit_regressor(sample, squares)
+            fit, ridges = sample.held_out(*self._smoothing), np.array([self.shrinkage_])
+            held_out = baseline * volatility.held_out_ratios(sample, fit, ridges, self._floor)[0]
+        errors = residuals.errors[core]
         self.standardized_residuals_ = errors / np.sqrt(np.maximum(held_out, self._least))
 
-    def _choose_bandwidth(self, sample: Sample, shrinkage: float | None) -> Floats:
-        """Returns each row's held-out ratio of variance to baseline."""
-        if self.method == "direct":
-            mean = self.mean_estimator_
-            self.bandwidth_, self.shrinkage_ = mean.bandwidth_, mean.shrinkage_
-            self.bandwidth_curve_ = mean.bandwidth_curve_
-        else:
-            choice = choose(
-                sample,
-                check.check_bandwidth("bandwidth", self.bandwidth, self.n_features_in_, RULES),
-                shrinkage,
-                scale=self.bandwidth_scale,
-                loss=volatility.quasi_likelihood,
-            )
-            self.bandwidth_, self.shrinkage_ = choice.bandwidth, choice.ridge
-            self.bandwidth_curve_ = choice.curve
-        self._smoothing = self.bandwidth_, self.shrinkage_
-        if self.method == "direct":  # its bias must show in the standardised residuals
-            return self._variance(sample.X) / self._baseline(sample.X)
-        held_out = sample.held_out(*self._smoothing)
-        return volatility.held_out_ratios(
-            sample, held_out, np.array([self.shrinkage_]), self._floor
-        )[0]
+    def _choose_bandwidth(self, sample: Sample, shrinkage: float | None) -> None:
+        rule = check.check_bandwidth("bandwidth", self.bandwidth, self.n_features_in_, RULES)
+        scale, loss = self.bandwidth_scale, volatility.quasi_likelihood
+        choice = choose(sample, rule, shrinkage, scale=scale, loss=loss)
+        bandwidth, ridge = choice.bandwidth, choice.ridge
+        if self.method == "direct":  # one bandwidth must resolve both moments
+            bandwidth = np.minimum(bandwidth, self.mean_estimator_.bandwidth_)
+            ridge = min(ridge, self.mean_estimator_.shrinkage_)
+        self.bandwidth_, self.shrinkage_ = self._smoothing = bandwidth, ridge
+        self.bandwidth_curve_, self.variance_estimator_ = choice.curve, None
 
     def _fit_regressor(self, sample: Sample, squares: Floats) -> Floats:
         """Returns each row's held-out variance."""
         table = table_maker(self)
-        self.variance_estimator_ = fitted = clone(self.variance_estimator).fit(
-            table(sample.X), squares
-        )
-        self.bandwidth_ = getattr(fitted, "bandwidth_", None)
-        self.shrinkage_ = self.bandwidth_curve_ = None
+        fitted = clone(self.variance_estimator).fit(table(sample.X), squares)
         self._smoothing = choose(sample, "oversmoothed", 1.0)[:2]
-        if hasattr(fitted, "_held_out"):
-            held_out = fitted._held_out(sample.X, squares)
-        else:
-            held_out = out_of_fold(fitted, sample.X, squares, table)
-        return self._floored(held_out, sample.X)
+        self.variance_estimator_, self.bandwidth_ = fitted, getattr(fitted, "bandwidth_", None)
+        self.shrinkage_ = self.bandwidth_curve_ = None
+        return self._floored(out_of_fold(fitted, sample.X, squares, table), sample.X)
 
     def _baseline(self, X: Floats) -> Floats:
         return volatility.arch_terms(X, self._knots) @ self._arch
@@ -307,8 +300,8 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
         """Pointwise intervals for the conditional variance, from Theorem 1.
 
         Its variance, σ⁴λ² over the effective number of rows, is taken in its
-        finite-sample form, and its bias is estimated by a local quadratic. The
-        interval is symmetric in the logarithm, so it stays positive.
+        finite-sample form, and its bias is estimated by a local quadratic. A
+        scaled chi-squared law replaces the normal, so the interval stays positive.
 
         Parameters
         ----------
@@ -332,15 +325,17 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
             bounds = self.variance_estimator_.confidence_interval(table_maker(self)(X), level)
             lower, upper = np.maximum(bounds[:, 0], 1e-3 * variance), bounds[:, 1]
         else:
-            fitted = self._variance(sample.X) / self._baseline(sample.X)
-            kurtosis = np.var(sample.y[0] / fitted)  # λ²
+            squares = self.standardized_residuals_**2
+            kurtosis = np.mean((squares - 1) ** 2)  # λ²
             if self._method == "difference":  # neighbouring differences share rows
                 kurtosis += 0.5
-            noise = np.full((1, len(fitted)), max(kurtosis, 1e-12))
+            noise = np.full((1, len(squares)), max(kurtosis, 1e-12))
             centre, margin = bias_aware_interval(sample, X, self.bandwidth_, noise, level)
-            centre = np.clip(centre[0] * self._baseline(X), variance / 2, 2 * variance)
-            factor = np.exp(np.minimum(margin[0], 20))
-            lower, upper = centre / factor, centre * factor
+            centre = np.maximum(centre[0] * self._baseline(X), variance / 2)
+            # A mean of squares is nearly chi-squared, with its relative variance as 2 / freedom.
+            freedom = np.maximum(2 * (stats.norm.ppf((1 + level) / 2) / margin[0]) ** 2, 1.0)
+            tails = [[(1 + level) / 2], [(1 - level) / 2]]
+            lower, upper = centre * freedom / stats.chi2.ppf(tails, freedom)
         return np.column_stack([np.minimum(lower, variance), np.maximum(upper, variance)])
 
     def score(self, X: Data, y: Data, sample_weight: Data = None) -> float:

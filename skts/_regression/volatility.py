@@ -44,14 +44,19 @@ def fit_positive_sum(terms: Floats, squares: Floats, weights: Floats) -> Floats:
     return coefficients / scales
 
 
+def fit_constant(sample: Sample) -> tuple[Floats, Floats]:
+    """Knots and coefficients of an ARCH model with nothing but its constant."""
+    knots = np.median(sample.X, axis=0)
+    return knots, np.append(sample.line.intercept, np.zeros(2 * len(knots)))
+
+
 def fit_arch(sample: Sample) -> tuple[Floats, Floats]:
     """Knots and coefficients of the ARCH model, or of a constant if that does as well."""
     weights, squares = sample.core_weights, sample.y[0]
-    knots = np.median(sample.X, axis=0)
+    knots, constant = fit_constant(sample)
     terms = arch_terms(sample.X, knots)
     is_used = np.isin(np.arange(len(knots)), sample.line.columns)
     terms *= np.concatenate([[True], is_used, is_used])
-    constant = np.append(weights @ squares / weights.sum(), np.zeros(2 * len(knots)))
     if 5 * len(sample.line.columns) > len(squares) or sample.is_explained:
         return knots, constant
     coefficients = fit_positive_sum(terms, squares, weights)

@@ -2,7 +2,7 @@
 
 from .kernels import KERNELS, Kernel
 from .monomials import exponents, gram_index, monomials
-from .rows import clean_rows, far_rows, group_rows
+from .rows import clean_rows, far_rows, group_rows, some_rows
 from .sample import HeldOut, Line, Sample
 from .smoother import LocalFit, Smoother
 from .threads import single_blas_thread
@@ -22,4 +22,5 @@ __all__ = [
     "group_rows",
     "monomials",
     "single_blas_thread",
+    "some_rows",
 ]

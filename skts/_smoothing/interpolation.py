@@ -27,7 +27,7 @@ def interpolate(
     output), and None if interpolation would save nothing.
     """
     side = unit / _CELLS_PER_UNIT
-    sample = np.sort(x[:: max(len(x) // 2048, 1)])
+    sample = np.sort(x[:: max(len(x) // 8192, 1)])
     for share in (0.0, 0.01, 0.1):  # leave out ever more of the tails
         cut = int(share * len(sample))
         low, high = sample[cut], sample[-1 - cut]
@@ -36,8 +36,8 @@ def interpolate(
     else:
         return None
     n_cells = int((high - low) / side) + 2
-    sample = np.rint((x[:: max(len(x) // (16 * n_cells), 1)] - low) / side)
-    busy = np.unique(sample[(sample >= 0) & (sample < n_cells)]).astype(np.intp)
+    visited = np.unique(np.rint((sample[cut : len(sample) - cut] - low) / side))
+    busy = np.unique(np.clip(visited[:, None] + np.arange(-4, 5), 0, n_cells - 1)).astype(np.intp)
 
     nodes, to_series, to_powers = chebyshev_basis(_ORDER)
     values = function((low + side * (busy[:, None] + nodes / 2)).ravel())
@@ -57,9 +57,9 @@ def interpolate(
         nearest = np.rint(position)
         position -= nearest
         cells = nearest.astype(np.intp) + 1
-        horner = table[-1].take(cells, axis=1, mode="clip")
+        horner = table[-1].take(cells, axis=1, mode="wrap")
         for coefficients in table[-2::-1]:
             horner *= position
-            horner += coefficients.take(cells, axis=1, mode="clip")
+            horner += coefficients.take(cells, axis=1, mode="wrap")
         result[:, start : start + step] = horner
     return result

@@ -32,6 +32,13 @@ def group_rows(table: Floats) -> tuple[Indices, Indices]:
     return np.flatnonzero(is_leader), (np.cumsum(is_leader) - 1)[leaders]
 
 
+def some_rows(n_rows: int, most: int) -> Indices:
+    """At most so many rows, in order. Every k-th row could fall in step with a season."""
+    if n_rows <= most:
+        return np.arange(n_rows)
+    return np.sort(np.random.default_rng(0).choice(n_rows, most, replace=False))
+
+
 def far_rows(columns: Floats, gap: float = _FAR_REGRESSOR) -> Indices:
     """The few rows that a wide gap cuts off from the rest, in any of (columns, rows)."""
     n_rows = columns.shape[1]

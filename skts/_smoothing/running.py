@@ -57,7 +57,7 @@ def running_sums(problem: SumProblem) -> Iterator[Sums]:
             (1, own, middle, edges[2]),
             (1, own + 1, edges[2], last),
         ]
-        moments = [np.zeros((*shape, len(x))) for shape in problem.shapes]
+        moments: list[Floats] = [np.zeros((*shape, len(x))) for shape in problem.shapes]
         for side, block, begin, end in segments:
             # Block number b is preceded by b resets in the cumulative sums.
             resets = np.searchsorted(starts, begin, "right") - 1

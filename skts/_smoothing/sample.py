@@ -65,7 +65,10 @@ class Line(NamedTuple):
 
     def __call__(self, X: Floats) -> Floats:
         centred = (X - self.centre).T
-        values = self.slopes * centred if len(centred) == 1 else self.slopes @ centred
+        is_single = self.slopes.size == 1  # in place, since a product with one term is slow
+        values = (
+            np.multiply(centred, self.slopes, out=centred) if is_single else self.slopes @ centred
+        )
         values += self.intercept[:, None]
         return values
 

@@ -305,7 +305,10 @@ class Smoother:
         near = rows_near(rows, queries, kernel.reach * self.bandwidth) if is_few else None
         if near is not None:
             rows = rows.take(near, axis=1)
-            summands = [Summand(values[:, near], degree) for values, degree in summands]
+            summands = [
+                Summand(np.array([row[near] for row in values]), degree)
+                for values, degree in summands
+            ]
         return SumProblem(scaled(rows), scaled(queries), summands, kernel, self.widths, self.n_jobs)
 
     def _remove_neighbours(

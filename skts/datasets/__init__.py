@@ -9,7 +9,7 @@ from ._real import (
     load_sunspots,
     load_unemployment,
 )
-from ._simulated import make_arch, make_bump, make_logistic_map
+from ._simulated import make_additive_arch, make_arch, make_bump, make_logistic_map, make_sine
 
 __all__ = [
     "load_exchange_rates",
@@ -19,7 +19,9 @@ __all__ = [
     "load_stock_returns",
     "load_sunspots",
     "load_unemployment",
+    "make_additive_arch",
     "make_arch",
     "make_bump",
     "make_logistic_map",
+    "make_sine",
 ]

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from scipy import special
 from sklearn.utils import Bunch
 
 from .._typing import Data, Floats, Seed
@@ -101,6 +102,45 @@ def make_arch(
 
 def _power_of_lag(constant: float, factor: float, power: int, X: Data) -> Floats:
     return constant + factor * column(X) ** power
+
+
+def make_additive_arch(n_samples: int = 500, *, random_state: Seed = None) -> Bunch:
+    """Kim and Linton's section 6: variance 0.2 + v₁(x₁) + v₂(x₂), larger after a fall.
+
+    Returns ``series``, ``mean``, ``variance`` and ``components``, which gives v₁ and
+    v₂ as two columns. The series has no fourth moment.
+    """
+    shocks = generator(n_samples, random_state).standard_normal(n_samples + BURN_IN)
+    data = autoregression(partial(_power_of_lag, 0.0, 0.0, 1), _additive_variance, shocks, 2)
+    return Bunch(**data, components=_additive_components)
+
+
+def _additive_components(X: Data) -> Floats:
+    first, second = column(X), column(X, 1)
+    return np.column_stack(
+        [
+            0.4 * (0.1 + 2 * special.expit(-5 * first)) * first**2,
+            0.4 * (0.1 + 2 * special.ndtr(-5 * second)) * second**2,
+        ]
+    )
+
+
+def _additive_variance(X: Data) -> Floats:
+    return 0.2 + _additive_components(X).sum(axis=1)
+
+
+def make_sine(n_samples: int = 300, *, random_state: Seed = None) -> Bunch:
+    """Paparoditis and Politis' example 1: the sine of lag 2, plus standard normal noise.
+
+    Returns ``series``, ``mean`` and ``variance``; the last column of their table is
+    taken as lag 2. Their example 2 is ``make_arch(phi=0, omega=1, alpha=0.81)``.
+    """
+    shocks = generator(n_samples, random_state).standard_normal(n_samples + BURN_IN)
+    return autoregression(_sine, partial(_power_of_lag, 1.0, 0.0, 1), shocks, n_lags=2)
+
+
+def _sine(X: Data) -> Floats:
+    return np.sin(column(X, -1))
 
 
 def column(X: Data, j: int = 0) -> Floats:

@@ -1,6 +1,7 @@
 """Displays in scikit-learn's convention. They need matplotlib, from the ``plot`` extra."""
 
 from ._bandwidth import BandwidthDisplay
+from ._components import ComponentDisplay
 from ._smooth import SmoothDisplay
 
-__all__ = ["BandwidthDisplay", "SmoothDisplay"]
+__all__ = ["BandwidthDisplay", "ComponentDisplay", "SmoothDisplay"]

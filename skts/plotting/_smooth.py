@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base import final_step
 from .._typing import Data, Floats
-from .._validation import check_level, check_vector, table_kind, table_like
+from .._validation import check_feature, check_level, check_vector, table_kind, table_like
 from . import _style as style
 
 _GRID_SIZE = 200
@@ -78,11 +78,7 @@ class SmoothDisplay:
         label = style.percent(check_level(level))
         values = np.asarray(X, dtype=np.float64)
         names = list(getattr(X, "columns", [f"x{j}" for j in range(values.shape[1])]))
-        if feature not in names and feature not in range(len(names)):
-            raise ValueError(
-                f"feature must be a column's position or one of {names}; got {feature!r}."
-            )
-        place = names.index(feature) if isinstance(feature, str) else feature
+        place = check_feature(feature, names)
         x = values[:, place]
         table = np.tile(np.median(values, axis=0), (_GRID_SIZE, 1))
         table[:, place] = grid = np.linspace(x.min(), x.max(), _GRID_SIZE)

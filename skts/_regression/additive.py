@@ -1,0 +1,313 @@
+"""Generalised additive regression, by instruments and backfitting."""
+
+import warnings
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import RegressorMixin, clone
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags
+
+from .. import _validation as check
+from .._bandwidth import RIDGES, RULES, choose, robust_spread
+from .._base import Estimator, atomic, column_names, public
+from .._smoothing import KERNELS, Sample, clean_rows, far_rows
+from .._typing import Bandwidth, Data, Floats
+from .backfitting import MOST_SWEEPS, Smoothing
+from .components import (
+    Bend,
+    Components,
+    backfitted_components,
+    instrumental_components,
+    instrumental_margin,
+    oracle_interval,
+)
+from .links import Link
+
+_DENSITY_RULES = ("auto", "rule_of_thumb", "oversmoothed")
+
+
+@public
+class AdditiveIVRegressor(RegressorMixin, Estimator):
+    """Conditional mean as a sum of one smooth function per column, under a link.
+
+    Kim and Linton estimate each function by a local linear fit weighted by an
+    instrument. That is consistent but noisy when the columns are dependent, so by
+    default it is only the start of a backfit.
+
+    Parameters
+    ----------
+    bandwidth : str, float or array-like of shape (n_features,), default="auto"
+        See `LocalLinearRegressor`. A rule is applied to each component apart.
+    bandwidth_scale : float, default=1.0
+        Multiplies ``bandwidth``.
+    kernel : str, default="gaussian"
+        For the components and the densities; see `LocalLinearRegressor`.
+    link : {"identity", "log", "boxcox"} or (link, inverse), default="identity"
+        The function of the mean that is additive. When backfitting under a link,
+        each column is first compressed by asinh about its median, which tames
+        heavy tails; a bandwidth is then in the units of X at that median.
+    link_power : float, default=0.5
+        The power of the Box-Cox link.
+    density_bandwidth : str, float or array-like of shape (n_features,), default="auto"
+        For the instruments' densities: a number, "rule_of_thumb" or
+        "oversmoothed", which is what "auto" means.
+    backfit : "auto" or int, default="auto"
+        Number of sweeps. "auto" sweeps until convergence; 0 is the paper's estimator.
+    degree : "auto" or int, default="auto"
+        Of the local polynomials, 1 to 3. "auto" is 2 when backfitting, but 1 for the
+        paper's estimator and for the rules "plugin" and "fan_gijbels".
+    shrinkage : "auto", float or array-like of shape (n_features,), default="auto"
+        Pseudo-observations that pull each component to a line. "auto" chooses them
+        by leave-one-out error, and is 0 for the paper's estimator.
+
+    Attributes
+    ----------
+    intercept_ : float
+        On the link's scale. Each component averages zero over the training rows.
+    bandwidth_, shrinkage_, density_bandwidth_ : ndarray of shape (n_features,)
+        The values used.
+    degree_ : int
+        The degree used.
+    n_iter_ : int
+        Number of sweeps made.
+    component_names_ : list of str
+        The columns' names, or x0, x1 and so on.
+    n_features_in_ : int
+        Number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if X had any.
+
+    References
+    ----------
+    Kim, W. and Linton, O. (2000). A local instrumental estimation method for
+    generalized additive volatility models. SFB 373 Discussion Paper 2000,86.
+
+    Examples
+    --------
+    >>> from skts import AdditiveIVRegressor, make_lagged
+    >>> from skts.datasets import load_sunspots
+    >>> X, y = make_lagged(load_sunspots().data ** 0.5, lags=[1, 2, 9])
+    >>> AdditiveIVRegressor().fit(X, y).predict_components(X).shape
+    (280, 3)
+    """
+
+    def __init__(
+        self,
+        bandwidth: Bandwidth = "auto",
+        *,
+        bandwidth_scale: float = 1.0,
+        kernel: str = "gaussian",
+        link: Any = "identity",
+        link_power: float = 0.5,
+        density_bandwidth: Bandwidth = "auto",
+        backfit: str | int = "auto",
+        degree: str | int = "auto",
+        shrinkage: Any = "auto",
+    ) -> None:
+        self.bandwidth = bandwidth
+        self.bandwidth_scale = bandwidth_scale
+        self.kernel = kernel
+        self.link = link
+        self.link_power = link_power
+        self.density_bandwidth = density_bandwidth
+        self.backfit = backfit
+        self.degree = degree
+        self.shrinkage = shrinkage
+
+    @atomic
+    def fit(self, X: Data, y: Data, sample_weight: Data = None) -> Self:
+        """Estimate the components and the intercept.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Rows in time order.
+        y : array-like of shape (n_samples,)
+            Responses, within the link's domain or on its edge.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Only their proportions matter.
+        """
+        X, y = check.check_training_data(self, X, y)
+        n_columns = X.shape[1]
+        bandwidth = check.check_bandwidth("bandwidth", self.bandwidth, n_columns, RULES)
+        density = check.check_bandwidth(
+            "density_bandwidth", self.density_bandwidth, n_columns, _DENSITY_RULES
+        )
+        scale = check.check_number("bandwidth_scale", self.bandwidth_scale)
+        n_sweeps = check.check_auto_integer("backfit", self.backfit, 0, 10 * MOST_SWEEPS)
+        is_linear = n_sweeps == 0 or (
+            isinstance(bandwidth, str) and bandwidth in ("plugin", "fan_gijbels")
+        )
+        self.degree_ = check.check_auto_integer("degree", self.degree, 1, 3) or (
+            1 if is_linear else 2
+        )
+        check.check_choice("kernel", self.kernel, KERNELS)
+        sample, link = self._prepare(
+            X, y, check.check_weights(sample_weight, len(X)), n_sweeps == 0
+        )
+
+        columns, ridges = sample.line.columns, self._ridges()
+        rules = [bandwidth if isinstance(bandwidth, str) else bandwidth[[j]] for j in columns]
+        smoothing = Smoothing(rules, [ridges[j] for j in columns], scale)
+        self.density_bandwidth_ = choose(
+            sample, "oversmoothed" if check.is_auto(density) else density, 0.0
+        ).bandwidth
+        if n_sweeps == 0:
+            pilot = bandwidth if isinstance(bandwidth, str) else scale * bandwidth
+            fit = instrumental_components(sample, link, pilot, smoothing, self.density_bandwidth_)
+        else:
+            fit = backfitted_components(sample, link, smoothing, self.density_bandwidth_, n_sweeps)
+        if not fit.is_converged:
+            warnings.warn(
+                f"Backfitting did not converge in {MOST_SWEEPS} sweeps. Widen the bandwidth, "
+                "raise the shrinkage, or drop nearly identical columns.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+
+        unused = choose(
+            sample, "oversmoothed" if isinstance(bandwidth, str) else bandwidth, 0.0, scale=scale
+        )
+        self.bandwidth_, self.shrinkage_ = unused.bandwidth, np.full(n_columns, RIDGES[-1])
+        for j, bend in fit.bends.items():
+            self.bandwidth_[j], self.shrinkage_[j] = bend.bandwidth[0], bend.ridge
+        self._store(fit, sample, link, is_plain=n_sweeps == 0)
+        return self
+
+    def _ridges(self) -> list[float | None]:
+        if np.ndim(self.shrinkage) == 1 and len(self.shrinkage) == self.n_features_in_:
+            return [check.check_shrinkage(value) for value in self.shrinkage]
+        return [check.check_shrinkage(self.shrinkage)] * self.n_features_in_
+
+    def _prepare(
+        self, X: Floats, y: Floats, weights: Floats | None, is_plain: bool
+    ) -> tuple[Sample, Link]:
+        """Clean the rows, check them against the link, and compress the columns."""
+        X, responses, weights, strays = clean_rows(X, y[None], weights, screen=not is_plain)
+        check.warn_of_strays(strays)
+        far = far_rows(X.T)
+        if len(far):  # every component would try to explain such a row
+            X, responses = np.delete(X, far, axis=0), np.delete(responses, far, axis=1)
+            weights = (
+                None
+                if weights is None
+                else np.delete(weights, far) / np.delete(weights, far).mean()
+            )
+
+        self._link = self.link, self.link_power, float(np.average(responses[0], weights=weights))
+        link = Link.named(*self._link)
+        if self.link != "boxcox":
+            check.check_unused(self, "link is not 'boxcox'", link_power=0.5)
+        link.check_domain(y)
+        self._warp = (
+            None if link.is_identity or is_plain else (np.median(X, axis=0), robust_spread(X))
+        )
+        return Sample.build(
+            self._warped(X), responses, weights, KERNELS[self.kernel], degree=self.degree_
+        ), link
+
+    def _store(self, fit: Components, sample: Sample, link: Link, is_plain: bool) -> None:
+        self.n_iter_, self.component_names_ = fit.n_sweeps, column_names(self)
+        self._slopes, self._centre, self._X = fit.slopes, sample.line.centre, sample.X
+        self._bends = {j: bend.pack(self.kernel) for j, bend in fit.bends.items()}
+        values = fit(sample.X, self._centre)
+        self._offsets = np.average(values, axis=0, weights=sample.weights)
+        total = (values - self._offsets).sum(axis=1)
+        self.intercept_ = link.intercept(sample.y[0], total, sample.core_weights)
+        self._is_plain, self._noise = is_plain, None
+        if is_plain and not link.is_identity:
+            self._noise = link.residuals(sample.y[0], total + self.intercept_)
+
+    def _warped(self, X: Floats) -> Floats:
+        if self._warp is None:
+            return X
+        median, spread = self._warp
+        return spread * np.arcsinh((X - median) / spread)
+
+    def _fit(self) -> Components:
+        return Components(self._slopes, {j: Bend.unpack(state) for j, state in self._bends.items()})
+
+    def predict(self, X: Data) -> Floats:
+        """Estimate the conditional mean, of shape (n_queries,)."""
+        total = self.predict_components(X).sum(axis=1)
+        return Link.named(*self._link).mean(self.intercept_ + total)
+
+    def predict_components(self, X: Data, feature: int | str | None = None) -> Floats:
+        """Evaluate each column's function, on the link's scale.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            Queries.
+        feature : int or str, default=None
+            A column's position or name, to get that component alone.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, n_features), or (n_queries,) for one feature
+        """
+        X = check.check_queries(self, X)
+        return (self._fit()(self._warped(X), self._centre) - self._offsets)[:, self._place(feature)]
+
+    def component_interval(
+        self, X: Data, level: float = 0.95, feature: int | str | None = None
+    ) -> Floats:
+        """Pointwise confidence intervals for the components.
+
+        For the paper's estimator they follow its Theorems 1 and 2, without the bias.
+        After backfitting they use the oracle variance, and allow for smoothing bias
+        and for collinear columns.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            Queries.
+        level : float, default=0.95
+            Probability of covering the true component.
+        feature : int or str, default=None
+            A column's position or name, to get that component alone.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, n_features, 2), or (n_queries, 2) for one feature
+        """
+        X, level = check.check_queries(self, X), check.check_level(level)
+        X = self._warped(X)
+        fit, place = self._fit(), self._place(feature)
+        values = fit(X, self._centre) - self._offsets
+        centres, margins = replace(fit, bends={})(X, self._centre) - self._offsets, np.zeros_like(X)
+        for k, (j, bend) in enumerate(fit.bends.items()):
+            if self._is_plain:
+                centres[:, j], margins[:, j] = (
+                    values[:, j],
+                    instrumental_margin(bend, X[:, j], self._noise, level),
+                )
+            else:
+                centre, margins[:, j] = oracle_interval(
+                    bend, X[:, j], self._X[:, list(fit.bends)], k, level
+                )
+                centres[:, j] += centre
+        bounds = np.minimum(centres - margins, values), np.maximum(centres + margins, values)
+        return np.stack(bounds, axis=-1)[:, place]
+
+    def _place(self, feature: int | str | None) -> int | slice:
+        return (
+            slice(None) if feature is None else check.check_feature(feature, self.component_names_)
+        )
+
+    def _frozen(self) -> Any:
+        """An unfitted copy that will choose nothing anew."""
+        return clone(self).set_params(
+            bandwidth=self.bandwidth_,
+            bandwidth_scale=1.0,
+            density_bandwidth=self.density_bandwidth_,
+            degree=self.degree_,
+            shrinkage=self.shrinkage_,
+        )
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = self.link in ("log", "boxcox")
+        return tags

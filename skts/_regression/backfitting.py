@@ -1,0 +1,127 @@
+"""Backfitting: smooth each column's partial residuals in turn, until nothing changes.
+
+The predictor is a line in all columns plus one *bend* for each. The line is fitted
+jointly, so nearly collinear lags cannot trade a slope back and forth, and the bends
+fade where rows run out. Under a link the residuals are those of local scoring.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._bandwidth import choose, refine, unless_linear
+from .._smoothing import Line, Sample
+from .._typing import Floats
+from .._validation import is_auto
+from .links import Link
+
+MOST_SWEEPS = 100
+# Converged: a sweep moves no part by more than this share of the residuals' spread.
+_TOLERANCE = 1e-4
+_MEMORY = 6
+
+
+class Smoothing(NamedTuple):
+    """How to smooth each column that can bend; a ridge of None is to be chosen."""
+
+    rules: list[str | Floats]
+    ridges: list[float | None]
+    scale: float
+
+
+class Backfit:
+    """The state of a backfit. Lists and first axes run over the columns that can bend."""
+
+    def __init__(self, sample: Sample, link: Link, bends: Floats) -> None:
+        self.sample, self.link, self.bends = sample, link, bends
+        self.y, self.n_sweeps = sample.y[0], 0
+        self.stride = link.stride(self.y)
+        self.columns = [
+            Sample.build(
+                sample.X[:, [j]], sample.y, sample.weights, sample.kernel, degree=sample.degree
+            )
+            for j in sample.line.columns
+        ]
+        self.bandwidths, self.ridges = np.ones(len(bends)), np.ones(len(bends))
+        intercept = link.intercept(self.y, bends.sum(axis=0), sample.core_weights)
+        self.linear: Floats = np.full(len(self.y), intercept)
+        self.fit_line()
+
+    @property
+    def predictor(self) -> Floats:
+        return self.linear + self.bends.sum(axis=0)
+
+    def fit_line(self) -> None:
+        X, weights = self.sample.X, self.sample.weights
+        step = Line.fit(X, self.link.residuals(self.y, self.predictor)[None], weights)(X)[0]
+        self.linear = self.linear + step / max(np.abs(step).max() / self.stride, 1.0)
+
+    def partial(self, k: int) -> Sample:
+        residuals = self.link.residuals(self.y, self.predictor)
+        return self.columns[k].with_responses((self.bends[k] + residuals)[None])
+
+    def update(self, k: int, partial: Sample) -> None:
+        smoother = partial.smoother(self.bandwidths[[k]])
+        for _ in range(20):
+            bend = smoother.predict(
+                partial.residuals, partial.X, partial.degree, ridge=self.ridges[k]
+            )[0][0, 0]
+            excess = np.abs(bend - self.bends[k]).max() / self.stride
+            if excess <= 1:
+                break
+            # Too long a step for first order: go only part of the way.
+            partial = partial.with_responses(
+                self.bends[k] + (partial.y - self.bends[k]) / (1.5 * excess)
+            )
+        self.columns[k], self.bends[k] = partial, bend
+
+    def sweep(self, smoothing: Smoothing | None = None, chosen_on: int | None = None) -> float:
+        """Update every part, and return the largest change, relative to the residuals.
+
+        Each column first chooses its ``smoothing``, if that is given, or else refines
+        a bandwidth ``chosen_on`` fewer rows, if that is.
+        """
+        before = self.state
+        self.n_sweeps += 1
+        for k in range(len(self.columns)):
+            partial = self.partial(k)
+            if smoothing is not None:
+                choice = choose(
+                    partial, smoothing.rules[k], smoothing.ridges[k], scale=smoothing.scale
+                )
+                if is_auto(smoothing.rules[k]):
+                    choice = unless_linear(partial, choice, smoothing.ridges[k], smoothing.scale)
+                self.bandwidths[k], self.ridges[k] = choice.bandwidth[0], choice.ridge
+            elif chosen_on is not None and not partial.is_explained:
+                self.bandwidths[k] = refine(
+                    partial, self.bandwidths[[k]], self.ridges[k], chosen_on
+                )[0]
+            self.update(k, partial)
+        self.fit_line()
+        spread = min(self.link.residuals(self.y, self.predictor).std(), self.stride)
+        spread = max(spread, 1e-8 * np.abs(self.linear).max(), 1e-300)
+        return float(np.sqrt(((self.state - before) ** 2).mean(axis=1)).max() / spread)
+
+    @property
+    def state(self) -> Floats:
+        return np.vstack([self.linear, self.bends])
+
+    def converge(self) -> bool:
+        """Sweep to a fixed point, with Anderson's extrapolation from the last few sweeps."""
+        results: list[Floats] = []
+        changes: list[Floats] = []
+        while self.n_sweeps < MOST_SWEEPS:
+            before = self.state
+            if self.sweep() < _TOLERANCE:
+                return True
+            if self.n_sweeps == MOST_SWEEPS:
+                break
+            results = [*results[-_MEMORY:], self.state]
+            changes = [*changes[-_MEMORY:], (results[-1] - before).ravel()]
+            products = np.array([[a @ b for a in changes] for b in changes])
+            products += 1e-10 * products[-1, -1] * np.eye(len(products))
+            shares = np.linalg.solve(products, np.ones(len(products)))
+            state = np.tensordot(shares / shares.sum(), results, axes=1)
+            if np.abs(state - results[-1]).max() < self.stride:
+                self.linear, self.bends = state[0], state[1:]
+        return False

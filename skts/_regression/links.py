@@ -1,0 +1,123 @@
+"""Links between a conditional mean and an additive predictor.
+
+A fit assumes that the link also steadies the variance, as the logarithm does for
+squared residuals. Every row then has the same weight on the link's scale.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special
+
+from .._typing import Floats
+
+# A positive mean stays within this factor of the average response.
+_WIDEST_RATIO = 1e12
+_BOX_COX_FLOOR = 1e-3
+
+
+@dataclass(frozen=True)
+class Link:
+    name: str
+    forward: Callable[[Floats], Floats]
+    inverse: Callable[[Floats], Floats]
+    average: float  # of the responses
+    power: float | None = None  # of a Box-Cox link, the logarithm being 0
+
+    @classmethod
+    def named(cls, link: Any, power: float, average: float) -> "Link":
+        if isinstance(link, tuple | list) and len(link) == 2 and all(map(callable, link)):
+            return cls("the given link", link[0], link[1], average)
+        if not isinstance(link, str) or link not in ("identity", "log", "boxcox"):
+            raise ValueError(
+                "link must be 'identity', 'log', 'boxcox', or a pair of functions "
+                f"(link, inverse); got {link!r}."
+            )
+        if link == "identity":
+            return cls(link, np.asarray, np.asarray, average)
+        if not isinstance(power, Real) or not np.isfinite(power):
+            raise ValueError(f"link_power must be a finite number; got {power!r}.")
+        power = 0.0 if link == "log" else float(power)
+        least = average * (_BOX_COX_FLOOR if power > 0 else 1 / _WIDEST_RATIO)
+        limits = special.boxcox([least, average * (_WIDEST_RATIO if power >= 0 else 1e3)], power)
+        return cls(
+            f"link={link!r}",
+            lambda mean: special.boxcox(mean, power),
+            lambda predictor: special.inv_boxcox(np.clip(predictor, *limits), power),
+            average,
+            power,
+        )
+
+    @property
+    def is_identity(self) -> bool:
+        return self.name == "identity"
+
+    def check_domain(self, y: Floats) -> None:
+        """A response may sit on the edge of the domain, as a zero does for the logarithm."""
+        with np.errstate(all="ignore"):
+            outside = np.isnan(self.forward(y)) | ((y < 0) & (self.power is not None))
+            centre = self.forward(np.array([self.average]))
+            back = self.inverse(centre)
+        if outside.any() or not np.isfinite(centre).all() or (self.power and self.average <= 0):
+            value = y[outside][0] if outside.any() else self.average
+            raise ValueError(
+                f"y holds {value:g}, outside the domain of {self.name}. "
+                "Shift or square y, or choose another link."
+            )
+        if not np.allclose(back, self.average, rtol=1e-6, atol=1e-6 * y.std()):
+            raise ValueError("The second function of link must be the inverse of the first.")
+
+    def mean(self, predictor: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            mean = np.asarray(self.inverse(predictor), dtype=np.float64)
+        if not np.isfinite(mean).all():
+            raise ValueError(
+                f"The inverse of {self.name} is not finite at "
+                f"{predictor[~np.isfinite(mean)][0]:g}. Make it defined on the whole line, or choose another link."
+            )
+        return mean
+
+    def slope(self, predictor: Floats) -> Floats:
+        """Derivative of the mean in the predictor."""
+        if self.power is not None:
+            return self.mean(predictor) ** (1 - self.power)
+        step = 1e-6 * (np.abs(predictor) + (np.abs(predictor).mean() or 1.0))
+        slope = (self.mean(predictor + step) - self.mean(predictor - step)) / (2 * step)
+        return np.copysign(
+            np.maximum(np.abs(slope), 1e-4 * np.abs(slope).max() + 1e-300), slope.sum()
+        )
+
+    def residuals(self, y: Floats, predictor: Floats) -> Floats:
+        """Residuals on the link's scale, to first order."""
+        if self.is_identity:
+            return y - predictor
+        return (y - self.mean(predictor)) / self.slope(predictor)
+
+    def stride(self, y: Floats) -> float:
+        """The longest step in the predictor over which first order can be trusted."""
+        if self.is_identity:
+            return np.inf
+        change = self.average if self.power is not None else np.abs(y - self.average).mean()
+        return float(change / abs(self.slope(self.forward(np.array([self.average])))[0])) or 1.0
+
+    def intercept(self, y: Floats, components: Floats, weights: Floats) -> float:
+        """The constant that makes the residuals average zero.
+
+        Under a link this is not the average of y, nor the link of it.
+        """
+        start = float(
+            self.forward(np.array([self.average]))[0] - weights @ components / weights.sum()
+        )
+        if self.is_identity:
+            return start
+
+        def balance(shift: float) -> float:
+            return float(weights @ self.residuals(y, components + start + shift))
+
+        for reach in self.stride(y) * 2.0 ** np.arange(-2, 7):
+            if balance(-reach) * balance(reach) < 0:
+                return start + float(optimize.brentq(balance, -reach, reach, xtol=1e-13 * reach))
+        return start

@@ -1,0 +1,6 @@
+"""Resampling, and the one way to seed and batch parallel work."""
+
+from .batches import check_resamples, run_batches, tail_rank
+from .bootstrap import LocalBootstrap
+
+__all__ = ["LocalBootstrap", "check_resamples", "run_batches", "tail_rank"]

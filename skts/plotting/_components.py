@@ -1,0 +1,98 @@
+"""The components of an additive model."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from .._base import final_step
+from .._typing import Data, Floats
+from .._validation import check_level, table_kind, table_like
+from . import _style as style
+
+_GRID_SIZE = 200
+
+
+class ComponentDisplay:
+    """One panel per column: its component, a confidence band and a rug of the rows.
+
+    Attributes
+    ----------
+    grid, components : ndarray of shape (n_points, n_features)
+    intervals : ndarray of shape (n_points, n_features, 2)
+    axes_ : ndarray of matplotlib Axes
+    figure_ : matplotlib Figure
+    """
+
+    def __init__(
+        self,
+        *,
+        grid: Floats,
+        components: Floats,
+        intervals: Floats,
+        rows: Floats,
+        names: list[str],
+        level: float,
+    ) -> None:
+        self.grid, self.components, self.intervals = grid, components, intervals
+        self.rows, self.names, self.level = rows, names, level
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, X: Data, *, level: float = 0.95, ax: Any = None
+    ) -> Self:
+        """Plot a fitted `AdditiveIVRegressor`, perhaps inside a pipeline or a search.
+
+        Parameters
+        ----------
+        estimator : fitted estimator
+            In a pipeline, the panels show the transformed columns.
+        X : array-like of shape (n_samples, n_features)
+            Rows, which set the ranges and make the rugs.
+        level : float, default=0.95
+            Level of the bands.
+        ax : sequence of Axes, default=None
+            One for each column.
+        """
+        model, X = final_step(estimator, X)
+        if not hasattr(model, "predict_components"):
+            raise ValueError(
+                f"{type(model).__name__} has no components. Pass an AdditiveIVRegressor, such "
+                "as the mean_estimator_ or variance_estimator_ of a variance model."
+            )
+        rows = np.asarray(X, dtype=np.float64)
+        grid = np.linspace(rows.min(axis=0), rows.max(axis=0), _GRID_SIZE)
+        queries = table_like(grid, table_kind(X), getattr(X, "columns", ()))
+        display = cls(
+            grid=grid,
+            components=model.predict_components(queries),
+            intervals=model.component_interval(queries, check_level(level)),
+            rows=rows,
+            names=model.component_names_,
+            level=level,
+        )
+        return display.plot(ax=ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the stored curves, on ``ax`` if given."""
+        self.axes_ = style.panels(ax, len(self.names))
+        self.figure_ = self.axes_[0].figure
+        rug = self.rows[:: max(len(self.rows) // 1000, 1)]
+        for j, axes in enumerate(self.axes_):
+            style.band(
+                axes,
+                self.grid[:, j],
+                self.intervals[:, j],
+                f"{style.percent(self.level)} confidence",
+            )
+            axes.plot(self.grid[:, j], self.components[:, j], color=style.MAIN, label="component")
+            axes.axhline(0, color=style.MUTED, linewidth=0.5)
+            axes.vlines(
+                rug[:, j],
+                0,
+                0.03,
+                transform=axes.get_xaxis_transform(),
+                color=style.MUTED,
+                linewidth=0.4,
+            )
+            style.finish(axes, self.names[j], "component", legend=j == 0)
+        return self

@@ -1,0 +1,41 @@
+"""Independent, slow and obvious versions of what the package computes."""
+
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+PROFILES = {
+    "gaussian": lambda u: np.exp(-(u**2) / 2),
+    "epanechnikov": lambda u: np.maximum(1 - u**2, 0),
+    "quartic": lambda u: np.maximum(1 - u**2, 0) ** 2,
+    "triweight": lambda u: np.maximum(1 - u**2, 0) ** 3,
+    "tricube": lambda u: np.maximum(1 - np.abs(u) ** 3, 0) ** 3,
+    "triangular": lambda u: np.maximum(1 - np.abs(u), 0),
+    "uniform": lambda u: 1.0 * (np.abs(u) <= 1),
+}
+
+
+def equivalent_weights(X, x, h, kernel="gaussian", degree=1, weights=1.0):
+    """The matrix from responses to the local polynomial's coefficients at x."""
+    roots = np.sqrt(weights * PROFILES[kernel]((X - x) / h).prod(axis=1))
+    design = np.column_stack(
+        [
+            (X - x)[:, list(term)].prod(axis=1)
+            for order in range(degree + 1)
+            for term in combinations_with_replacement(range(X.shape[1]), order)
+        ]
+    )
+    return np.linalg.pinv(design * roots[:, None]) * roots
+
+
+def local_fit(X, y, queries, h, **options):
+    return np.array([equivalent_weights(X, x, h, **options)[0] @ y for x in queries])
+
+
+def wavy(rng, n=200, d=1, noise=0.3):
+    X = rng.uniform(-2, 2, (n, d))
+    return X, np.sin(2 * X).sum(axis=1) + noise * rng.standard_normal(n)
+
+
+def covered(interval, truth):
+    return np.mean((interval[..., 0] <= truth) & (truth <= interval[..., 1]))
