@@ -1,15 +1,25 @@
 """scikit-learn estimators for nonlinear, heteroskedastic time series."""
 
-from ._dynamics import make_lagged
-from ._regression import AdditiveIVRegressor, LocalLinearRegressor, ResidualVarianceEstimator
+from ._dynamics import Forecaster, GIREstimator, make_lagged, remove_seasonal_means, select_lags
+from ._regression import (
+    AdditiveIVRegressor,
+    KernelAQL,
+    LocalLinearRegressor,
+    ResidualVarianceEstimator,
+)
 from ._resampling import LocalBootstrap
 
 __version__ = "0.1.0"
 
 __all__ = [
     "AdditiveIVRegressor",
+    "Forecaster",
+    "GIREstimator",
+    "KernelAQL",
     "LocalBootstrap",
     "LocalLinearRegressor",
     "ResidualVarianceEstimator",
     "make_lagged",
+    "remove_seasonal_means",
+    "select_lags",
 ]

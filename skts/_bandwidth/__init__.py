@@ -1,7 +1,8 @@
 """Rules that turn data into a bandwidth."""
 
 from .cross_validation import RIDGES, Choice, Loss, is_clear_gain, refine
-from .reference import oversmoothed, robust_spread, rule_of_thumb
+from .plugin import laplacian, tschernig_yang_terms
+from .reference import from_gaussian, oversmoothed, robust_spread, rule_of_thumb
 from .rules import RULES, choose, unless_linear
 
 __all__ = [
@@ -10,10 +11,13 @@ __all__ = [
     "Choice",
     "Loss",
     "choose",
+    "from_gaussian",
     "is_clear_gain",
+    "laplacian",
     "oversmoothed",
     "refine",
     "robust_spread",
     "rule_of_thumb",
+    "tschernig_yang_terms",
     "unless_linear",
 ]

@@ -43,7 +43,7 @@ def grid_of(dates: Any) -> Grid:
     if isinstance(dates, pd.PeriodIndex):
         ordinals = (dates.asi8 - dates.asi8[0]) // dates.freq.n
         is_trading = dates.freqstr == "D" and _is_trading(dates)
-        return Grid(_trading_ticks(ordinals) if is_trading else ordinals, dates.freqstr)
+        return Grid(trading_ticks(ordinals) if is_trading else ordinals, dates.freqstr)
     if dates.freq is not None or len(dates) < 2:
         return Grid(consecutive, dates.freqstr if isinstance(dates.freqstr, str) else None)
     if len(dates) > 2 and (frequency := pd.infer_freq(dates)):
@@ -58,7 +58,7 @@ def grid_of(dates: Any) -> Grid:
         return Grid(ticks, f"{step}{alias}" if step and alias else None)
     if np.diff(days).all():
         if np.diff(days).min() == 1 and _is_trading(local):
-            return Grid(_trading_ticks(days), "B")
+            return Grid(trading_ticks(days), "B")
         ticks, step = _ticks(days)
         return Grid(ticks, f"{step}D" if step else None)
     ticks, step = _ticks(dates.asi8)
@@ -79,6 +79,6 @@ def _is_trading(dates: Any) -> bool:
     return len(dates) > 5 and bool((dates.dayofweek < 5).all())
 
 
-def _trading_ticks(days: Indices) -> Indices:
+def trading_ticks(days: Indices) -> Indices:
     steps = np.diff(days)
     return np.append(0, np.cumsum(np.where(steps > _LONGEST_HOLIDAY, steps * 5 // 7, 1)))

@@ -2,6 +2,7 @@
 
 from .additive import AdditiveIVRegressor
 from .local_linear import LocalLinearRegressor
+from .quasi_likelihood import KernelAQL
 from .residual_variance import ResidualVarianceEstimator
 
-__all__ = ["AdditiveIVRegressor", "LocalLinearRegressor", "ResidualVarianceEstimator"]
+__all__ = ["AdditiveIVRegressor", "KernelAQL", "LocalLinearRegressor", "ResidualVarianceEstimator"]

@@ -16,6 +16,8 @@ from .._typing import Floats
 
 REFERENCE_RIDGE = 0.1
 _MOST_TERMS = 100
+# The bandwidth of the reference fit is at most this many standard deviations, times n's rate.
+_WIDEST = 0.85
 
 
 def reference_fit(sample: Sample, bandwidth: Floats) -> tuple[Sample, Floats]:
@@ -25,7 +27,7 @@ def reference_fit(sample: Sample, bandwidth: Floats) -> tuple[Sample, Floats]:
     if comb(n_columns + degree, degree) > min(_MOST_TERMS, n_rows / 2):
         degree = sample.degree
     # A very wide bandwidth may mean only that a bend was too faint to detect.
-    widest = 2.5 * n_rows ** (-1 / (n_columns + 2 * degree + 2)) / sample.kernel.std
+    widest = _WIDEST * n_rows ** (-1 / (n_columns + 2 * degree + 2)) / sample.kernel.std
     return replace(sample, degree=degree), np.minimum(bandwidth, widest * sample.line.spread)
 
 

@@ -74,9 +74,10 @@ class Link:
         with np.errstate(all="ignore"):
             mean = np.asarray(self.inverse(predictor), dtype=np.float64)
         if not np.isfinite(mean).all():
+            first = predictor[~np.isfinite(mean)][0]
             raise ValueError(
-                f"The inverse of {self.name} is not finite at "
-                f"{predictor[~np.isfinite(mean)][0]:g}. Make it defined on the whole line, or choose another link."
+                f"The inverse of {self.name} is not finite at {first:g}. "
+                "Make it defined on the whole line, or choose another link."
             )
         return mean
 

@@ -133,8 +133,12 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
         self._table = check.table_kind(X)
         X, y = check.check_training_data(self, X, y)
         self._check_parameters()
-        self.mean_estimator_, residuals = fit_mean(self._mean_template(), X, y, table_maker(self))
-        self.mean_bandwidth_ = getattr(self.mean_estimator_, "bandwidth_", None)
+        return self._fit_around(*fit_mean(self._mean_template(), X, y, table_maker(self)))
+
+    def _fit_around(self, mean: Any, residuals: Residuals) -> Self:
+        """Fit the variance alone, to a mean that is fitted already."""
+        self.n_features_in_ = residuals.X.shape[1]
+        self.mean_estimator_, self.mean_bandwidth_ = mean, getattr(mean, "bandwidth_", None)
         self._fit_variance(residuals)
         return self
 

@@ -2,5 +2,6 @@
 
 from .batches import check_resamples, run_batches, tail_rank
 from .bootstrap import LocalBootstrap
+from .statistics import tails
 
-__all__ = ["LocalBootstrap", "check_resamples", "run_batches", "tail_rank"]
+__all__ = ["LocalBootstrap", "check_resamples", "run_batches", "tail_rank", "tails"]

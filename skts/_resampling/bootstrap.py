@@ -378,8 +378,11 @@ class LocalBootstrap(RegressorMixin, Estimator):
         responses = _apply(self._function, self._y)[None]
         if isinstance(replicator, Product):
             reference, bandwidth = reference_fit(replicator.sample, replicator.bandwidth)
-            statistic = Studentised(
-                reference, bandwidth, replicator.queries, self._predict(self._X), truth
+            mean = self._predict(self._X)
+            statistic = Studentised(reference, bandwidth, replicator.queries, mean, truth)
+            # The pilot's bias under the reference fit is mostly its noise, so it is left out.
+            statistic = replace(
+                statistic, truth=statistic.estimate(mean[None], self._pool[None])[0][0]
             )
             centre, error, _ = statistic.estimate(responses, self._pool[None])
             return statistic, centre[0], error[0]

@@ -1,5 +1,6 @@
 """Small real tables, and simulated processes whose true functions are known."""
 
+from ._charn import make_charn
 from ._real import (
     load_exchange_rates,
     load_interest_rate,
@@ -9,7 +10,14 @@ from ._real import (
     load_sunspots,
     load_unemployment,
 )
-from ._simulated import make_additive_arch, make_arch, make_bump, make_logistic_map, make_sine
+from ._simulated import (
+    make_additive_arch,
+    make_arch,
+    make_bump,
+    make_logistic_map,
+    make_poisson_state,
+    make_sine,
+)
 
 __all__ = [
     "load_exchange_rates",
@@ -22,6 +30,8 @@ __all__ = [
     "make_additive_arch",
     "make_arch",
     "make_bump",
+    "make_charn",
     "make_logistic_map",
+    "make_poisson_state",
     "make_sine",
 ]

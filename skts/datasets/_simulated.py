@@ -143,6 +143,30 @@ def _sine(X: Data) -> Floats:
     return np.sin(column(X, -1))
 
 
+def make_poisson_state(
+    n_samples: int = 200,
+    *,
+    phi: float = 0.9,
+    beta: float = -0.612,
+    c: float = 0.1,
+    random_state: Seed = None,
+) -> Bunch:
+    """Alzghool, Lin and Chen's (14) and (15): Poisson counts driven by a decaying state.
+
+    The state starts at 0.8 and moves by the factor phi + c η, with η standard normal.
+    Returns ``X``, the state; ``y``, the count and the next state; ``params``, which is
+    (beta, phi); and ``mean(X, params)``, ready for `skts.KernelAQL`.
+    """
+    rng = generator(n_samples, random_state)
+    state = 0.8 * np.cumprod(np.append(1.0, phi + c * rng.standard_normal(n_samples)))
+    y = np.column_stack([rng.poisson(np.exp(beta + state[:-1])), state[1:]])
+    return Bunch(X=state[:-1, None], y=y, params=np.array([beta, phi]), mean=_poisson_mean)
+
+
+def _poisson_mean(X: Data, params: Floats) -> Floats:
+    return np.column_stack([np.exp(params[0] + column(X)), params[1] * column(X)])
+
+
 def column(X: Data, j: int = 0) -> Floats:
     table = np.asarray(X, dtype=np.float64)
     return table.reshape(len(table), -1)[:, j]

@@ -2,6 +2,13 @@
 
 from ._bandwidth import BandwidthDisplay
 from ._components import ComponentDisplay
+from ._dynamics import ForecastDisplay, ImpulseResponseDisplay
 from ._smooth import SmoothDisplay
 
-__all__ = ["BandwidthDisplay", "ComponentDisplay", "SmoothDisplay"]
+__all__ = [
+    "BandwidthDisplay",
+    "ComponentDisplay",
+    "ForecastDisplay",
+    "ImpulseResponseDisplay",
+    "SmoothDisplay",
+]

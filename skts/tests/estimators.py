@@ -7,6 +7,8 @@ ESTIMATORS = [
     skts.ResidualVarianceEstimator(),
     skts.AdditiveIVRegressor(),
     skts.LocalBootstrap(n_resamples=99, random_state=0),
+    skts.GIREstimator(random_state=0),
+    skts.KernelAQL(),
 ]
 
 

@@ -1,0 +1,406 @@
+"""From a series to a forecast with intervals."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .. import _validation as check
+from .._base import Estimator, atomic, final_step, public, seeded_clone
+from .._regression import AdditiveIVRegressor, LocalLinearRegressor
+from .._regression.residuals import checked_prediction, fit_mean
+from .._typing import Data, Floats, Indices, Seed
+from . import timeline
+from .lags import check_lags
+from .memory import Memory
+from .one_step import choose_structure, fit_noise, table
+from .paths import Guard, Memoryless, Volatility, balanced_shocks, simulate
+from .series import Series, read_series
+from .stages import stage_fits
+
+_STRATEGIES = ("simulation", "recursive", "direct", "multistage")
+_VOLATILITIES = ("auto", "constant", "lags", "memory")
+_MOST_STEPS = 100_000
+_MOST_SHOWN = 200  # past values kept for the fan chart
+
+
+class _Followed(NamedTuple):
+    data: Series
+    ticks: Indices
+    grid: Floats  # the recent past and the new values, with nothing missing
+    mean: Floats
+    variance: Floats
+    noise: Any
+
+
+@public
+class Forecaster(Estimator):
+    """Forecasts of a series, with intervals that follow its volatility.
+
+    Parameters
+    ----------
+    estimator : regressor, default=None
+        Of the next value on the lags; by default a `LocalLinearRegressor`.
+    lags : "auto", int or sequence of int, default="auto"
+        "auto" takes a linear autoregression's lags by AIC, unless those of
+        `select_lags` forecast clearly better.
+    strategy : {"simulation", "recursive", "direct", "multistage"}, default="simulation"
+        Average simulated paths; iterate the mean, which is biased if that is
+        nonlinear; or regress each step's value, or its forecast, on the lags.
+    volatility : {"auto", "constant", "lags", "memory"}, default="auto"
+        "lags" is a `ResidualVarianceEstimator`; "memory" follows past squared errors,
+        as GARCH does, with a kernel correction. "auto" compares their QLIKE.
+    season : int, default=None
+        Length of a seasonal cycle. Seasonal means are subtracted, except that with
+        ``lags="auto"`` they compete with seasonal lags.
+    target : column label or position, default=None
+        The column to forecast, if there are several. The others are exogenous.
+    exog_lags : int or sequence of int, default=1
+        Lags of the exogenous columns. A list may hold 0, for values known in advance.
+    n_paths : int, default=2000
+        Simulated paths behind forecasts, variances and intervals.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the paths, and an ``estimator`` that has no seed.
+
+    Attributes
+    ----------
+    estimator_ : regressor
+        The fitted one-step mean.
+    lags_ : list of int
+        The lags used.
+    volatility_ : str
+        The kind of volatility used.
+    seasonal_means_ : ndarray of shape (season,) or None
+        What was subtracted, starting with the first value's season.
+
+    Examples
+    --------
+    >>> from skts import Forecaster
+    >>> from skts.datasets import load_sunspots
+    >>> forecaster = Forecaster(lags=[1, 2, 9], random_state=0).fit(load_sunspots().data)
+    >>> forecaster.forecast(12).shape, forecaster.forecast_interval(12, level=0.9).shape
+    ((12,), (12, 2))
+    """
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        lags: Data = "auto",
+        strategy: str = "simulation",
+        volatility: str = "auto",
+        season: int | None = None,
+        target: Any = None,
+        exog_lags: Data = 1,
+        n_paths: int = 2000,
+        random_state: Seed = None,
+    ) -> None:
+        self.estimator = estimator
+        self.lags = lags
+        self.strategy = strategy
+        self.volatility = volatility
+        self.season = season
+        self.target = target
+        self.exog_lags = exog_lags
+        self.n_paths = n_paths
+        self.random_state = random_state
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters; ``estimator__...`` reaches the default estimator too."""
+        is_nested = any(name.startswith("estimator__") for name in params)
+        if is_nested and params.get("estimator", self.estimator) is None:
+            params["estimator"] = LocalLinearRegressor()
+        return super().set_params(**params)
+
+    @atomic
+    def fit(self, series: Data, y: None = None) -> Self:
+        """Choose the lags, and fit the mean and the volatility.
+
+        Parameters
+        ----------
+        series : array-like of shape (n_times,) or (n_times, n_columns)
+            Rows that touch a missing value or date are not fitted.
+        y : None
+            Must be None: the series is its own target.
+        """
+        if y is not None:
+            raise ValueError("Forecaster.fit takes a series alone. For X and y, use a regressor.")
+        check.check_choice("strategy", self.strategy, _STRATEGIES)
+        check.check_choice("volatility", self.volatility, _VOLATILITIES)
+        check.check_regressor("estimator", self.estimator)
+        check.check_integer("n_paths", self.n_paths, 2)
+        season = None if self.season is None else check.check_integer("season", self.season, 2)
+        data = read_series(series)
+        self._columns, self._names = _target_first(data, self.target), data.names
+        grid = timeline.on_grid(data.values[:, self._columns], data.ticks)
+        if grid.shape[1] == 1:
+            check.check_unused(self, "the series has no exogenous column", exog_lags=1)
+
+        self._lags, self._shifts = choose_structure(grid[:, 0], self.lags, season)
+        self._exog_lags = check_lags("exog_lags", self.exog_lags, len(grid), 0)
+        self.lags_, self.seasonal_means_ = self._lags.tolist(), self._shifts if season else None
+        self._clock = 0
+        self._shown = grid[-_MOST_SHOWN:, 0].copy()
+        grid[:, 0] -= self._seasonal(len(grid))
+        rows = table(grid, self._lags, self._exog_lags)
+        self._times = np.flatnonzero(~np.isnan(rows).any(axis=1) & ~np.isnan(grid[:, 0]))
+        if len(self._times) < 2:
+            raise ValueError(
+                f"The series, of length {len(data.values)}, gives under two complete rows with "
+                f"lags {self.lags_}. Use fewer lags, or a longer series with fewer gaps."
+            )
+        self._X, self._y = rows[self._times], grid[self._times, 0]
+
+        self._seed = check.check_seed(self.random_state)
+        template = LocalLinearRegressor() if self.estimator is None else self.estimator
+        if hasattr(final_step(template)[0], "predict_std"):
+            raise ValueError(
+                "estimator must predict a mean. For a variance, set volatility='lags'."
+            )
+        self.estimator_, residuals = fit_mean(
+            seeded_clone(template, self._seed), self._X, self._y, np.asarray
+        )
+        self.volatility_, self._noise, self._residuals = fit_noise(
+            self.volatility, self.estimator_, residuals
+        )
+        self._typical = np.nanmedian(grid, axis=0)
+        self._guard = vars(Guard.fit(self._X, self._y, self._lags))
+        self._recent = self._filled(grid[self._times[-1] - self._depth :])[-self._depth :]
+        self._clock, self._end = len(grid), timeline.ending(data)
+        return self
+
+    def forecast(self, steps: int = 1, *, exog: Data = None) -> Data:
+        """The conditional mean of the next ``steps`` values.
+
+        Parameters
+        ----------
+        steps : int, default=1
+            How far ahead.
+        exog : array-like of shape (steps, n_exog), default=None
+            The exogenous columns at those steps, if the series has any.
+
+        Returns
+        -------
+        ndarray of shape (steps,), or a pandas series labelled with the future dates
+        """
+        future = self._future_exog(steps, exog)
+        if self.strategy == "simulation":
+            return self._dated(self._paths(future, self.n_paths).mean(axis=0))
+        return self._dated(self._point_forecast(future))
+
+    def forecast_variance(self, steps: int = 1, *, exog: Data = None) -> Data:
+        """The variance of the next ``steps`` values; arguments and shape as in `forecast`."""
+        paths = self._paths(self._future_exog(steps, exog), self.n_paths)
+        return self._dated(np.maximum(paths.var(axis=0), 1e-24 * (paths[0, 0] ** 2 or 1.0)))
+
+    def forecast_interval(self, steps: int = 1, level: float = 0.95, *, exog: Data = None) -> Data:
+        """Intervals, of shape (steps, 2), that hold each of the next values with chance ``level``."""
+        level, future = check.check_level(level), self._future_exog(steps, exog)
+        if (1 - level) / 2 * self.n_paths < 1 - 1e-9:
+            raise ValueError(f"n_paths={self.n_paths} is too few for level={level:g}. Raise it.")
+        paths = self._paths(future, self.n_paths)
+        return self._dated(np.quantile(paths, [(1 - level) / 2, (1 + level) / 2], axis=0).T)
+
+    def sample_paths(
+        self, steps: int = 1, n_paths: int | None = None, *, exog: Data = None
+    ) -> Floats:
+        """Simulated futures, of shape (n_paths, steps), around the strategy's forecast."""
+        count = self.n_paths if n_paths is None else check.check_integer("n_paths", n_paths, 1)
+        return self._paths(self._future_exog(steps, exog), max(count, self.n_paths))[:count]
+
+    def predict(self, new: Data) -> Data:
+        """For each value that follows the fitted series, its mean given the earlier values."""
+        followed = self._follow(new)
+        return self._like(followed.data, followed.mean)
+
+    def predict_variance(self, new: Data) -> Data:
+        """For each value that follows the fitted series, its variance given the earlier values."""
+        followed = self._follow(new)
+        return self._like(followed.data, followed.variance)
+
+    def score(self, new: Data, y: None = None) -> float:
+        """Mean Gaussian log-likelihood of the values in ``new``, each given the earlier ones."""
+        data, _, _, mean, variance, _ = self._follow(new)
+        errors = data.values[:, self._columns[0]] - mean
+        if np.isnan(errors).all():
+            raise ValueError("new has only missing values, so there is nothing to score.")
+        return float(-0.5 * np.nanmean(np.log(2 * np.pi * variance) + errors**2 / variance))
+
+    def update(self, new: Data) -> Self:
+        """Move the forecast origin past new observations, without refitting."""
+        data, ticks, grid, _, _, noise = self._follow(new)
+        self._end = timeline.ending(data, self._end)
+        self._recent, self._noise = grid[-self._depth :], noise
+        self._clock += int(ticks[-1]) + 1
+        added = timeline.on_grid(data.values[:, self._columns[:1]], ticks)
+        self._shown = np.append(self._shown, added)[-_MOST_SHOWN:]
+        return self
+
+    @property
+    def _depth(self) -> int:
+        return int(max(self._lags[-1], self._exog_lags[-1]))
+
+    def _seasonal(self, steps: int) -> Floats:
+        return self._shifts[(self._clock + np.arange(steps)) % len(self._shifts)]
+
+    def _mean(self, rows: Floats) -> Floats:
+        return checked_prediction(self.estimator_, rows)
+
+    def _filled(self, grid: Floats) -> Floats:
+        """Replace a missing target by its forecast, and a missing exog by its last value."""
+        grid, depth = grid.copy(), self._depth
+        # The first rows have no past to forecast from; they are rarely among the lags.
+        grid[:depth] = np.where(np.isnan(grid[:depth]), self._typical, grid[:depth])
+        mean = Guard(**self._guard).mean(self._mean)
+        for t in np.flatnonzero(np.isnan(grid).any(axis=1)):
+            grid[t, 1:] = np.where(np.isnan(grid[t, 1:]), grid[t - 1, 1:], grid[t, 1:])
+            if np.isnan(grid[t, 0]):
+                grid[t, 0] = mean(table(grid[t - depth : t + 1], self._lags, self._exog_lags)[-1:])[
+                    0
+                ]
+        return grid
+
+    def _follow(self, new: Data) -> _Followed:
+        check_is_fitted(self)
+        data = _same_columns(
+            read_series(np.atleast_1d(new) if np.isscalar(new) else new, "new"), self._names
+        )
+        ticks = timeline.ticks_after(self._end, data)
+        added = timeline.on_grid(data.values[:, self._columns], ticks)
+        shifts = self._seasonal(len(added))
+        added[:, 0] -= shifts
+        grid = self._filled(np.vstack([self._recent, added]))
+        rows = table(grid, self._lags, self._exog_lags)[self._depth :]
+        mean, noise = self._mean(rows), self._noise
+        if self.volatility_ == "memory":
+            noise, variance = Memory(noise).follow(added[:, 0] - mean)
+        else:
+            variance = self._volatility(1).std(rows) ** 2
+        return _Followed(data, ticks, grid, (mean + shifts)[ticks], variance[ticks], noise)
+
+    def _future_exog(self, steps: int, exog: Data) -> Floats:
+        """The exogenous part of the row at each step ahead."""
+        check_is_fitted(self)
+        check.check_integer("steps", steps, 1, _MOST_STEPS)
+        names = [
+            self._names[j] if self._names[j] is not None else int(j) for j in self._columns[1:]
+        ]
+        if not names and exog is not None:
+            raise ValueError("exog would be ignored, because the series had no exogenous column.")
+        grid = np.vstack([self._recent, np.full((steps, len(self._columns)), np.nan)])
+        if exog is not None:
+            data = _same_columns(read_series(exog, "exog"), names, "exog")
+            grid[self._depth : self._depth + len(data.values), 1:] = data.values[:steps]
+        future = table(grid, self._lags, self._exog_lags)[self._depth :, len(self._lags) :]
+        if np.isnan(future).any():
+            raise ValueError(
+                f"Forecasting {steps} steps needs the future values of {names}. "
+                "Pass them as exog, with one row for each step and none missing."
+            )
+        return future
+
+    def _volatility(self, n_paths: int) -> Volatility:
+        if self.volatility_ == "memory":
+            return Memory(self._noise, n_paths)
+        if self.volatility_ == "lags":
+            return Memoryless(Guard(**self._guard).std(self._noise.predict_std))
+        return Memoryless(lambda rows: np.full(len(rows), self._noise**0.5))
+
+    def _simulate(self, future: Floats, shocks: Floats) -> Floats:
+        guarded, steps = Guard(**self._guard).mean(self._mean), iter(range(len(shocks)))
+
+        def mean(rows: Floats) -> Floats:
+            # The first row is observed, not simulated: it is the same on every path.
+            return guarded(rows) if next(steps) else self._mean(rows[:1])
+
+        history = np.tile(self._recent[::-1, 0], (shocks.shape[1], 1))
+        values = simulate(
+            mean, self._volatility(shocks.shape[1]), self._lags, history, shocks, future
+        )
+        return np.array(list(values)).T + self._seasonal(len(shocks))
+
+    def _paths(self, future: Floats, n_paths: int) -> Floats:
+        check.check_size(
+            4.0 * n_paths * max(len(future), self._depth), "These paths", "Lower steps or n_paths."
+        )
+        paths = self._simulate(
+            future, balanced_shocks(self._residuals, len(future), n_paths, self._seed)
+        )
+        if self.strategy != "simulation":
+            paths += self._point_forecast(future) - paths.mean(axis=0)
+        return paths
+
+    def _point_forecast(self, future: Floats) -> Floats:
+        if self.strategy == "recursive":
+            return self._simulate(future, np.zeros((len(future), 1)))[0]
+        if future.shape[1] and len(future) > 1:
+            raise ValueError(
+                f"strategy={self.strategy!r} would ignore the future values in exog. "
+                "Use 'simulation' or 'recursive'."
+            )
+        is_next = np.append(np.diff(self._times) == 1, False)
+        following = np.where(is_next, np.arange(1, len(is_next) + 1), -1)
+        method = self.strategy
+        if method == "multistage" and isinstance(
+            final_step(self.estimator_)[0], AdditiveIVRegressor
+        ):
+            method = "two_stage"  # Kim and Linton's (5.5.2)
+
+        def fit(rows: Indices, targets: Floats, step: int) -> Any:
+            model = clone(self.estimator_)
+            is_searched = isinstance(model, LocalLinearRegressor) and check.is_auto(model.bandwidth)
+            if is_searched and method != "multistage":  # neighbouring targets share their shocks
+                model.set_params(cv_gap=min(step - 1, (len(rows) - 2) // 4))
+            return model.fit(self._X[rows], targets)
+
+        row = np.append(self._recent[-self._lags, 0], future[0])[None]
+        stages = stage_fits(self.estimator_, fit, self._X, self._y, following, len(future), method)
+        return np.concatenate(
+            [checked_prediction(stage, row) for stage in stages]
+        ) + self._seasonal(len(future))
+
+    def _dated(self, values: Floats) -> Data:
+        if self._end["kind"] is None:
+            return values
+        return timeline.labelled(
+            values, timeline.future(self._end, len(values)), self._names[self._columns[0]]
+        )
+
+    def _like(self, data: Series, values: Floats) -> Data:
+        if data.index is None:
+            return values
+        return timeline.labelled(values, data.index, self._names[self._columns[0]])
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.one_d_array = tags.input_tags.allow_nan = True
+        return tags
+
+
+def _target_first(data: Series, target: Any) -> Indices:
+    count = len(data.names)
+    if target is None and count > 1:
+        raise ValueError(f"series has {count} columns. Say which to forecast with target=.")
+    if target is None or target in data.names:
+        place = 0 if target is None else data.names.index(target)
+    elif isinstance(target, int | np.integer) and 0 <= target < count:
+        place = int(target)
+    else:
+        raise ValueError(
+            f"target must be a column's position or one of {data.names}; got {target!r}."
+        )
+    return np.append(place, np.delete(np.arange(count), place))
+
+
+def _same_columns(data: Series, names: list[Any], name: str = "new") -> Series:
+    """The given columns, found by name if there are names and otherwise by position."""
+    is_named = not data.is_vector and None not in data.names and None not in names
+    if is_named and set(names) <= set(data.names):
+        return data._replace(values=data.values[:, [data.names.index(n) for n in names]])
+    if len(data.names) != len(names) or (is_named and all(isinstance(n, str) for n in names)):
+        raise ValueError(
+            f"{name} must have the {len(names)} column(s) {names}; it has {data.names}."
+        )
+    return data

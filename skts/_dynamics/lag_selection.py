@@ -1,0 +1,178 @@
+"""Which lags matter: greedy selection by a nonparametric criterion, and linear orders by AIC."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._bandwidth import RIDGES, is_clear_gain, rule_of_thumb, tschernig_yang_terms
+from .._smoothing import KERNELS, Sample, Smoother, far_rows, some_rows
+from .._typing import Data, Floats, Indices
+from .._validation import check_choice, check_integer
+from .lags import lagged
+from .series import read_series
+
+_GAUSSIAN = KERNELS["gaussian"]
+_MOST_ROWS, _MOST_LINEAR_ROWS = 1200, 20_000
+_MOST_LAGS = 5
+_FEWEST_ROWS = 8
+
+
+def select_lags(
+    series: Data, max_lag: int | None = None, *, criterion: str = "cv", season: int | None = None
+) -> list[int]:
+    """Choose the lags that the conditional mean depends on, linearly or not.
+
+    Lags are added one at a time, five at most, and every subset is scored on the
+    same rows. At least one lag is returned.
+
+    Parameters
+    ----------
+    series : array-like of shape (n_times,)
+        An array, a list, or a pandas or polars series.
+    max_lag : int, default=None
+        The longest lag to consider; by default 12, or less for a short series.
+    criterion : {"cv", "cafpe"}, default="cv"
+        Leave-one-out error, which a new lag must lower by a standard error; or
+        Tschernig and Yang's corrected asymptotic final prediction error.
+    season : int, default=None
+        Also consider the lags ``season``, ``season + 1`` and ``2 * season``.
+
+    Returns
+    -------
+    list of int, in increasing order
+
+    Examples
+    --------
+    >>> from skts import select_lags
+    >>> from skts.datasets import make_sine
+    >>> select_lags(make_sine(random_state=0).series)
+    [2]
+    """
+    check_choice("criterion", criterion, ("cv", "cafpe"))
+    data = read_series(series)
+    if data.values.shape[1] != 1:
+        raise ValueError("series must be a single series. Pass one column.")
+    table = Candidates(data.values[:, 0], data.ticks, max_lag, season)
+    return sorted(table.greedy(criterion)[0].tolist())
+
+
+class Candidates:
+    """Every lag under consideration, standardised, on the rows where all are known."""
+
+    def __init__(
+        self, values: Floats, ticks: Indices, max_lag: int | None, season: int | None
+    ) -> None:
+        length = np.count_nonzero(~np.isnan(values))
+        longest = (
+            min(12, max(length // 8, 1))
+            if max_lag is None
+            else check_integer("max_lag", max_lag, 1)
+        )
+        seasonal = (
+            [] if season is None else [check_integer("season", season, 2), season + 1, 2 * season]
+        )
+        self.seasonal = [lag for lag in seasonal if 2.5 * lag <= length]
+        while True:
+            self.order, self.lags = (
+                longest,
+                np.union1d(np.arange(1, min(longest, length) + 1), self.seasonal).astype(np.intp),
+            )
+            table = np.column_stack([values, lagged(values[:, None], ticks, self.lags)])
+            table = table[~np.isnan(table).any(axis=1)]
+            # With many gaps, long lags would cost most of the rows.
+            if max_lag is not None or longest == 1 or len(table) > 0.5 * length:
+                break
+            longest //= 2
+        if len(table) < (_FEWEST_ROWS if max_lag else 2):
+            raise ValueError(
+                f"The series, of length {len(values)}, is too short to compare lags up to "
+                f"{max(longest, *self.lags)}. Use a longer series, or shorter lags."
+            )
+        table = np.delete(table, far_rows(table[:, :1].T, 1000.0), axis=0)
+        centre = np.median(table[:, 0])
+        table = table[
+            np.abs(table - centre).max(axis=1) <= 1000 * np.abs(table[:, 0] - centre).max()
+        ]
+        self.scale = table[:, 0].std() or 1.0
+        table = (table[some_rows(len(table), _MOST_LINEAR_ROWS)] - table[:, 0].mean()) / self.scale
+        self.y, self.X = table[:, 0], table[:, 1:]
+        self.few = some_rows(len(self.y), _MOST_ROWS)
+
+    def _columns(self, lags: Indices) -> Floats:
+        return self.X[:, np.searchsorted(self.lags, lags)]
+
+    def _linear_errors(self, lags: Indices) -> tuple[Floats, Floats]:
+        """Residuals and leave-one-out errors of the linear autoregression."""
+        basis = np.linalg.qr(np.column_stack([np.ones(len(self.y)), self._columns(lags)]))[0]
+        residuals = self.y - basis @ (self.y @ basis)
+        return residuals, residuals / np.maximum(1 - (basis**2).sum(axis=1), 1e-6)
+
+    def aic(self, lags: Indices) -> float:
+        """Per row, in the units of the series, and corrected for short samples."""
+        variance = max(np.mean(self._linear_errors(lags)[0] ** 2), 1e-20) * self.scale**2
+        return float(
+            np.log(variance) + 2 * (len(lags) + 1) / max(len(self.y) - len(lags) - 2, 1e-3)
+        )
+
+    def linear(self) -> Indices:
+        """The best linear autoregression's lags."""
+        extras = [self.seasonal[:count] for count in range(len(self.seasonal) + 1)]
+        options = (
+            np.union1d(np.arange(1, p + 1), extra).astype(np.intp)
+            for p in range(1, self.order + 1)
+            for extra in extras
+        )
+        return min(options, key=self.aic)
+
+    def greedy(self, criterion: str = "cv") -> tuple[Indices, Floats]:
+        """The chosen lags, and each row's loss under them."""
+        losses: Callable[[Indices], Floats] = self._cv if criterion == "cv" else self._cafpe
+        chosen, current = self.lags[:0], None
+        while len(chosen) < min(_MOST_LAGS, len(self.lags)):
+            options = [np.append(chosen, lag) for lag in np.setdiff1d(self.lags, chosen)]
+            lags, new = min(
+                ((lags, losses(lags)) for lags in options), key=lambda pair: pair[1].mean()
+            )
+            if current is not None and not is_clear_gain(
+                current - new - 1e-16, z=float(criterion == "cv")
+            ):
+                break
+            chosen, current = lags, new
+        assert current is not None
+        return np.sort(chosen), current
+
+    def best(self) -> Indices:
+        """The linear choice, unless the nonparametric one is clearly better."""
+        linear = self.linear()
+        if len(self.y) < 4 * _FEWEST_ROWS:
+            return linear
+        lags, losses = self.greedy()
+        return (
+            lags
+            if is_clear_gain(self._linear_errors(linear)[1][self.few] ** 2 - losses, z=1.0)
+            else linear
+        )
+
+    def _cv(self, lags: Indices) -> Floats:
+        sample = Sample.build(
+            self._columns(lags)[self.few], self.y[None, self.few], None, _GAUSSIAN
+        )
+        usual = rule_of_thumb(sample.line.spread, len(self.few), len(lags), _GAUSSIAN)
+        losses = [
+            sample.held_out(factor * usual, RIDGES[1::2]).errors[:, 0] ** 2
+            for factor in (0.5, 1, 2)
+        ]
+        return min([self._linear_errors(lags)[1][self.few] ** 2, *np.vstack(losses)], key=np.mean)
+
+    def _cafpe(self, lags: Indices) -> Floats:
+        X, y = self._columns(lags)[self.few], self.y[self.few]
+        n, m = X.shape
+        h, B, kept = tschernig_yang_terms(X, y, np.ones(n))
+        h = float(np.clip(h, 0.25 * n ** (-1 / (m + 4)), 16))  # a linear process has no finite h
+        fitted = Smoother(X, np.full(m, h), _GAUSSIAN).predict(y[None], X, 1)[0][0, 0]
+        # Beyond the width of the data, the penalty settles at that of a linear fit.
+        penalty = max(
+            B / (h * _GAUSSIAN.integral()) ** m, (m + 1) * np.mean(kept * (y - fitted) ** 2)
+        )
+        afpe = np.mean(kept * (y - fitted) ** 2) + 2 * penalty / n
+        return np.array([afpe * (1 + m * n ** (-4 / (m + 4)))])

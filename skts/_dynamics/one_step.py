@@ -1,0 +1,82 @@
+"""A forecaster's one-step model: its table, its choice of lags, and its volatility."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._bandwidth import is_clear_gain
+from .._regression import ResidualVarianceEstimator
+from .._regression.residuals import Residuals
+from .._smoothing import far_rows
+from .._typing import Data, Floats, Indices
+from .lag_selection import Candidates
+from .lags import check_lags, lagged
+from .memory import Memory
+from .seasons import seasonal_shifts
+
+_FEWEST_ROWS_FOR_VOLATILITY = 50
+
+
+class Noise(NamedTuple):
+    kind: str
+    model: Any  # a variance, a ResidualVarianceEstimator, or the arrays of a Memory
+    standardised: Floats
+
+
+def table(grid: Floats, lags: Indices, exog_lags: Indices) -> Floats:
+    """For every step of a grid whose first column is the target: its lags, then the others'."""
+    ticks = np.arange(len(grid))
+    own = lagged(grid[:, :1], ticks, lags)
+    return np.hstack([own, lagged(grid[:, 1:], ticks, exog_lags)]) if grid.shape[1] > 1 else own
+
+
+def choose_structure(values: Floats, lags: Data, season: int | None) -> tuple[Indices, Floats]:
+    """The lags, and the seasonal shifts to subtract: zero unless they lower the AIC."""
+    ticks, is_auto = np.arange(len(values)), isinstance(lags, str) and lags == "auto"
+    given = None if is_auto else check_lags("lags", lags, len(values))
+    if season is None:
+        return Candidates(values, ticks, None, None).best() if given is None else given, np.zeros(1)
+    shifts = seasonal_shifts(values, season)
+    if given is not None:
+        return given, shifts
+    plain, adjusted = (
+        Candidates(v, ticks, None, season) for v in (values, values - shifts[ticks % season])
+    )
+    if adjusted.aic(adjusted.linear()) + 2 * (season - 1) / len(adjusted.y) <= plain.aic(
+        plain.linear()
+    ):
+        return adjusted.best(), shifts
+    return plain.best(), np.zeros(season)
+
+
+def fit_noise(kind: str, mean: Any, residuals: Residuals) -> Noise:
+    """Fit the volatility; for "auto", keep a richer kind only if it clearly scores better."""
+    errors = np.delete(residuals.errors, far_rows(residuals.X.T))
+    least = (1e-12 * (np.abs(residuals.y).max() or 1.0)) ** 2
+    variance = max(np.mean(errors**2), least)
+    constant = Noise("constant", float(variance), errors / variance**0.5)
+    is_exact = variance <= 1e4 * least
+    if (
+        kind == "constant"
+        or is_exact
+        or (kind == "auto" and len(errors) < _FEWEST_ROWS_FOR_VOLATILITY)
+    ):
+        return constant
+
+    def losses(noise: Noise) -> Floats:
+        """QLIKE, up to a term that is the same for every kind."""
+        squares = np.maximum(noise.standardised**2, 1e-300)
+        return np.where(errors == 0, 0.0, squares - np.log(squares))
+
+    best = constant
+    if kind in ("auto", "memory"):
+        model, variances = Memory.fit(errors)
+        memory = Noise("memory", model, errors / np.sqrt(variances))
+        if kind == "memory" or is_clear_gain(losses(constant) - losses(memory), z=1.0):
+            best = memory
+    if kind in ("auto", "lags"):
+        estimator = ResidualVarianceEstimator(mean_estimator=mean)._fit_around(mean, residuals)
+        by_lags = Noise("lags", estimator, estimator.standardized_residuals_)
+        if kind == "lags" or is_clear_gain(losses(best) - losses(by_lags)):
+            best = by_lags
+    return best

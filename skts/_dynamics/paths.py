@@ -1,0 +1,133 @@
+"""Carry a one-step model forward: simulated paths that neither explode nor flatten."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import ndimage
+
+from .._smoothing import Line, far_rows
+from .._typing import Floats, Indices
+
+Function = Callable[[Floats], Floats]
+
+# The fitted mean is trusted this far beyond the rows, as a share of their range.
+_MARGIN = 0.25
+_NODES_PER_STD = 2.0
+_FEWEST_NODES, _MOST_NODES = 40, 60_000
+
+
+class Volatility(Protocol):
+    """The standard deviation along many paths at once."""
+
+    def std(self, rows: Floats) -> Floats: ...
+
+    def observe(self, errors: Floats) -> None: ...
+
+
+@dataclass(frozen=True)
+class Memoryless:
+    """Volatility that depends on the current row alone."""
+
+    function: Function
+
+    def std(self, rows: Floats) -> Floats:
+        return self.function(rows)
+
+    def observe(self, errors: Floats) -> None:
+        """There is nothing to remember."""
+
+
+@dataclass(frozen=True)
+class Guard:
+    """The range of the rows, and the linear dynamics that take over well beyond it."""
+
+    low: Floats
+    high: Floats
+    slopes: Floats
+
+    @classmethod
+    def fit(cls, X: Floats, y: Floats, lags: Indices) -> "Guard":
+        """The first columns of X are the series at ``lags``."""
+        far = np.union1d(far_rows(X.T), far_rows(y[None]))
+        X, y = np.delete(X, far, axis=0), np.delete(y, far)
+        slopes = Line.fit(X, y[None], None).slopes[0]
+        polynomial = np.zeros(lags[-1] + 1)
+        polynomial[0], polynomial[lags] = 1.0, -slopes[: len(lags)]
+        # Pull an explosive root back to one: a trend then goes on, but no faster.
+        slopes[: len(lags)] /= np.abs(np.roots(polynomial)).max(initial=1.0) ** lags
+        return cls(X.min(axis=0), X.max(axis=0), slopes)
+
+    @property
+    def box(self) -> tuple[Floats, Floats]:
+        margin = _MARGIN * (self.high - self.low)
+        return self.low - margin, self.high + margin
+
+    def mean(self, function: Function) -> Function:
+        def guarded(rows: Floats) -> Floats:
+            inside = np.clip(rows, *self.box)
+            return function(inside) + (rows - inside) @ self.slopes
+
+        return guarded
+
+    def std(self, function: Function) -> Function:
+        """Volatility that kept growing with the state could feed on itself."""
+        return lambda rows: function(np.clip(rows, self.low, self.high))
+
+
+def tabulated(function: Function, low: Floats, high: Floats, scale: Floats, order: int) -> Function:
+    """A spline through a function that is smooth on ``scale``, if the table is small.
+
+    Simulation asks for the same surface a great many times, and has no use for
+    more digits than its own sampling error leaves.
+    """
+    counts = np.maximum(np.ceil(_NODES_PER_STD * (high - low) / scale), _FEWEST_NODES)
+    if len(low) > 2 or counts.prod() > _MOST_NODES or (high <= low).any():
+        return function
+    steps = (high - low) / counts
+    pad = 2 * (order - 1)  # keeps the spline's end conditions out of the range
+    axes = [
+        a + step * np.arange(-pad, count + 1 + pad)
+        for a, step, count in zip(low, steps, counts, strict=True)
+    ]
+    nodes = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+    table = function(nodes.reshape(-1, len(low))).reshape(nodes.shape[:-1])
+    table = ndimage.spline_filter(table, order, mode="mirror") if order > 1 else table
+    return lambda rows: ndimage.map_coordinates(
+        table, ((rows - low) / steps + pad).T, order=order, mode="mirror", prefilter=False
+    )
+
+
+def balanced_shocks(residuals: Floats, steps: int, n_paths: int, seed: int) -> Floats:
+    """Resampled residuals, (steps, paths), with mean zero and variance one at every step.
+
+    Each step holds the same even quantiles in a new order, which removes most of
+    the sampling error of an average over paths.
+    """
+    values = np.quantile(residuals, (np.arange(n_paths) + 0.5) / n_paths, method="hazen")
+    values = (values - values.mean()) / (values.std() or 1.0)
+    return np.random.default_rng(seed).permuted(np.tile(values, (steps, 1)), axis=1)
+
+
+def simulate(
+    mean: Function,
+    volatility: Volatility,
+    lags: Indices,
+    history: Floats,
+    shocks: Floats,
+    exog: Floats | None = None,
+) -> Iterator[Floats]:
+    """Yield each step's values, (paths,), from ``history``, (paths, lags[-1]), latest first.
+
+    ``shocks`` is (steps, paths or a divisor of it), and ``exog`` (steps, columns).
+    """
+    history = np.array(history.T)
+    for step, shock in enumerate(shocks):
+        rows = history[(lags - 1 - step) % len(history)].T
+        if exog is not None and exog.shape[1]:
+            rows = np.hstack([rows, np.tile(exog[step], (len(rows), 1))])
+        errors = (volatility.std(rows).reshape(-1, len(shock)) * shock).ravel()
+        volatility.observe(errors)
+        values = history[(-1 - step) % len(history)] = mean(rows) + errors  # a ring buffer
+        yield values

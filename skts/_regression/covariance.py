@@ -1,0 +1,163 @@
+"""Kernel estimates of a conditional covariance matrix, always positive definite.
+
+The two-stage estimate is D C D. Each variance in D is smoothed on the one column
+that drives it, and C, the covariance of the standardised residuals, on the few
+columns that still matter. A *window* is such a set of columns with its bandwidth.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from .._bandwidth import is_clear_gain
+from .._smoothing import Kernel, Smoother, some_rows
+from .._typing import Floats, Indices
+
+Window = tuple[Indices, Floats]
+
+# Pseudo-observations at the pooled matrix.
+_RIDGE = 2.0
+_JITTER = 1e-8
+# Candidate bandwidths, in standard deviations of the ranks, before the rate in n.
+_FACTORS = (0.4, 0.6, 0.9, 1.4, 2.2)
+_ROWS_TO_CHOOSE = 2500
+_MOST_COLUMNS = 2
+_LARGEST_CORRELATION = 0.9
+_LEAST_VARIANCE = 0.05
+NO_WINDOW: Window = np.empty(0, np.intp), np.empty(0)
+
+
+def ranked(X: Floats, rows: Floats) -> Floats:
+    """Mid-ranks of X among ``rows``, with a standard deviation of one."""
+    ranks = np.empty_like(X)
+    for j, column in enumerate(rows.T):
+        values, counts = np.unique(column, return_counts=True)
+        ranks[:, j] = np.interp(X[:, j], values, np.cumsum(counts) - counts / 2)
+    return ranks * (12**0.5 / len(rows))
+
+
+def outer(residuals: Floats) -> Floats:
+    return residuals[:, :, None] * residuals[:, None]
+
+
+@dataclass(frozen=True)
+class CovarianceSmoother:
+    """Local averages of outer products; ``queries=None`` means at the rows, held out."""
+
+    X: Floats
+    kernel: Kernel
+
+    def _sums(
+        self, products: Floats, window: Window, queries: Floats | None
+    ) -> tuple[Floats, Floats]:
+        columns, bandwidth = window
+        values = np.vstack([np.ones(len(products)), products.reshape(len(products), -1).T])
+        at = self.X if queries is None else queries
+        sums = Smoother(self.X[:, columns], bandwidth, self.kernel).moments(values, at[:, columns])[
+            0
+        ]
+        return sums[0, :, None, None], sums[1:].T.reshape(len(at), *products.shape[1:])
+
+    def average(
+        self, products: Floats, window: Window, queries: Floats | None, strict: bool = False
+    ) -> Floats:
+        """A row's weight must not depend on its own error, or intervals undercover.
+
+        Unless ``strict``, the row keeps the weight of an average other row, so that
+        a huge bandwidth gives exactly the pooled matrix.
+        """
+        pooled, n_rows = products.mean(axis=0), len(products)
+        if len(window[0]):
+            mass, total = self._sums(products, window, queries)
+        else:
+            mass, total = (
+                np.full((n_rows if queries is None else len(queries), 1, 1), n_rows),
+                n_rows * pooled,
+            )
+        if queries is None:
+            mass, total = np.maximum(mass - 1, 0), total - products
+            total = total + (not strict) * mass / (n_rows - 1) * (products - pooled)
+        return (total + _RIDGE * pooled) / (mass + _RIDGE) + _JITTER * np.eye(len(pooled))
+
+    def losses(self, residuals: Floats, window: Window) -> Floats:
+        """Each row's Gaussian loss, held out."""
+        covariances = self.average(outer(residuals), window, None, strict=True)
+        if residuals.shape[1] == 1:
+            return np.log(covariances[:, 0, 0]) + residuals[:, 0] ** 2 / covariances[:, 0, 0]
+        solved = np.linalg.solve(covariances, residuals[..., None])[..., 0]
+        return np.linalg.slogdet(covariances)[1] + (solved * residuals).sum(axis=1)
+
+    def choose(
+        self, residuals: Floats, columns: Indices, most: int, bandwidth: Floats | None
+    ) -> Window:
+        """Add columns while the loss clearly falls; ``bandwidth`` None is to be chosen too."""
+        rows = some_rows(len(self.X), _ROWS_TO_CHOOSE)
+        few, residuals = CovarianceSmoother(self.X[rows], self.kernel), residuals[rows]
+        best, current = NO_WINDOW, few.losses(residuals, NO_WINDOW)
+        for count in range(1, min(most, len(columns)) + 1):
+            sets = [np.append(best[0], j) for j in np.setdiff1d(columns, best[0])]
+            if bandwidth is None:
+                unit = np.full(count, len(rows) ** (-1 / (count + 4)) / self.kernel.std)
+                options = [(subset, factor * unit) for subset in sets for factor in _FACTORS]
+            else:
+                options = [(subset, bandwidth[subset]) for subset in sets]
+            window, losses = min(
+                ((w, few.losses(residuals, w)) for w in options), key=lambda pair: pair[1].mean()
+            )
+            if bandwidth is None and not is_clear_gain(current - losses, z=1.0):
+                break
+            best, current = window, losses
+        if bandwidth is not None:
+            return best
+        return best[0], best[1] * (len(rows) / len(self.X)) ** (1 / (len(best[0]) + 4))
+
+    def plan(
+        self, residuals: Floats, columns: Indices, method: str, bandwidth: Floats | None
+    ) -> dict[str, Any]:
+        """A window for each variance, and one for their joint correction."""
+        n_series = residuals.shape[1]
+        own = [NO_WINDOW] * n_series
+        if method == "two_stage":
+            own = [self.choose(residuals[:, [i]], columns, 1, bandwidth) for i in range(n_series)]
+        if bandwidth is not None:
+            return {"own": own, "joint": (columns, bandwidth[columns])}
+        standardised = residuals / self._stds(residuals, own, None)
+        return {"own": own, "joint": self.choose(standardised, columns, _MOST_COLUMNS, None)}
+
+    def _stds(self, residuals: Floats, own: list[Window], queries: Floats | None) -> Floats:
+        variances = [self.average(outer(residuals[:, [i]]), w, queries) for i, w in enumerate(own)]
+        return np.sqrt(np.hstack(variances)[..., 0])
+
+    def estimate(self, residuals: Floats, plan: dict[str, Any], queries: Floats | None) -> Floats:
+        """Covariances, (queries, series, series), of residuals scaled to about one."""
+        if "joint" not in plan:
+            return self._elementwise(residuals, plan["own"], self.X if queries is None else queries)
+        at_rows = self._stds(residuals, plan["own"], None)
+        stds = at_rows if queries is None else self._stds(residuals, plan["own"], queries)
+        return outer(stds) * self.average(outer(residuals / at_rows), plan["joint"], queries)
+
+    def _elementwise(self, residuals: Floats, own: list[Window], queries: Floats) -> Floats:
+        """The paper's (5) and (6), then repaired: they are seldom positive definite."""
+        n_series, pooled = residuals.shape[1], outer(residuals).mean(axis=0)
+        raw = np.empty((len(queries), n_series, n_series))
+        for i, j in [
+            *zip(range(n_series), range(n_series), strict=True),
+            *combinations(range(n_series), 2),
+        ]:
+            parts = [own[i]] if i == j else [own[i], own[j]]
+            window = np.concatenate([w[0] for w in parts]), np.concatenate([w[1] for w in parts])
+            mass, total = self._sums(
+                (residuals[:, i] * residuals[:, j])[:, None, None], window, queries
+            )
+            raw[:, i, j] = raw[:, j, i] = ((total + 1e-10 * pooled[i, j]) / (mass + 1e-10)).ravel()
+        stds = np.sqrt(
+            np.maximum(np.diagonal(raw, 0, 1, 2), _LEAST_VARIANCE * np.diag(pooled) + _JITTER)
+        )
+        correlations = np.clip(raw / outer(stds), -_LARGEST_CORRELATION, _LARGEST_CORRELATION)
+        correlations[:, range(n_series), range(n_series)] = 1.0
+        # Three series or more can still be indefinite: move towards no correlation.
+        least = np.linalg.eigvalsh(correlations)[:, :1, None]
+        share = _LARGEST_CORRELATION / np.maximum(1 - least, _LARGEST_CORRELATION)
+        return outer(stds) * (share * correlations + (1 - share) * np.eye(n_series))

@@ -1,0 +1,198 @@
+"""Impulse responses and fan charts."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from scipy.signal import lfilter
+
+from .._base import final_step
+from .._dynamics import timeline
+from .._smoothing import Line
+from .._typing import Data, Floats
+from . import _style as style
+
+
+class ImpulseResponseDisplay:
+    """One panel per history: responses to a shock of either sign, beside a linear model's.
+
+    Attributes
+    ----------
+    responses : ndarray of shape (n_histories, 2, horizon)
+        To the positive shock, then the negative one.
+    intervals : ndarray of shape (n_histories, 2, horizon, 2) or None
+    linear : ndarray of shape (horizon,)
+        The linear autoregression's response to the positive shock.
+    axes_ : ndarray of matplotlib Axes
+    figure_ : matplotlib Figure
+    """
+
+    def __init__(
+        self,
+        *,
+        histories: Floats,
+        responses: Floats,
+        intervals: Floats | None,
+        linear: Floats,
+        shock: float,
+        level: float | None,
+    ) -> None:
+        self.histories, self.responses, self.intervals = histories, responses, intervals
+        self.linear, self.shock, self.level = linear, shock, level
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Data,
+        *,
+        shock: float = 1.0,
+        level: float | None = 0.95,
+        ax: Any = None,
+    ) -> Self:
+        """Plot a fitted `GIREstimator`, perhaps inside a search.
+
+        Parameters
+        ----------
+        estimator : fitted estimator
+            Its ``interval`` and ``n_jobs`` govern the bands.
+        X : array-like of shape (n_histories, n_lags)
+            Histories, the most recent value first.
+        shock : float, default=1.0
+            Its size, in conditional standard deviations.
+        level : float or None, default=0.95
+            Level of the bands; None draws none.
+        ax : sequence of Axes, default=None
+            One for each history.
+        """
+        model, X = final_step(estimator, X)
+        shocks = [abs(shock), -abs(shock)]
+        responses = model.impulse_response(X, shocks)
+        intervals = None if level is None else model.impulse_response_interval(X, shocks, level)
+        line = Line.fit(model._X, model._y[None], None)
+        impulse = (
+            abs(shock) * (model._y - line(model._X)[0]).std() * (np.arange(model.horizon) == 0)
+        )
+        linear = lfilter([1.0], np.append(1.0, -line.slopes[0]), impulse)
+        display = cls(
+            histories=np.asarray(X, float),
+            responses=responses,
+            intervals=intervals,
+            linear=linear,
+            shock=abs(shock),
+            level=level,
+        )
+        return display.plot(ax=ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the stored responses, on ``ax`` if given."""
+        self.axes_ = style.panels(ax, len(self.histories))
+        self.figure_, steps = self.axes_[0].figure, np.arange(1, len(self.linear) + 1)
+        bands = "" if self.level is None else f", {style.percent(self.level)} band"
+        for i, axes in enumerate(self.axes_):
+            for k, (sign, color) in enumerate([(1, style.MAIN), (-1, style.SECOND)]):
+                if self.intervals is not None:
+                    style.band(axes, steps, self.intervals[i, k], None, color, alpha=0.2)
+                axes.plot(
+                    steps,
+                    self.responses[i, k],
+                    color=color,
+                    label=f"shock {sign * self.shock:+g}{bands}",
+                )
+                axes.plot(
+                    steps,
+                    sign * self.linear,
+                    "--",
+                    color=style.MUTED,
+                    linewidth=1,
+                    label="linear AR" if k else None,
+                )
+            axes.set_title(
+                f"after {', '.join(f'{v:.2g}' for v in self.histories[i])} (latest first)",
+                fontsize="medium",
+            )
+            axes.locator_params(axis="x", integer=True)
+            style.finish(axes, "step", "response", legend=i == 0)
+        return self
+
+
+class ForecastDisplay:
+    """A fan chart: the recent past, the forecast, and nested prediction intervals.
+
+    Attributes
+    ----------
+    history, forecast : ndarray
+    intervals : dict from level to ndarray of shape (steps, 2)
+    axes_ : ndarray of matplotlib Axes
+    figure_ : matplotlib Figure
+    """
+
+    def __init__(
+        self,
+        *,
+        times: Any,
+        history: Floats,
+        forecast: Floats,
+        intervals: dict[float, Floats],
+        name: str,
+    ) -> None:
+        self.times, self.history, self.forecast = times, history, forecast
+        self.intervals, self.name = intervals, name
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        steps: int = 12,
+        *,
+        levels: Sequence[float] = (0.5, 0.8, 0.95),
+        exog: Data = None,
+        ax: Any = None,
+    ) -> Self:
+        """Plot a fitted `Forecaster`, perhaps inside a search.
+
+        Parameters
+        ----------
+        estimator : fitted estimator
+            The chart starts from its latest observation.
+        steps : int, default=12
+            How far ahead.
+        levels : sequence of float, default=(0.5, 0.8, 0.95)
+            Levels of the intervals.
+        exog : array-like of shape (steps, n_exog), default=None
+            Future values of the exogenous columns.
+        ax : Axes, default=None
+            Where to draw.
+        """
+        model = final_step(estimator)[0]
+        forecast = np.asarray(model.forecast(steps, exog=exog))
+        intervals = {p: np.asarray(model.forecast_interval(steps, p, exog=exog)) for p in levels}
+        history = model._shown[-max(4 * steps, 40) :]
+        times = timeline.around(model._end, len(history), steps)
+        name = str(model._names[model._columns[0]] or "value")
+        return cls(
+            times=times, history=history, forecast=forecast, intervals=intervals, name=name
+        ).plot(ax=ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the stored chart, on ``ax`` if given."""
+        self.axes_ = style.panels(ax, 1, size=(7.6, 3.4))
+        axes, count = self.axes_[0], len(self.history)
+        self.figure_ = axes.figure
+        for k, level in enumerate(sorted(self.intervals, reverse=True)):
+            style.band(
+                axes,
+                self.times[count:],
+                self.intervals[level],
+                f"{style.percent(level)} interval",
+                alpha=min(0.14 + 0.1 * k, 0.6),
+            )
+        axes.plot(self.times[:count], self.history, color=style.MUTED, label="observed")
+        axes.plot(self.times[count:], self.forecast, color=style.MAIN, label="forecast")
+        style.finish(
+            axes, "date" if self.times.dtype.kind in "MO" else "time", self.name, legend=False
+        )
+        axes.legend(
+            fontsize="small", frameon=False, ncols=5, loc="lower left", bbox_to_anchor=(0, 1)
+        )
+        return self
