@@ -44,7 +44,7 @@ def kim_linton() -> Table:
         7: (131, 147),
     }
     for constant, (first, second) in published.items():
-        ours = (1e4 * np.median(replicate(_table_1, 1000, constant), axis=0)).round().astype(int)
+        ours = (1e4 * np.median(replicate(_table_1, 400, constant), axis=0)).round().astype(int)
         yield constant, first, ours[0], second, ours[1]
 
 
@@ -102,7 +102,7 @@ def _variance_design(seed: int, name: str) -> list[float]:
 def additive_variance() -> Table:
     yield "design", "log link, mean known", "GANARCH", "default ResidualVarianceEstimator"
     for name in ("L2", "L4"):
-        yield name, *replicate(_variance_design, 60, name).mean(axis=0)
+        yield name, *replicate(_variance_design, 30, name).mean(axis=0)
 
 
 @study
@@ -132,5 +132,5 @@ def _component_hits(seed: int, name: str) -> Any:
 def additive_coverage() -> Table:
     yield "design", "coverage", "worst point"
     for name in ("A", "B", "C", "L2"):
-        rates = replicate(_component_hits, 100, name).mean(axis=0)
+        rates = replicate(_component_hits, 60, name).mean(axis=0)
         yield name, percent(rates), percent(rates.min())

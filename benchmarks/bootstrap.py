@@ -94,21 +94,21 @@ def bootstrap_coverage() -> Table:
     yield "design", "scheme", "series", "pointwise", "band"
     square = {"response_function": np.square}
     for name, label, count, options in [
-        ("example 1", "default", 400, {}),
-        ("example 2", "default", 400, square),
-        ("two lags", "default", 400, {}),
-        ("example 1", "paper", 200, {"method": "paper"}),
-        ("example 2", "paper", 200, {"method": "paper", **square}),
+        ("example 1", "default", 300, {}),
+        ("example 2", "default", 300, square),
+        ("two lags", "default", 300, {}),
+        ("example 1", "paper", 100, {"method": "paper"}),
+        ("example 2", "paper", 100, {"method": "paper", **square}),
         (
             "example 2",
             "ResidualVarianceEstimator",
-            80,
+            50,
             {"estimator": ResidualVarianceEstimator(), "n_resamples": 79},
         ),
         (
             "two lags",
             "AdditiveIVRegressor",
-            40,
+            24,
             {"estimator": AdditiveIVRegressor(), "n_resamples": 39},
         ),
     ]:

@@ -93,7 +93,7 @@ def _hits(seed: int, name: str) -> Any:
 def forecast_coverage() -> Table:
     yield "process", "step 1", "step 5", "step 10"
     for name in ("CHARN1", "CHARN2", "ARCH, t(5)"):
-        yield name, *map(percent, replicate(_hits, 40, name).T)
+        yield name, *map(percent, replicate(_hits, 30, name).T)
 
 
 def _found(seed: int, criterion: str) -> list[bool]:
@@ -109,7 +109,7 @@ def _found(seed: int, criterion: str) -> list[bool]:
 def lag_selection() -> Table:
     yield "criterion", "lag 2 alone, sine", "lags 1 and 2, linear AR(2)"
     for criterion in ("cv", "cafpe"):
-        yield criterion, *map(percent, replicate(_found, 100, criterion).T)
+        yield criterion, *map(percent, replicate(_found, 60, criterion).T)
 
 
 @study

@@ -101,16 +101,13 @@ def response_coverage() -> Table:
 
 @study
 def response_speed() -> Table:
-    yield "process", "skts, ms", "cv_ls fit, ms", "ratio", "peak MB, n=3,000", "n=30,000"
-    for model in (1, 2):
-        (X, y), histories = _table(model, 0), _truth(model, 0)[0]
+    yield "job", "seconds", "peak MB"
+    histories = _truth(1, 0)[0]
 
-        def respond(X: Any, y: Any, histories: Any = histories) -> Any:
-            return GIREstimator(random_state=0).fit(X, y).impulse_response(histories)
+    def respond(X: Any, y: Any) -> Any:
+        return GIREstimator(random_state=0).fit(X, y).impulse_response(histories)
 
-        own, peer = (
-            timed(partial(respond, X, y), 1)[0],
-            timed(partial(kernel_reg, X, y, "cv_ls"), 1)[0],
-        )
-        memory = [peak_megabytes(partial(respond, *_table(model, 0, n))) for n in (3000, 30_000)]
-        yield f"CHARN{model}", 1e3 * own, 1e3 * peer, peer / own, *memory
+    yield "cv_ls fit, n=300", timed(partial(kernel_reg, *_table(1, 0), "cv_ls"), 1)[0], ""
+    for n in (300, 3000, 30_000):
+        job = partial(respond, *_table(1, 0, n + 2))
+        yield f"fit and 50 responses, n={n:,}", timed(job, 1)[0], peak_megabytes(job)

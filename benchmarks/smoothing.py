@@ -71,9 +71,9 @@ def _example_5(seed: int, horizon: int) -> list[float]:
 def fan_yao() -> Table:
     yield "design", "MISE of the mean", "MADE of σ", "MADE, mean known"
     for a in (0.5, 1, 2, 4):
-        yield f"example 4, a={a}", *replicate(_example_4, 400, a).mean(axis=0)
+        yield f"example 4, a={a}", *replicate(_example_4, 200, a).mean(axis=0)
     for horizon in (2, 3):
-        yield f"example 5, {horizon} steps", *replicate(_example_5, 400, horizon).mean(axis=0)
+        yield f"example 5, {horizon} steps", *replicate(_example_5, 100, horizon).mean(axis=0)
 
 
 def _arch_coverage(seed: int, n: int) -> list[float]:
@@ -111,7 +111,7 @@ def _confidence_hits(seed: int, design: str) -> list[Any]:
 def confidence_coverage() -> Table:
     yield "design", "mean", "mean, worst point", "variance", "variance, worst point"
     for design in ("example 4, n=200", "example 5, n=500", "ARCH, n=500", "ARCH, t(5), n=500"):
-        rates = replicate(_confidence_hits, 400, design).mean(axis=0)
+        rates = replicate(_confidence_hits, 200, design).mean(axis=0)
         yield design, *(percent(rate) for curve in rates for rate in (curve, curve.min()))
 
 

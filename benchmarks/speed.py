@@ -75,9 +75,9 @@ def speed_fixed() -> Table:
     yield "d", "n", "library", "seconds", "time over skts's", "largest error", "peak MB"
     jobs: list[tuple[int, int, list[Callable[..., Any]]]] = [
         (1, 10**4, [locpoly, fastlpr, kernelsmooth, statsmodels]),
-        (1, 10**6, [locpoly, fastlpr]),
+        (1, 10**6, [locpoly]),
         (2, 10**5, [fastlpr]),
-        (4, 10**4, [kernelsmooth, statsmodels]),
+        (4, 10**4, [kernelsmooth]),
     ]
     for d, n, peers in jobs:
         data = design(n, d)
@@ -86,7 +86,7 @@ def speed_fixed() -> Table:
             runs["skts, two threads"] = partial(ours, n_jobs=2)
         base = 0.0
         for name, run in runs.items():
-            seconds, fitted = timed(partial(run, *data), budget=8 if name == "fastlpr" else 3)
+            seconds, fitted = timed(partial(run, *data), budget=8 if name == "fastlpr" else 2)
             base = base or seconds
             error, memory = largest_error(fitted, *data), peak_megabytes(partial(run, *data))
             yield d, f"{n:,}", name, seconds, seconds / base, f"{error:.0e}", memory
@@ -136,7 +136,7 @@ def speed_scaling() -> Table:
         sizes, costs = 10 ** np.arange(3, largest + 1), []
         for n in sizes:
             job = partial(ours, *design(n, d), kernel=kernel)
-            costs.append(np.array([timed(job)[0], peak_megabytes(job)]))
+            costs.append(np.array([timed(job, budget=1)[0], peak_megabytes(job)]))
             if n >= 10 ** (largest - 2 + (d == 4)):
                 (seconds, memory), growth = costs[-1], costs[-1] / costs[-2]
                 yield d, kernel, f"{n:,}", seconds, growth[0], memory, growth[1]

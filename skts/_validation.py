@@ -161,11 +161,11 @@ def check_queries(estimator: Any, X: Data) -> Floats:
     # scikit-learn's validation costs more than a one-row prediction.
     is_expected = is_plain and X.shape[1] == fitted.get("n_features_in_")
     if is_expected and "feature_names_in_" not in fitted and _is_moderate(X):
-        return X
+        return np.ascontiguousarray(X)
     check_is_fitted(estimator)
     check_numeric_columns(X, "X")
     with _explaining_missing_values():
-        X = validate_data(estimator, X, dtype=np.float64, reset=False)
+        X = validate_data(estimator, X, dtype=np.float64, order="C", reset=False)
     _check_magnitude("X", X)
     return X
 

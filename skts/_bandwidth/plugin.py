@@ -97,15 +97,15 @@ def tschernig_yang(X: Floats, y: Floats, weights: Floats) -> float:
     return tschernig_yang_terms(X, y, weights)[0]
 
 
-def tschernig_yang_terms(X: Floats, y: Floats, weights: Floats) -> tuple[float, float, Floats]:
-    """The bandwidth, its variance term B, and the weights that trim thin rows."""
+def tschernig_yang_terms(X: Floats, y: Floats, weights: Floats) -> tuple[float, float]:
+    """The bandwidth, and its variance term B. Both leave out the thinnest 5% of rows."""
     n, m = X.shape
     pilot = rule_of_thumb(np.ones(m), n, m, _GAUSSIAN)
     fit = Smoother(X, pilot, _GAUSSIAN, weights=weights).leave_out(y[None], 1, ridges=_PILOT_RIDGE)
     density = fit.mass / ((n - 1) * np.prod(pilot * _GAUSSIAN.integral()))
     kept = weights * (density >= max(np.quantile(density, 0.05), 1e-12 * density.max(), 1e-300))
     if not kept.any():
-        return np.inf, 0.0, weights
+        return np.inf, 0.0
     errors = y - fit.coefficients[0, 0, 0]
     B = kept @ (errors**2 / np.maximum(density, 1e-300)) / n
 
@@ -116,8 +116,8 @@ def tschernig_yang_terms(X: Floats, y: Floats, weights: Floats) -> tuple[float, 
         * kept.mean()
     )
     if C < 1e-20:
-        return np.inf, B, kept
-    return float((m * _GAUSSIAN.roughness**m * B / (n * C)) ** (1 / (m + 4))), B, kept
+        return np.inf, B
+    return float((m * _GAUSSIAN.roughness**m * B / (n * C)) ** (1 / (m + 4))), B
 
 
 def laplacian(X: Floats, y: Floats, queries: Floats, weights: Floats | None = None) -> Floats:

@@ -45,7 +45,9 @@ def bias_and_variance(responder: Responder, X: Floats, shocks: Floats) -> tuple[
     errors, stds = y - model.predict_mean(rows), model.predict_std(rows)
     std_errors = (errors**2 - stds**2) / (2 * stds)
     first_bias = bias(everything, y, before) + u * bias(everything, errors**2, before) / (2 * std)
-    slope, shocked_bias, shocked_variance = np.ones(len(u)), np.zeros(len(u)), np.zeros(len(u))
+    # Step 0 is the shocked value itself, with a slope of one and no error.
+    slope: Floats = np.ones(len(u))
+    shocked_bias = shocked_variance = 0 * slope
     biases, variances = [], []
     stages = replace(responder, method="direct").stages()
     for stage, (starts, ends) in zip(

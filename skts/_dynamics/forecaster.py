@@ -15,7 +15,7 @@ from .._typing import Data, Floats, Indices, Seed
 from . import timeline
 from .lags import check_lags
 from .memory import Memory
-from .one_step import choose_structure, fit_noise, table
+from .one_step import choose_structure, fit_default_mean, fit_noise, table
 from .paths import Guard, Memoryless, Volatility, balanced_shocks, simulate
 from .series import Series, read_series
 from .stages import stage_fits
@@ -44,8 +44,8 @@ class Forecaster(Estimator):
     estimator : regressor, default=None
         Of the next value on the lags; by default a `LocalLinearRegressor`.
     lags : "auto", int or sequence of int, default="auto"
-        "auto" takes a linear autoregression's lags by AIC, unless those of
-        `select_lags` forecast clearly better.
+        "auto" takes a linear autoregression's lags by AIC, and those of
+        `select_lags` where they forecast clearly better.
     strategy : {"simulation", "recursive", "direct", "multistage"}, default="simulation"
         Average simulated paths; iterate the mean, which is biased if that is
         nonlinear; or regress each step's value, or its forecast, on the lags.
@@ -154,14 +154,14 @@ class Forecaster(Estimator):
         self._X, self._y = rows[self._times], grid[self._times, 0]
 
         self._seed = check.check_seed(self.random_state)
-        template = LocalLinearRegressor() if self.estimator is None else self.estimator
-        if hasattr(final_step(template)[0], "predict_std"):
-            raise ValueError(
-                "estimator must predict a mean. For a variance, set volatility='lags'."
-            )
-        self.estimator_, residuals = fit_mean(
-            seeded_clone(template, self._seed), self._X, self._y, np.asarray
-        )
+        if self.estimator is None:
+            n_chosen = len(self._lags) if check.is_auto(self.lags) else 0
+            self.estimator_, residuals = fit_default_mean(self._X, self._y, n_chosen)
+        elif hasattr(final_step(self.estimator)[0], "predict_std"):
+            raise ValueError("estimator must predict a mean. For a variance, use volatility=.")
+        else:
+            template = seeded_clone(self.estimator, self._seed)
+            self.estimator_, residuals = fit_mean(template, self._X, self._y, np.asarray)
         self.volatility_, self._noise, self._residuals = fit_noise(
             self.volatility, self.estimator_, residuals
         )
@@ -196,7 +196,7 @@ class Forecaster(Estimator):
         return self._dated(np.maximum(paths.var(axis=0), 1e-24 * (paths[0, 0] ** 2 or 1.0)))
 
     def forecast_interval(self, steps: int = 1, level: float = 0.95, *, exog: Data = None) -> Data:
-        """Intervals, of shape (steps, 2), that hold each of the next values with chance ``level``."""
+        """Intervals, of shape (steps, 2), that hold each next value with chance ``level``."""
         level, future = check.check_level(level), self._future_exog(steps, exog)
         if (1 - level) / 2 * self.n_paths < 1 - 1e-9:
             raise ValueError(f"n_paths={self.n_paths} is too few for level={level:g}. Raise it.")

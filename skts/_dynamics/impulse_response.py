@@ -22,6 +22,9 @@ from .stages import successors
 
 _METHODS = ("simulation", "multistage", "direct")
 _PLUGINS = ("plugin_pointwise", "plugin_set")
+# A response compounds the mean's slopes, so it suffers more from oversmoothing than a
+# one-step forecast does: shrink little, and keep within so many usual bandwidths.
+_SHRINKAGE, _WIDEST = 0.01, 2.0
 _FEWEST_NEIGHBOURS = 5
 _BATCH_SIZE = 20
 _LONGEST_HORIZON = 100_000
@@ -37,15 +40,17 @@ class GIREstimator(RegressorMixin, Estimator):
     Parameters
     ----------
     bandwidth : str, float or array-like of shape (n_features,), default="auto"
-        Of the mean; see `LocalLinearRegressor`. The paper's methods also take its
-        plug-in rules: "plugin_pointwise" (16), for each history, shock and step,
-        and "plugin_set" (17), for all the histories of a call together.
+        Of the mean; see `LocalLinearRegressor`. "auto" cross-validates, up to twice
+        a column's standard deviation times n^(-1/(m + 4)). The paper's methods also
+        take its plug-in rules: "plugin_pointwise" (16), for each history, shock and
+        step, and "plugin_set" (17), for all the histories of a call together.
     bandwidth_scale : float, default=1.0
         Multiplies ``bandwidth``.
     kernel : str, default="gaussian"
         See `LocalLinearRegressor`.
     shrinkage : "auto" or float, default="auto"
         Of the mean and the volatility; 0 gives the paper's plain local linear fits.
+        "auto" is 0.01 for the mean, and is cross-validated for the volatility.
     horizon : int, default=10
         Number of steps.
     method : {"simulation", "multistage", "direct"}, default="simulation"
@@ -139,13 +144,23 @@ class GIREstimator(RegressorMixin, Estimator):
         )
         self._rule = bandwidth if isinstance(bandwidth, str) and bandwidth in _PLUGINS else None
         self._check_parameters()
-        smoothing: dict[str, Any] = {"kernel": self.kernel, "shrinkage": self.shrinkage}
+        shrinkage = _SHRINKAGE if check.is_auto(self.shrinkage) else self.shrinkage
         mean = LocalLinearRegressor(
-            "plugin" if self._rule else bandwidth, bandwidth_scale=self.bandwidth_scale, **smoothing
+            "plugin" if self._rule else bandwidth, kernel=self.kernel, shrinkage=shrinkage
         )
-        self.estimator_ = ResidualVarianceEstimator(mean_estimator=mean, **smoothing).fit(X, y)
-        self.bandwidth_ = self.estimator_.mean_estimator_.bandwidth_
-        self.bandwidth_curve_ = self.estimator_.mean_estimator_.bandwidth_curve_
+        curve = None
+        if check.is_auto(bandwidth):
+            with warnings.catch_warnings(action="ignore"):  # the final fit repeats them
+                search = clone(mean).fit(X, y)
+            widest = _WIDEST * _usual_bandwidth(search._sample().line.spread, len(X), search)
+            mean.set_params(bandwidth=np.minimum(search.bandwidth_, widest))
+            curve = search.bandwidth_curve_
+        mean.set_params(bandwidth_scale=self.bandwidth_scale)
+        self.estimator_ = ResidualVarianceEstimator(
+            mean_estimator=mean, kernel=self.kernel, shrinkage=self.shrinkage
+        ).fit(X, y)
+        self.bandwidth_ = self.estimator_.mean_bandwidth_
+        self.bandwidth_curve_ = curve or self.estimator_.mean_estimator_.bandwidth_curve_
         self._X, self._y, self._seed = X, y, check.check_seed(self.random_state)
         return self
 
@@ -295,8 +310,8 @@ class GIREstimator(RegressorMixin, Estimator):
         mass = Smoother(self._X, reach, kernel).moments(np.ones((1, len(self._X))), X)[0, 0]
         if n_thin := np.count_nonzero(mass < _FEWEST_NEIGHBOURS):
             warnings.warn(
-                f"{n_thin} of {len(X)} histories have too few neighbours, under {_FEWEST_NEIGHBOURS} "
-                "rows' weight, for their results to be trusted. Choose more typical histories.",
+                f"{n_thin} of {len(X)} histories have too few neighbours to trust, under "
+                f"{_FEWEST_NEIGHBOURS} rows' weight. Choose more typical histories.",
                 stacklevel=3,
             )
         responder = Responder(
@@ -318,12 +333,17 @@ class GIREstimator(RegressorMixin, Estimator):
 
     def _undersmoothed(self) -> Any:
         """Percentiles carry the smoothing bias twice, so the bootstrap works with less of it."""
-        n, m = self._X.shape
         template, fitted = self.estimator_._frozen(), self.estimator_
-        usual = (self._y.std() or 1.0) * n ** (-1 / (m + 4)) / KERNELS[fitted.kernel].std
+        usual = _usual_bandwidth(self._y.std() or 1.0, len(self._X), fitted.mean_estimator_)
         return template.set_params(
-            mean_estimator__bandwidth=np.minimum(0.7 * self.bandwidth_, usual),
-            mean_estimator__shrinkage=0.1,
+            mean_estimator__bandwidth=np.minimum(0.5 * self.bandwidth_, usual),
+            mean_estimator__shrinkage=_SHRINKAGE / 2,
             bandwidth=np.minimum(fitted.bandwidth_, 2 * usual),
             shrinkage=1.0,
         )
+
+
+def _usual_bandwidth(spread: Any, n_rows: int, mean: Any) -> Any:
+    """The spread times n^(-1/(m + 4)), for the m columns that ``mean`` smooths over."""
+    n_columns = max(len(mean._sample().line.columns), 1)
+    return spread * n_rows ** (-1 / (n_columns + 4)) / KERNELS[mean.kernel].std

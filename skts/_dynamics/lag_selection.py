@@ -14,6 +14,9 @@ from .series import read_series
 _GAUSSIAN = KERNELS["gaussian"]
 _MOST_ROWS, _MOST_LINEAR_ROWS = 1200, 20_000
 _MOST_LAGS = 5
+# A nonlinear fit is far better if its squared error is under this share of the linear fit's.
+FAR_BETTER = 0.6
+_FEWEST_ROWS_TO_COMPARE = 100
 _FEWEST_ROWS = 8
 
 
@@ -62,9 +65,9 @@ class Candidates:
     def __init__(
         self, values: Floats, ticks: Indices, max_lag: int | None, season: int | None
     ) -> None:
-        length = np.count_nonzero(~np.isnan(values))
+        length = int(np.count_nonzero(~np.isnan(values)))
         longest = (
-            min(12, max(length // 8, 1))
+            min(12, max(length // 5, 1))
             if max_lag is None
             else check_integer("max_lag", max_lag, 1)
         )
@@ -86,7 +89,7 @@ class Candidates:
         if len(table) < (_FEWEST_ROWS if max_lag else 2):
             raise ValueError(
                 f"The series, of length {len(values)}, is too short to compare lags up to "
-                f"{max(longest, *self.lags)}. Use a longer series, or shorter lags."
+                f"{max([longest, *self.seasonal])}. Use a longer series, or shorter lags."
             )
         table = np.delete(table, far_rows(table[:, :1].T, 1000.0), axis=0)
         centre = np.median(table[:, 0])
@@ -108,11 +111,9 @@ class Candidates:
         return residuals, residuals / np.maximum(1 - (basis**2).sum(axis=1), 1e-6)
 
     def aic(self, lags: Indices) -> float:
-        """Per row, in the units of the series, and corrected for short samples."""
+        """Per row, in the units of the series."""
         variance = max(np.mean(self._linear_errors(lags)[0] ** 2), 1e-20) * self.scale**2
-        return float(
-            np.log(variance) + 2 * (len(lags) + 1) / max(len(self.y) - len(lags) - 2, 1e-3)
-        )
+        return float(np.log(variance) + 2 * (len(lags) + 1) / len(self.y))
 
     def linear(self) -> Indices:
         """The best linear autoregression's lags."""
@@ -142,15 +143,20 @@ class Candidates:
         return np.sort(chosen), current
 
     def best(self) -> Indices:
-        """The linear choice, unless the nonparametric one is clearly better."""
+        """The linear choice, with any lags added that matter only nonlinearly.
+
+        A sparse set that is a little better at one step forgets what later steps
+        need, so it replaces the linear choice only if it is far better.
+        """
         linear = self.linear()
-        if len(self.y) < 4 * _FEWEST_ROWS:
+        if len(self.y) < _FEWEST_ROWS_TO_COMPARE:
             return linear
         lags, losses = self.greedy()
+        linear_losses = self._linear_errors(linear)[1][self.few] ** 2
+        if not is_clear_gain(linear_losses - losses):
+            return linear
         return (
-            lags
-            if is_clear_gain(self._linear_errors(linear)[1][self.few] ** 2 - losses, z=1.0)
-            else linear
+            lags if losses.mean() < FAR_BETTER * linear_losses.mean() else np.union1d(linear, lags)
         )
 
     def _cv(self, lags: Indices) -> Floats:
@@ -167,12 +173,13 @@ class Candidates:
     def _cafpe(self, lags: Indices) -> Floats:
         X, y = self._columns(lags)[self.few], self.y[self.few]
         n, m = X.shape
-        h, B, kept = tschernig_yang_terms(X, y, np.ones(n))
+        h, B = tschernig_yang_terms(X, y, np.ones(n))
         h = float(np.clip(h, 0.25 * n ** (-1 / (m + 4)), 16))  # a linear process has no finite h
-        fitted = Smoother(X, np.full(m, h), _GAUSSIAN).predict(y[None], X, 1)[0][0, 0]
-        # Beyond the width of the data, the penalty settles at that of a linear fit.
-        penalty = max(
-            B / (h * _GAUSSIAN.integral()) ** m, (m + 1) * np.mean(kept * (y - fitted) ** 2)
-        )
-        afpe = np.mean(kept * (y - fitted) ** 2) + 2 * penalty / n
+        fit = Smoother(X, np.full(m, h), _GAUSSIAN).fit(y[None], X, 1)
+        errors = y - fit.coefficients[0, 0, 0]
+        # K(0)ᵐB/(n hᵐ) estimates the mean of hat value times variance, but falls far short
+        # of it in small samples, so that mean is the least that is charged.
+        A, hats = np.mean(errors**2), np.minimum(fit.leverage[0], 0.99)
+        charge = max(B / (n * (h * _GAUSSIAN.integral()) ** m), A * hats.mean() / (1 - hats.mean()))
+        afpe = A + 2 * charge
         return np.array([afpe * (1 + m * n ** (-4 / (m + 4)))])

@@ -1,20 +1,23 @@
 """A forecaster's one-step model: its table, its choice of lags, and its volatility."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._bandwidth import is_clear_gain
-from .._regression import ResidualVarianceEstimator
-from .._regression.residuals import Residuals
+from .._regression import LocalLinearRegressor, ResidualVarianceEstimator
+from .._regression.residuals import Residuals, fit_mean
 from .._smoothing import far_rows
 from .._typing import Data, Floats, Indices
-from .lag_selection import Candidates
+from .lag_selection import FAR_BETTER, Candidates
 from .lags import check_lags, lagged
 from .memory import Memory
 from .seasons import seasonal_shifts
 
 _FEWEST_ROWS_FOR_VOLATILITY = 50
+_MOST_GAIN = 10.0
+_MANY_LAGS = 4
 
 
 class Noise(NamedTuple):
@@ -49,12 +52,24 @@ def choose_structure(values: Floats, lags: Data, season: int | None) -> tuple[In
     return plain.best(), np.zeros(season)
 
 
+def fit_default_mean(X: Floats, y: Floats, n_chosen_lags: int) -> tuple[Any, Residuals]:
+    """A local linear fit. On many lags, errors in its bends build up from step to step,
+    so there it is made a plain line unless the bends are worth a great deal."""
+    fit = fit_mean(LocalLinearRegressor(), X, y, np.asarray)
+    if n_chosen_lags <= _MANY_LAGS:
+        return fit
+    with warnings.catch_warnings(action="ignore"):  # the first fit has given them
+        line = fit_mean(LocalLinearRegressor(1e6 * (np.ptp(X, axis=0) + 1e-100)), X, y, np.asarray)
+    bent, straight = (np.delete(r.errors, far_rows(r.X.T)) for _, r in (fit, line))
+    return fit if bent @ bent < FAR_BETTER * (straight @ straight) else line
+
+
 def fit_noise(kind: str, mean: Any, residuals: Residuals) -> Noise:
     """Fit the volatility; for "auto", keep a richer kind only if it clearly scores better."""
     errors = np.delete(residuals.errors, far_rows(residuals.X.T))
     least = (1e-12 * (np.abs(residuals.y).max() or 1.0)) ** 2
-    variance = max(np.mean(errors**2), least)
-    constant = Noise("constant", float(variance), errors / variance**0.5)
+    variance = max(float(np.mean(errors**2)), float(least))
+    constant = Noise("constant", variance, errors / variance**0.5)
     is_exact = variance <= 1e4 * least
     if (
         kind == "constant"
@@ -68,15 +83,19 @@ def fit_noise(kind: str, mean: Any, residuals: Residuals) -> Noise:
         squares = np.maximum(noise.standardised**2, 1e-300)
         return np.where(errors == 0, 0.0, squares - np.log(squares))
 
+    def gains(old: Noise, new: Noise) -> Floats:
+        """Bounded, so that one crash cannot hide what all the other days show."""
+        return np.clip(losses(old) - losses(new), -_MOST_GAIN, _MOST_GAIN)
+
     best = constant
     if kind in ("auto", "memory"):
         model, variances = Memory.fit(errors)
         memory = Noise("memory", model, errors / np.sqrt(variances))
-        if kind == "memory" or is_clear_gain(losses(constant) - losses(memory), z=1.0):
+        if kind == "memory" or is_clear_gain(gains(constant, memory), z=1.0):
             best = memory
     if kind in ("auto", "lags"):
         estimator = ResidualVarianceEstimator(mean_estimator=mean)._fit_around(mean, residuals)
         by_lags = Noise("lags", estimator, estimator.standardized_residuals_)
-        if kind == "lags" or is_clear_gain(losses(best) - losses(by_lags)):
+        if kind == "lags" or is_clear_gain(gains(best, by_lags)):
             best = by_lags
     return best

@@ -20,10 +20,13 @@ Window = tuple[Indices, Floats]
 # Pseudo-observations at the pooled matrix.
 _RIDGE = 2.0
 _JITTER = 1e-8
+_CUSHION = 0.25
 # Candidate bandwidths, in standard deviations of the ranks, before the rate in n.
-_FACTORS = (0.4, 0.6, 0.9, 1.4, 2.2)
+_FACTORS = (0.25, 0.4, 0.6, 0.9, 1.4, 2.2)
 _ROWS_TO_CHOOSE = 2500
 _MOST_COLUMNS = 2
+# No single row may decide for or against a window, whose gain must be this clear.
+_MOST_GAIN, _CLEAR = 10.0, 1.0
 _LARGEST_CORRELATION = 0.9
 _LEAST_VARIANCE = 0.05
 NO_WINDOW: Window = np.empty(0, np.intp), np.empty(0)
@@ -82,12 +85,18 @@ class CovarianceSmoother:
         return (total + _RIDGE * pooled) / (mass + _RIDGE) + _JITTER * np.eye(len(pooled))
 
     def losses(self, residuals: Floats, window: Window) -> Floats:
-        """Each row's Gaussian loss, held out."""
-        covariances = self.average(outer(residuals), window, None, strict=True)
+        """Each row's Gaussian loss, held out.
+
+        Rows of next to no variance would favour a wide window only because it dilutes
+        the ridge, so every product gets a share of the pooled matrix first.
+        """
+        products = outer(residuals)
+        products += _CUSHION * products.mean(axis=0)
+        covariances = self.average(products, window, None, strict=True)
         if residuals.shape[1] == 1:
-            return np.log(covariances[:, 0, 0]) + residuals[:, 0] ** 2 / covariances[:, 0, 0]
-        solved = np.linalg.solve(covariances, residuals[..., None])[..., 0]
-        return np.linalg.slogdet(covariances)[1] + (solved * residuals).sum(axis=1)
+            return (np.log(covariances) + products / covariances).ravel()
+        ratios = np.linalg.solve(covariances, products)
+        return np.linalg.slogdet(covariances)[1] + np.trace(ratios, axis1=1, axis2=2)
 
     def choose(
         self, residuals: Floats, columns: Indices, most: int, bandwidth: Floats | None
@@ -103,12 +112,13 @@ class CovarianceSmoother:
                 options = [(subset, factor * unit) for subset in sets for factor in _FACTORS]
             else:
                 options = [(subset, bandwidth[subset]) for subset in sets]
-            window, losses = min(
-                ((w, few.losses(residuals, w)) for w in options), key=lambda pair: pair[1].mean()
+            gains = np.clip(
+                [current - few.losses(residuals, w) for w in options], -_MOST_GAIN, _MOST_GAIN
             )
-            if bandwidth is None and not is_clear_gain(current - losses, z=1.0):
+            winner = int(np.argmax(gains.mean(axis=1)))
+            if bandwidth is None and not is_clear_gain(gains[winner], z=_CLEAR):
                 break
-            best, current = window, losses
+            best, current = options[winner], few.losses(residuals, options[winner])
         if bandwidth is not None:
             return best
         return best[0], best[1] * (len(rows) / len(self.X)) ** (1 / (len(best[0]) + 4))

@@ -112,8 +112,9 @@ class UserMean:
         scaled = jacobian / np.maximum(np.linalg.norm(jacobian, axis=0), 1e-300)
         values, vectors = np.linalg.eigh(scaled.T @ scaled)
         if values[0] < 1e-13:
+            places = np.flatnonzero(np.abs(vectors[:, 0]) > 0.01).tolist()
             raise ValueError(
-                f"The parameters at positions {np.flatnonzero(np.abs(vectors[:, 0]) > 0.01).tolist()} "
+                f"The parameters at positions {places} "
                 "are not identified: the mean does not tell them apart. Fix or drop one."
             )
 

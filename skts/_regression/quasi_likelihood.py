@@ -163,21 +163,9 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         self._scale = np.maximum(np.sqrt(np.mean(residuals**2, axis=0)), least)
         self._plan_covariance(sample, residuals / self._scale)
 
-        for self.n_iter_ in range(1, self.max_iter + 1):  # noqa: B020
-            covariances = self._smoother().estimate(residuals / self._scale, self._plan, None)
-            weights = whitener(covariances) / self._scale
-            params, before = mean.solve(y, weights, params), residuals
-            residuals = y - mean(params)
-            is_exact = (self._scale <= 100 * least).all()
-            if is_exact or np.linalg.norm(weights @ (residuals - before)[..., None]) <= self.tol:
-                break
-        else:
-            warnings.warn(
-                f"The parameters were still moving after max_iter={self.max_iter} rounds. "
-                "Raise max_iter or tol, or widen the bandwidth.",
-                ConvergenceWarning,
-                stacklevel=3,
-            )
+        is_exact = bool((self._scale <= 100 * least).all())
+        params, covariances = self._iterate(mean, y, params, is_exact)
+        residuals, weights = y - mean(params), whitener(covariances) / self._scale
 
         self._scaled_residuals, self._cov_type = residuals / self._scale, self.cov_type
         stds = np.sqrt(np.diagonal(covariances, 0, 1, 2))
@@ -196,6 +184,32 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
                 errors[:, 1:],
             )
         return self
+
+    def _iterate(
+        self, mean: Any, y: Floats, params: Floats, is_exact: bool
+    ) -> tuple[Floats, Floats]:
+        """Reweight and refit. Rounds can swing to and fro, so Aitken's rule damps them."""
+        smoother, stride, last = self._smoother(), 1.0, None
+        for count in range(1, self.max_iter + 1):
+            self.n_iter_, fitted = count, mean(params)
+            covariances = smoother.estimate((y - fitted) / self._scale, self._plan, None)
+            weights = whitener(covariances) / self._scale
+            proposal = mean.solve(y, weights, params)
+            move = (weights @ (mean(proposal) - fitted)[..., None]).ravel()
+            if is_exact or np.linalg.norm(move) <= self.tol:
+                break
+            if last is not None:
+                change = move - last
+                stride = np.clip(-stride * (last @ change) / (change @ change + 1e-300), 0.05, 1.0)
+            params, last = params + stride * (proposal - params), move
+        else:
+            warnings.warn(
+                f"The parameters were still moving after max_iter={self.max_iter} rounds. "
+                "Raise max_iter or tol, or widen the bandwidth.",
+                ConvergenceWarning,
+                stacklevel=4,
+            )
+        return proposal, covariances
 
     def _mean_model(self, sample: Sample, labels: Any) -> tuple[LinearMean | UserMean, Floats]:
         self._function = self.mean
@@ -217,7 +231,7 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
     def _own_lags(self, n_series: int) -> Mask:
         if self.n_features_in_ % n_series:
             raise ValueError(
-                f"X has {self.n_features_in_} columns, which are not the lags of {n_series} series. "
+                f"X's {self.n_features_in_} columns are not the lags of {n_series} series. "
                 "Build it with make_lagged, or list each series' columns in equation_columns."
             )
         return np.tile(np.eye(n_series, dtype=bool), self.n_features_in_ // n_series)
@@ -232,7 +246,7 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         is_nested = np.iterable(columns) and all(np.ndim(c) == 1 for c in columns)
         if not is_nested or len(columns) != n_series:
             raise ValueError(
-                f"equation_columns must be None, 'own' or {n_series} lists of columns; got {columns!r}."
+                f"equation_columns must be None, 'own' or {n_series} lists; got {columns!r}."
             )
         for used, features in zip(is_used, columns, strict=True):
             used[[check.check_feature(f, column_names(self)) for f in features]] = True

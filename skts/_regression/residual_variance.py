@@ -95,6 +95,7 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
     """
 
     bandwidth_: Any
+    mean_bandwidth_: Any
     shrinkage_: float | None
     variance_estimator_: Any
 

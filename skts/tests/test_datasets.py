@@ -32,6 +32,8 @@ def test_tables_load_with_their_source(name, shape, first):
         ("make_arch", {"df": 8}, 1),
         ("make_additive_arch", {}, 2),
         ("make_sine", {}, 2),
+        ("make_charn", {"model": 1}, 2),
+        ("make_charn", {"model": 2}, 2),
         ("make_logistic_map", {"horizon": 3}, 1),
     ],
 )

@@ -3,14 +3,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skts import (
     AdditiveIVRegressor,
+    Forecaster,
+    GIREstimator,
     LocalBootstrap,
     LocalLinearRegressor,
     ResidualVarianceEstimator,
+    make_lagged,
     plotting,
 )
 
@@ -71,3 +75,24 @@ def test_smooth_display_draws_bootstrap_bands(rng, estimator):
     model = LocalBootstrap(estimator, n_resamples=39, random_state=0).fit(X, y)
     display = plotting.SmoothDisplay.from_estimator(model, X, y)
     assert legend(display.axes_[-1])[:2] == ["95% simultaneous", "95% confidence"]
+
+
+def test_impulse_response_display_compares_with_a_linear_model(rng):
+    X, y = make_lagged(lfilter([1], [1, -0.5], rng.normal(size=500)))
+    model = GIREstimator(horizon=4, n_resamples=39, random_state=0).fit(X, y)
+    display = plotting.ImpulseResponseDisplay.from_estimator(model, [[0.0], [1.0]])
+    assert len(display.axes_) == len(display.axes_[0].collections) == 2
+    assert_allclose(display.linear, 0.5 ** np.arange(4), atol=0.1)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [None, pd.period_range("2000", periods=80, freq="Q"), pd.bdate_range("2000", periods=80)],
+)
+def test_fan_chart(rng, index):
+    series = rng.normal(size=80)
+    forecaster = Forecaster(lags=1).fit(series if index is None else pd.Series(series, index))
+    ax = plotting.ForecastDisplay.from_estimator(forecaster, 5, levels=[0.5, 0.9]).axes_[0]
+    assert legend(ax) == ["90% interval", "50% interval", "observed", "forecast"]
+    assert_allclose(ax.lines[0].get_ydata(), series[-40:])
+    assert_allclose(ax.lines[1].get_ydata(), forecaster.forecast(5))

@@ -1,0 +1,12 @@
+"""Two solar cycles ahead, from a forecaster left to its defaults."""
+
+from skts import Forecaster
+from skts.datasets import load_sunspots
+from skts.plotting import ForecastDisplay
+
+forecaster = Forecaster(random_state=0).fit(load_sunspots().data ** 0.5)
+print(f"Lags {forecaster.lags_}, volatility {forecaster.volatility_!r}")
+
+display = ForecastDisplay.from_estimator(forecaster, steps=22)
+display.axes_[0].set(xlabel="years since 1700", ylabel="square root of the sunspot number")
+display.figure_.savefig("fan_chart.png", dpi=110)

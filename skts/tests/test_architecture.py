@@ -1,0 +1,60 @@
+import ast
+import inspect
+import re
+from pathlib import Path
+
+import pytest
+
+import skts
+
+ROOT = Path(skts.__file__).parent
+FLOORS = [
+    {"_typing"},
+    {"_validation"},
+    {"_base", "datasets"},
+    {"metrics"},
+    {"_smoothing"},
+    {"_bandwidth"},
+    {"_regression"},
+    {"_resampling"},
+    {"_dynamics"},
+    {"plotting"},
+    {"__init__"},
+]
+HEIGHT = {name: height for height, floor in enumerate(FLOORS) for name in floor}
+SOURCES = sorted(
+    p.relative_to(ROOT) for p in ROOT.rglob("*.py") if "tests" not in p.relative_to(ROOT).parts
+)
+
+
+def imports(path):
+    """Absolute names of everything that a file imports."""
+    for node in ast.walk(ast.parse((ROOT / path).read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = ["skts", *path.parts][: -node.level] if node.level else []
+            module = node.module.split(".") if node.module else []
+            yield from ([*base, *module, alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize("path", SOURCES, ids=str)
+def test_imports_run_down_the_floors(path):
+    own = path.parts[0].removesuffix(".py")
+    for library, *parts in imports(path):
+        if library == "skts":
+            assert parts[0] == own or HEIGHT[parts[0]] < HEIGHT[own]
+            assert own != "_smoothing" or parts[0] in (own, "_typing")
+        else:
+            assert not any(part.startswith("_") for part in parts)
+        assert library != "matplotlib" or own == "plotting"
+        assert library != "sklearn" or own != "_smoothing"
+
+
+@pytest.mark.parametrize("name", skts.__all__)
+def test_docstrings_list_the_parameters_in_order(name):
+    public = getattr(skts, name)
+    section = re.search(r"Parameters\n-+\n(.*?)\n\n\w+\n-+", inspect.getdoc(public), re.DOTALL)[1]
+    assert re.findall(r"^(\w+) :", section, re.MULTILINE) == list(
+        inspect.signature(public).parameters
+    )
