@@ -11,7 +11,8 @@ from skts.datasets import load_exchange_rates
 
 rates = load_exchange_rates()
 X, y = make_lagged(100 * np.diff(np.log(rates.data[:, :2]), axis=0))
-model = KernelAQL(equation_columns="own").fit(X, y)
+# Left to itself, the default finds no clear change in the correlation and holds it constant.
+model = KernelAQL(bandwidth=0.5, equation_columns="own").fit(X, y)
 print(model.summary())
 
 covariances = model.predict_covariance(X)

@@ -17,10 +17,11 @@ model = ResidualVarianceEstimator(
 fall, calm, rise = model.predict_std([[-10, 0], [0, 0], [10, 0]])
 print(f"Volatility after a month of -10%: {fall:.1f}, of 0%: {calm:.1f}, of +10%: {rise:.1f}")
 
+usual = X[abs(X).max(axis=1) < 15]  # beyond that, the bands dwarf the curves
 figure, rows = plt.subplots(2, 2, figsize=(9.2, 6.8), layout="constrained", sharey="row")
 stages = {"mean": model.mean_estimator_, "log variance": model.variance_estimator_}
 for (name, stage), axes in zip(stages.items(), rows, strict=True):
-    ComponentDisplay.from_estimator(stage, X, ax=axes)
+    ComponentDisplay.from_estimator(stage, usual, ax=axes)
     for lag, ax in enumerate(axes, start=1):
         ax.set(xlabel=f"return at lag {lag} (%)", ylabel=f"effect on the {name}")
 figure.savefig("stock_volatility.png", dpi=110)

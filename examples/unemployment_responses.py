@@ -17,9 +17,7 @@ is_rising = X.sum(axis=1) > 0
 regimes = np.array([X[~is_rising].mean(axis=0), X[is_rising].mean(axis=0)])
 for name, history in zip(["falling", "rising"], regimes, strict=True):
     total = model.impulse_response([history]).sum()
-    print(
-        f"After half a year of {name} unemployment, a unit shock adds {total:.2f} points in three years"
-    )
+    print(f"While unemployment is {name}, a unit shock adds {total:.2f} points in three years")
 
 display = ImpulseResponseDisplay.from_estimator(model, regimes.round(2), level=0.9)
 for ax in display.axes_:

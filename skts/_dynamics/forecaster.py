@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import _validation as check
 from .._base import Estimator, atomic, final_step, public, seeded_clone
-from .._regression import AdditiveIVRegressor, LocalLinearRegressor
+from .._regression import AdditiveIVRegressor, LocalLinearRegressor, ResidualVarianceEstimator
 from .._regression.residuals import checked_prediction, fit_mean
 from .._typing import Data, Floats, Indices, Seed
 from . import timeline
@@ -49,9 +49,10 @@ class Forecaster(Estimator):
     strategy : {"simulation", "recursive", "direct", "multistage"}, default="simulation"
         Average simulated paths; iterate the mean, which is biased if that is
         nonlinear; or regress each step's value, or its forecast, on the lags.
-    volatility : {"auto", "constant", "lags", "memory"}, default="auto"
-        "lags" is a `ResidualVarianceEstimator`; "memory" follows past squared errors,
-        as GARCH does, with a kernel correction. "auto" compares their QLIKE.
+    volatility : {"auto", "constant", "lags", "memory"} or estimator, default="auto"
+        "lags" is a `ResidualVarianceEstimator`, and you may pass your own. "memory"
+        follows past squared errors, as GARCH does, with a kernel correction. "auto"
+        compares their QLIKE.
     season : int, default=None
         Length of a seasonal cycle. Seasonal means are subtracted, except that with
         ``lags="auto"`` they compete with seasonal lags.
@@ -90,7 +91,7 @@ class Forecaster(Estimator):
         *,
         lags: Data = "auto",
         strategy: str = "simulation",
-        volatility: str = "auto",
+        volatility: Any = "auto",
         season: int | None = None,
         target: Any = None,
         exog_lags: Data = 1,
@@ -128,7 +129,8 @@ class Forecaster(Estimator):
         if y is not None:
             raise ValueError("Forecaster.fit takes a series alone. For X and y, use a regressor.")
         check.check_choice("strategy", self.strategy, _STRATEGIES)
-        check.check_choice("volatility", self.volatility, _VOLATILITIES)
+        if not isinstance(self.volatility, ResidualVarianceEstimator):
+            check.check_choice("volatility", self.volatility, _VOLATILITIES)
         check.check_regressor("estimator", self.estimator)
         check.check_integer("n_paths", self.n_paths, 2)
         season = None if self.season is None else check.check_integer("season", self.season, 2)
@@ -162,9 +164,9 @@ class Forecaster(Estimator):
         else:
             template = seeded_clone(self.estimator, self._seed)
             self.estimator_, residuals = fit_mean(template, self._X, self._y, np.asarray)
-        self.volatility_, self._noise, self._residuals = fit_noise(
-            self.volatility, self.estimator_, residuals
-        )
+        kind = self.volatility
+        kind = kind if isinstance(kind, str) else seeded_clone(kind, self._seed)
+        self.volatility_, self._noise, self._residuals = fit_noise(kind, self.estimator_, residuals)
         self._typical = np.nanmedian(grid, axis=0)
         self._guard = vars(Guard.fit(self._X, self._y, self._lags))
         self._recent = self._filled(grid[self._times[-1] - self._depth :])[-self._depth :]

@@ -112,7 +112,7 @@ class Candidates:
 
     def aic(self, lags: Indices) -> float:
         """Per row, in the units of the series."""
-        variance = max(np.mean(self._linear_errors(lags)[0] ** 2), 1e-20) * self.scale**2
+        variance = max(float(np.mean(self._linear_errors(lags)[0] ** 2)), 1e-20) * self.scale**2
         return float(np.log(variance) + 2 * (len(lags) + 1) / len(self.y))
 
     def linear(self) -> Indices:

@@ -10,6 +10,7 @@ from .._regression import LocalLinearRegressor, ResidualVarianceEstimator
 from .._regression.residuals import Residuals, fit_mean
 from .._smoothing import far_rows
 from .._typing import Data, Floats, Indices
+from .._validation import check_unused, is_auto
 from .lag_selection import FAR_BETTER, Candidates
 from .lags import check_lags, lagged
 from .memory import Memory
@@ -35,8 +36,8 @@ def table(grid: Floats, lags: Indices, exog_lags: Indices) -> Floats:
 
 def choose_structure(values: Floats, lags: Data, season: int | None) -> tuple[Indices, Floats]:
     """The lags, and the seasonal shifts to subtract: zero unless they lower the AIC."""
-    ticks, is_auto = np.arange(len(values)), isinstance(lags, str) and lags == "auto"
-    given = None if is_auto else check_lags("lags", lags, len(values))
+    ticks = np.arange(len(values))
+    given = None if is_auto(lags) else check_lags("lags", lags, len(values))
     if season is None:
         return Candidates(values, ticks, None, None).best() if given is None else given, np.zeros(1)
     shifts = seasonal_shifts(values, season)
@@ -64,8 +65,12 @@ def fit_default_mean(X: Floats, y: Floats, n_chosen_lags: int) -> tuple[Any, Res
     return fit if bent @ bent < FAR_BETTER * (straight @ straight) else line
 
 
-def fit_noise(kind: str, mean: Any, residuals: Residuals) -> Noise:
+def fit_noise(kind: Any, mean: Any, residuals: Residuals) -> Noise:
     """Fit the volatility; for "auto", keep a richer kind only if it clearly scores better."""
+    template = ResidualVarianceEstimator()
+    if isinstance(kind, ResidualVarianceEstimator):
+        check_unused(kind, "the Forecaster's estimator is the mean", mean_estimator=None)
+        template, kind = kind, "lags"
     errors = np.delete(residuals.errors, far_rows(residuals.X.T))
     least = (1e-12 * (np.abs(residuals.y).max() or 1.0)) ** 2
     variance = max(float(np.mean(errors**2)), float(least))
@@ -94,7 +99,7 @@ def fit_noise(kind: str, mean: Any, residuals: Residuals) -> Noise:
         if kind == "memory" or is_clear_gain(gains(constant, memory), z=1.0):
             best = memory
     if kind in ("auto", "lags"):
-        estimator = ResidualVarianceEstimator(mean_estimator=mean)._fit_around(mean, residuals)
+        estimator = template.set_params(mean_estimator=mean)._fit_around(mean, residuals)
         by_lags = Noise("lags", estimator, estimator.standardized_residuals_)
         if kind == "lags" or is_clear_gain(gains(best, by_lags)):
             best = by_lags

@@ -6,7 +6,7 @@ columns that still matter. A *window* is such a set of columns with its bandwidt
 """
 
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -152,10 +152,7 @@ class CovarianceSmoother:
         """The paper's (5) and (6), then repaired: they are seldom positive definite."""
         n_series, pooled = residuals.shape[1], outer(residuals).mean(axis=0)
         raw = np.empty((len(queries), n_series, n_series))
-        for i, j in [
-            *zip(range(n_series), range(n_series), strict=True),
-            *combinations(range(n_series), 2),
-        ]:
+        for i, j in combinations_with_replacement(range(n_series), 2):
             parts = [own[i]] if i == j else [own[i], own[j]]
             window = np.concatenate([w[0] for w in parts]), np.concatenate([w[1] for w in parts])
             mass, total = self._sums(

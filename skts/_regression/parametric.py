@@ -131,7 +131,8 @@ def parameter_covariance(
     jacobian: Floats, residuals: Floats, whitener: Floats, kind: str
 ) -> Floats:
     """H⁻¹ (Σ g g') H⁻¹, or H⁻¹ alone for ``kind="model"``."""
-    design, errors = whitener @ jacobian, whitener @ residuals[..., None]
+    design = whitener @ jacobian
+    errors: Floats = whitener @ residuals[..., None]
     flat = design.reshape(-1, design.shape[2])
     scale = np.linalg.norm(flat, axis=0)
     scale[scale <= 1e-12 * scale.max()] = np.inf

@@ -100,6 +100,8 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
     0.9
     """
 
+    n_iter_: int
+
     def __init__(
         self,
         bandwidth: Bandwidth = "auto",
@@ -259,11 +261,9 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         self._is_ranked = check.is_auto(rule) and self.covariance != "elementwise"
         columns, unit = sample.line.columns, sample.line.spread
         if self._is_ranked:
+            is_exact = sample.is_explained and self.mean is None
             plan = self._smoother().plan(
-                residuals,
-                columns[: 0 if sample.is_explained and self.mean is None else None],
-                self.covariance,
-                None,
+                residuals, columns[:0] if is_exact else columns, self.covariance, None
             )
             self.bandwidth_ = 16 * scale * unit / sample.kernel.std
             for used, widths in (*plan["own"], plan["joint"]):

@@ -139,6 +139,7 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
     def _fit_around(self, mean: Any, residuals: Residuals) -> Self:
         """Fit the variance alone, to a mean that is fitted already."""
         self.n_features_in_ = residuals.X.shape[1]
+        self._check_parameters()
         self.mean_estimator_, self.mean_bandwidth_ = mean, getattr(mean, "bandwidth_", None)
         self._fit_variance(residuals)
         return self
@@ -330,7 +331,10 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
             bounds = self.variance_estimator_.confidence_interval(table_maker(self)(X), level)
             lower, upper = np.maximum(bounds[:, 0], 1e-3 * variance), bounds[:, 1]
         else:
-            squares = self.standardized_residuals_**2
+            # Fitted variances hide the kurtosis, and one held-out variance on its floor
+            # can blow it up, so each kind of residual keeps the other in check.
+            fitted = self._variance(sample.X) / self._baseline(sample.X)
+            squares = np.minimum(self.standardized_residuals_**2, 2 * sample.y[0] / fitted)
             kurtosis = np.mean((squares - 1) ** 2)  # λ²
             if self._method == "difference":  # neighbouring differences share rows
                 kurtosis += 0.5

@@ -9,7 +9,14 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from statsmodels.tsa.ar_model import AutoReg
 
-from skts import AdditiveIVRegressor, Forecaster, LocalLinearRegressor, make_lagged, select_lags
+from skts import (
+    AdditiveIVRegressor,
+    Forecaster,
+    LocalLinearRegressor,
+    ResidualVarianceEstimator,
+    make_lagged,
+    select_lags,
+)
 from skts.datasets import load_exchange_rates, make_arch, make_charn, make_logistic_map, make_sine
 from skts.metrics import qlike
 
@@ -81,6 +88,15 @@ def test_volatility_is_chosen_from_the_data(rng):
     assert {
         kind: Forecaster(lags=1).fit(values).volatility_ for kind, values in series.items()
     } == {kind: kind for kind in series}
+
+
+def test_volatility_may_be_a_variance_estimator():
+    series, volatility = make_arch(random_state=0).series, ResidualVarianceEstimator(0.5)
+    forecaster = Forecaster(lags=1, volatility=volatility).fit(series)
+    assert not hasattr(volatility, "bandwidth_")
+    assert_allclose(
+        forecaster.forecast_variance(), volatility.fit(*make_lagged(series)).predict([series[-1:]])
+    )
 
 
 def test_memory_comes_close_to_the_true_garch_variance(rng):

@@ -1,0 +1,26 @@
+"""Checks on an installed skts with no extras."""
+
+import warnings
+
+import sklearn
+from sklearn.utils.estimator_checks import check_estimator
+
+import skts
+from skts import datasets, plotting
+
+assert "site-packages" in skts.__file__
+assert all(len(getattr(datasets, name)().data) for name in datasets.__all__ if "load_" in name)
+
+forecaster = skts.Forecaster().fit(datasets.load_lynx().data)
+try:
+    plotting.ForecastDisplay.from_estimator(forecaster)
+except ImportError as error:
+    assert "pip install matplotlib" in str(error)
+else:
+    raise SystemExit("matplotlib was installed without the plot extra")
+
+warnings.simplefilter("ignore")
+for name in skts.__all__:
+    if name[0].isupper() and name != "Forecaster":
+        check_estimator(getattr(skts, name)())
+print(f"The estimator checks pass on scikit-learn {sklearn.__version__}.")
