@@ -17,7 +17,7 @@ from .._typing import Floats
 REFERENCE_RIDGE = 0.1
 _MOST_TERMS = 100
 # The bandwidth of the reference fit is at most this many standard deviations, times n's rate.
-_WIDEST = 0.85
+_WIDEST = 0.7
 
 
 def reference_fit(sample: Sample, bandwidth: Floats) -> tuple[Sample, Floats]:

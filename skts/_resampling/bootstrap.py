@@ -379,7 +379,9 @@ class LocalBootstrap(RegressorMixin, Estimator):
         if isinstance(replicator, Product):
             reference, bandwidth = reference_fit(replicator.sample, replicator.bandwidth)
             mean = self._predict(self._X)
-            statistic = Studentised(reference, bandwidth, replicator.queries, mean, truth)
+            statistic = Studentised(
+                reference, bandwidth, replicator.queries, replicator, mean, truth
+            )
             # The pilot's bias under the reference fit is mostly its noise, so it is left out.
             statistic = replace(
                 statistic, truth=statistic.estimate(mean[None], self._pool[None])[0][0]

@@ -19,6 +19,8 @@ from .._typing import Data, Floats
 
 Replicator = Callable[[Floats, np.random.Generator], Floats]
 
+_MOST_ROWS_TO_REFIT = 1500
+
 
 @dataclass(frozen=True)
 class Product:
@@ -69,6 +71,7 @@ class Studentised:
     reference: Sample
     bandwidth: Floats
     queries: Floats
+    pilot: Product
     mean_at_rows: Floats
     truth: Floats
 
@@ -93,7 +96,15 @@ class Studentised:
         )
 
     def __call__(self, y: Floats, rng: np.random.Generator) -> Floats:
-        values, error, unknown = self.estimate(y, y - self.mean_at_rows)
+        noise = y - self.mean_at_rows
+        # Residuals give a less steady standard error than the true noise would, and
+        # the resamples must show that. With many rows the difference is gone.
+        if y.shape[1] <= _MOST_ROWS_TO_REFIT:
+            pilot = self.pilot
+            noise = pilot.sample.with_responses(y).corrected_residuals(
+                pilot.bandwidth, pilot.ridge
+            )[1]
+        values, error, unknown = self.estimate(y, noise)
         # Where the line stands in for data, the real truth need not follow it.
         return (values - self.truth + unknown * rng.standard_normal((len(y), 1))) / error
 

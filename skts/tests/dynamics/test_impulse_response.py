@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
+from sklearn.neighbors import KernelDensity
 
 from skts import GIREstimator, make_lagged, remove_seasonal_means
 from skts.datasets import make_charn
@@ -25,7 +26,7 @@ def charn(seed=0, model=2, n=300):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_linear_process_gets_its_known_response_and_path(rng, method):
-    series = linear(rng, 6000)
+    series = linear(rng, 60_000 if method == "direct" else 6000)  # direct is the noisiest
     series[::500] = np.nan
     model = GIREstimator(method=method, random_state=0).fit(*make_lagged(series, 2))
     assert_allclose(
@@ -66,7 +67,9 @@ def test_the_papers_methods_match_their_formulas_and_respect_gaps(method):
 
 @thin_histories
 def test_simulation_tracks_the_true_nonlinear_response():
-    histories = charn(99, model=1, n=32)[0]
+    rows = charn(99, model=1, n=2000)[0]  # as in the paper, without the rarest 5%
+    density = KernelDensity(bandwidth=0.25).fit(rows).score_samples(rows[:53])
+    histories = rows[np.argsort(density)[3:]]
     truth = make_charn(model=1).impulse_response(histories)
     errors = [
         GIREstimator(random_state=0).fit(*charn(seed, model=1)).impulse_response(histories) - truth
