@@ -1,7 +1,7 @@
 """The one smoother: kernel sums and local polynomial fits. Arrays in, arrays out."""
 
 from .kernels import KERNELS, Kernel
-from .monomials import exponents, gram_index, monomials
+from .monomials import exponents, gram_index
 from .rows import clean_rows, far_rows, group_rows, some_rows
 from .sample import HeldOut, Line, Sample
 from .smoother import LocalFit, Smoother
@@ -20,7 +20,6 @@ __all__ = [
     "far_rows",
     "gram_index",
     "group_rows",
-    "monomials",
     "single_blas_thread",
     "some_rows",
 ]
