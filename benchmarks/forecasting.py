@@ -115,13 +115,13 @@ def lag_selection() -> Table:
 @study
 def forecast_speed() -> Table:
     yield "job", "seconds", "peak MB"
-    for n in (500, 100_000):
+    for n, lags in [(500, "auto"), (100_000, 2)]:
         series = additive_designs.simulate("B", n, 0)[1]
 
-        def job(series: Any = series) -> Any:
-            return Forecaster(random_state=0).fit(series).forecast(STEPS)
+        def job(series: Any = series, lags: Any = lags) -> Any:
+            return Forecaster(lags=lags, random_state=0).fit(series).forecast(STEPS)
 
-        yield f"fit and 12 steps, n={n:,}", timed(job, 1)[0], peak_megabytes(job)
+        yield f"fit and 12 steps, n={n:,}, lags={lags}", timed(job, 1)[0], peak_megabytes(job)
         if n == 500:
             yield (
                 "cv_ls fit, two lags, n=500",
