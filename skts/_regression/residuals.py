@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from joblib import parallel_config
 from scipy import stats
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
@@ -70,7 +71,9 @@ def frozen(fitted: Any) -> Any:
 
 
 def checked_prediction(fitted: Any, X: Any) -> Floats:
-    predictions = np.asarray(fitted.predict(X), dtype=np.float64)
+    # Under some backends a forest would go parallel unasked, and add up in any order.
+    with parallel_config(n_jobs=1):
+        predictions = np.asarray(fitted.predict(X), dtype=np.float64)
     if predictions.size != len(X) or not np.isfinite(predictions).all():
         raise ValueError(
             f"{type(fitted).__name__} did not predict one finite number per row. "
