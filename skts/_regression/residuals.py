@@ -72,7 +72,7 @@ def frozen(fitted: Any) -> Any:
 
 def checked_prediction(fitted: Any, X: Any) -> Floats:
     # Under some backends a forest would go parallel unasked, and add up in any order.
-    with parallel_config(n_jobs=1):
+    with parallel_config(backend="sequential"):
         predictions = np.asarray(fitted.predict(X), dtype=np.float64)
     if predictions.size != len(X) or not np.isfinite(predictions).all():
         raise ValueError(

@@ -96,7 +96,7 @@ class Studentised:
         )
 
     def __call__(self, y: Floats, rng: np.random.Generator) -> Floats:
-        noise = y - self.mean_at_rows
+        noise: Floats = y - self.mean_at_rows
         # Residuals give a less steady standard error than the true noise would, and
         # the resamples must show that. With many rows the difference is gone.
         if y.shape[1] <= _MOST_ROWS_TO_REFIT:
