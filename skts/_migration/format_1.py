@@ -10,32 +10,32 @@ from typing import Any
 
 import numpy as np
 
-from ._additive import AdditiveIVRegressor
-from ._additive.components import Curve
-from ._base import UPGRADES, State
-from ._bootstrap.estimator import LocalBootstrap, restore_scheme
-from ._dynamics.memory import Memory
-from ._dynamics.paths import Guard
-from ._dynamics.volatility import ByLags, Constant
-from ._forecasting import Forecaster
-from ._forecasting.autoregression import Autoregression
-from ._forecasting.exogenous import Lags
-from ._forecasting.kernel_member import KernelMember
-from ._forecasting.model import Model
-from ._forecasting.reader import Reader
-from ._forecasting.scale import Scale
-from ._forecasting.seasons import Season
-from ._forecasting.shocks import Shocks
-from ._impulse import GIREstimator
-from ._local import LocalLinearRegressor, Smooth
-from ._quasi_likelihood import KernelAQL
-from ._schema import Schema
-from ._series.calendar import Calendar, Steps
-from ._series.offsets import offset_from
-from ._series.times import Times, numbered, read_times
-from ._smoothing import KERNELS, Line, Sample
-from ._storage import to_plain
-from ._variance import ResidualVarianceEstimator
+from .._additive import AdditiveIVRegressor
+from .._additive.components import Curve
+from .._base import UPGRADES, State
+from .._bootstrap.estimator import LocalBootstrap, restore_scheme
+from .._dynamics.memory import Memory
+from .._dynamics.paths import Guard
+from .._dynamics.volatility import ByLags, Constant
+from .._forecasting import Forecaster
+from .._forecasting.autoregression import Autoregression
+from .._forecasting.exogenous import Lags
+from .._forecasting.kernel_member import KernelMember
+from .._forecasting.model import Model
+from .._forecasting.reader import Reader
+from .._forecasting.scale import Scale
+from .._forecasting.seasons import Season
+from .._forecasting.shocks import Shocks
+from .._impulse import GIREstimator
+from .._local import LocalLinearRegressor, Smooth
+from .._quasi_likelihood import KernelAQL
+from .._schema import Schema
+from .._series.calendar import Calendar, Steps
+from .._series.offsets import offset_from
+from .._series.times import Times, numbered, read_times
+from .._smoothing import KERNELS, Line, Sample
+from .._storage import to_plain
+from .._variance import ResidualVarianceEstimator
 
 Upgrade = Callable[[Any, State], None]
 
