@@ -1,11 +1,12 @@
 """From a series to a table of its own past."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._typing import Data, Floats, Indices
 from .._validation import check_integer, check_lags, check_size
+from .features import calendar_columns
 from .labels import as_table
 from .reading import Observations, Series, aligned, read_like, read_series
 
@@ -18,6 +19,8 @@ def make_lagged(
     exog: Data = None,
     exog_lags: Data = None,
     time: Any = None,
+    windows: Data = None,
+    calendar: bool = False,
 ) -> tuple[Data, Data]:
     """Build rows of lagged values, and the values that follow them.
 
@@ -44,13 +47,20 @@ def make_lagged(
     time : column label, default=None
         The column of dates, or of numbers such as years. By default the index, or
         the one column that holds dates.
+    windows : int or sequence of int, default=None
+        Lengths of rolling means of the series. Each ends at lag 1, so it holds
+        nothing that is unknown when the forecast is made.
+    calendar : bool, default=False
+        Add the target's place in the calendar. Steps under a day get "hour" and
+        "weekday" (Monday is 0); days get "weekday", "day_of_month" and "day_of_year";
+        weeks get "day_of_year"; months "month"; quarters "quarter"; years nothing.
 
     Returns
     -------
     X : table of shape (n_rows, n_columns)
-        The most recent lag of every series first, then older lags, then ``exog``
-        likewise. pandas and polars columns are named like "rate_lag2", by their
-        distance from the target.
+        The most recent lag of every series first, then older lags, the rolling means,
+        ``exog`` and the calendar. pandas and polars columns are named like
+        "rate_lag2", by their distance from the target, and "rate_mean12".
     y : of shape (n_rows,), or (n_rows, n_series) for a table
         Targets. With pandas, X and y are indexed by the target's label.
 
@@ -65,27 +75,82 @@ def make_lagged(
     length = len(data.values)
     shift = check_integer("horizon", horizon, 1, 10**9) - 1
     own = check_lags("lags", lags, length)
-    blocks = [(data.values, own + shift, _names(data.given, "y"))]
+    ticks = data.steps.ticks
+    series_names = _names(data.given, "y")
+    blocks = [_lag_block(data.values, ticks, own + shift, series_names)]
+    for window in _check_windows(windows, length):
+        means = lagged(rolling_mean(data.values, ticks, window), ticks, np.array([1 + shift]))
+        blocks.append(
+            _Block(means, [f"{name}_mean{window}" for name in series_names], window + shift)
+        )
     if exog is not None:
         other = read_like(exog, "exog", data.given.time_name, data.calendar)
         theirs = own if exog_lags is None else check_lags("exog_lags", exog_lags, length, 0)
         distances = np.where(theirs > 0, theirs + shift, 0)
-        blocks.append((aligned(other, data, "exog"), distances, _names(other, "exog")))
+        blocks.append(
+            _lag_block(aligned(other, data, "exog"), ticks, distances, _names(other, "exog"))
+        )
     elif exog_lags is not None:
         raise ValueError("exog_lags would be ignored, because there is no exog. Pass both.")
+    if not isinstance(calendar, bool | np.bool_):
+        raise ValueError(f"calendar must be True or False; got {calendar!r}.")
+    if calendar:
+        blocks += [_Block(v[:, None], [name], 0) for name, v in calendar_columns(data).items()]
 
-    X = np.hstack([lagged(values, data.steps.ticks, distances) for values, distances, _ in blocks])
+    check_size(
+        sum(block.values.size for block in blocks), "The table", "Use fewer lags or windows."
+    )
+    X = np.hstack([block.values for block in blocks])
     rows = np.flatnonzero(~(np.isnan(X).any(axis=1) | np.isnan(data.values).any(axis=1)))
     if not len(rows):
-        needed = max(distances.max() for _, distances, _ in blocks) + 1
+        needed = max(block.reach for block in blocks) + 1
         raise ValueError(
             f"The series, of length {len(X)}, gives no complete row: these lags and this horizon "
             f"span {needed} values. Use fewer lags, or a longer series with fewer gaps."
         )
-    names = [
-        f"{name}_lag{k}" for _, distances, names in blocks for k in distances for name in names
-    ]
+    names = [name for block in blocks for name in block.names]
     return _dressed(data, X[rows], data.values[rows], rows, names)
+
+
+class _Block(NamedTuple):
+    """Some columns of the table."""
+
+    values: Floats
+    names: list[str]
+    reach: int  # how many steps back from the target
+
+
+def _lag_block(values: Floats, ticks: Indices, distances: Indices, names: list[str]) -> _Block:
+    labels = [f"{name}_lag{k}" for k in distances for name in names]
+    return _Block(lagged(values, ticks, distances), labels, int(distances.max()))
+
+
+def _check_windows(windows: Data, length: int) -> list[int]:
+    if windows is None:
+        return []
+    lengths = list(windows) if np.iterable(windows) else [windows]
+    lengths = [check_integer("Each of windows", k, 1, max(length - 1, 1)) for k in lengths]
+    if len(set(lengths)) < len(lengths):
+        raise ValueError(f"windows must be distinct; got {windows!r}.")
+    check_size(length * len(lengths), "The table of rolling means", "Use fewer windows.")
+    return sorted(lengths)
+
+
+def rolling_mean(values: Floats, ticks: Indices, window: int) -> Floats:
+    """For every time, the mean of the values up to it; NaN if one of them is missing.
+
+    Sums are doubled up by the window's binary digits. Unlike a running total, they carry no
+    rounding from a huge value that has left the window.
+    """
+    total = values
+    covered = 1
+    for digit in f"{window:b}"[1:]:
+        total = total + lagged(total, ticks, np.array([covered]))
+        covered *= 2
+        if digit == "1":
+            total = total + lagged(values, ticks, np.array([covered]))
+            covered += 1
+    return total / window
 
 
 def lagged(values: Floats, ticks: Indices, distances: Indices) -> Floats:
