@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import wraps
+from itertools import product
 from typing import Any, Literal, SupportsIndex, TypeVar, cast
 
 from sklearn.base import BaseEstimator, clone
@@ -14,9 +15,9 @@ State = dict[str, Any]
 Role = Literal["mean", "variance", "forecast"]
 
 # Raise this when fitted attributes change after a release, and extend `_migration`.
-FORMAT_VERSION = 2
-# For each class, what turns a fitted state of format 1 into the current one.
-UPGRADES: dict[type, Callable[[Any, State], None]] = {}
+FORMAT_VERSION = 3
+# For a format and a class, what turns its state into that of the next format.
+UPGRADES: dict[tuple[int, type], Callable[[Any, State], None]] = {}
 _PUBLIC: dict[str, Any] = {}
 
 
@@ -58,9 +59,9 @@ class Estimator(BaseEstimator):
                 f"reads formats up to {FORMAT_VERSION}. Upgrade skts."
             )
         super().__setstate__(state)
-        for cls in type(self).__mro__ if version == 1 else ():
-            if cls in UPGRADES:
-                UPGRADES[cls](self, self.__dict__)
+        for key in product(range(version, FORMAT_VERSION), type(self).__mro__):
+            if key in UPGRADES:
+                UPGRADES[key](self, self.__dict__)
 
 
 def public(cls: Class) -> Class:

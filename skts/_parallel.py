@@ -23,6 +23,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 Task = Callable[[np.random.Generator, int], Result]
 
+Advance = Callable[[float], Any]  # is told how much more of some work is done
+
 _BATCHES_PER_WORKER = 8
 
 
@@ -140,3 +142,28 @@ def _progress(total: int, verbose: int, label: str) -> Iterator[Callable[[int], 
             yield bar.update
     else:
         yield report
+
+
+@contextmanager
+def progress_in_shares(verbose: int, label: str) -> Iterator[Advance]:
+    """Progress in per cent, for work that reports shares of one from any thread."""
+    lock = Lock()
+    done = 0.0
+    shown = 0
+
+    def report(share: float) -> None:
+        nonlocal done, shown
+        with lock:
+            done += share
+            reached = min(5 * int(20 * done), 100)
+            if reached > shown:
+                advance(reached - shown)
+                shown = reached
+
+    with _progress(100, verbose, label) as advance:
+        yield report
+        report(1.0)
+
+
+def unreported(share: float) -> None:
+    """The `Advance` of work that shows no progress."""

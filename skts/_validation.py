@@ -42,6 +42,11 @@ def check_auto_integer(name: str, value: Any, least: int, most: int) -> int | No
     return None if is_auto(value) else check_integer(f"{name}, unless 'auto',", value, least, most)
 
 
+def check_gap(cv_gap: Any, n_rows: int) -> int | None:
+    """The gap, which must leave rows to fit to; or None for "auto"."""
+    return check_auto_integer("cv_gap", cv_gap, 0, max((n_rows - 2) // 2, 0))
+
+
 def check_resamples(n_resamples: Any) -> int:
     return check_integer("n_resamples", n_resamples, 1, _MOST_RESAMPLES)
 

@@ -44,7 +44,12 @@ class Backfit:
         self.stride = link.stride(self.y)
         self.columns = [
             Sample.build(
-                sample.X[:, [j]], sample.y, sample.weights, sample.kernel, degree=sample.degree
+                sample.X[:, [j]],
+                sample.y,
+                sample.weights,
+                sample.kernel,
+                degree=sample.degree,
+                gap=sample.gap,
             )
             for j in sample.line.columns
         ]

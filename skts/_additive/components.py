@@ -93,7 +93,7 @@ def instrumental_components(
     slopes, curves = np.zeros(sample.X.shape[1]), {}
     columns = instrumented_samples(sample, link, bandwidth, density_bandwidth)
     for k, (j, column) in enumerate(zip(sample.line.columns.tolist(), columns, strict=True)):
-        column = replace(column, degree=sample.degree)
+        column = replace(column, degree=sample.degree, gap=sample.gap)
         shrinkage = smoothing.shrinkages[k] or 0.0
         choice = choose(column, smoothing.rules[k], shrinkage, scale=smoothing.scale)
         slopes[j] = column.line.slopes.item()
@@ -113,7 +113,8 @@ def backfitted_components(
     is_searched = all(map(is_auto, smoothing.rules))
     is_plain = link.is_identity and sample.levels is None and n_sweeps is None
     is_default = is_searched and smoothing.scale == 1 and set(smoothing.shrinkages) == {None}
-    if start := start_on_grids(sample) if is_plain and is_default and not drift(sample) else None:
+    is_independent = not (drift(sample) or sample.gap)
+    if start := start_on_grids(sample) if is_plain and is_default and is_independent else None:
         fit = Backfit(sample, link, start.curves)
         fit.bandwidths[:], fit.shrinkages[:] = start.bandwidths, start.shrinkages
     elif n_sweeps is None and is_searched and n_rows > 1.5 * _ROWS_TO_CHOOSE:
@@ -189,7 +190,9 @@ def oracle_interval(
     sample = curve.sample
     variances = sample.errors(curve.bandwidth, curve.shrinkage).corrected ** 2
     if averages and not sample.is_saturated:
-        band = mean_band(Smooth(sample, curve.bandwidth, curve.shrinkage), curve.inside(x))
+        band = mean_band(
+            Smooth(sample, curve.bandwidth, curve.shrinkage), curve.inside(x), sample.gap
+        )
         centre, margin = band.centre, stats.t.ppf((1 + level) / 2, band.freedom) * band.error
     else:
         centre, margin = bias_aware_interval(

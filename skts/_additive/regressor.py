@@ -12,7 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .. import _validation as check
-from .._bandwidth import RULES, SHRINKAGES, choose, robust_spread
+from .._bandwidth import RULES, SHRINKAGES, choose, robust_spread, with_gap
 from .._base import Estimator, atomic, public
 from .._local import Smooth
 from .._local.summary import column_table, fit_lines, is_smoothed_away
@@ -71,6 +71,8 @@ class AdditiveIVRegressor(RegressorMixin, Estimator):
     categorical_features : "from_dtype", list or None, default="from_dtype"
         Columns of levels, by name, position or mask. "from_dtype" takes a table's
         category and text columns and, unless ``bandwidth`` is given, its boolean ones.
+    cv_gap : "auto" or int, default="auto"
+        Rows on either side in time to hold out with each row; see `LocalLinearRegressor`.
 
     Attributes
     ----------
@@ -84,6 +86,8 @@ class AdditiveIVRegressor(RegressorMixin, Estimator):
         Number of sweeps made.
     component_names_ : list of str
         The columns' names, or x0, x1 and so on.
+    cv_gap_ : int
+        The gap used.
     n_features_in_ : int
         Number of columns seen in ``fit``.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -119,6 +123,7 @@ class AdditiveIVRegressor(RegressorMixin, Estimator):
         degree: str | int = "auto",
         shrinkage: Any = "auto",
         categorical_features: Any = "from_dtype",
+        cv_gap: int | str = "auto",
     ) -> None:
         self.bandwidth = bandwidth
         self.bandwidth_scale = bandwidth_scale
@@ -130,6 +135,7 @@ class AdditiveIVRegressor(RegressorMixin, Estimator):
         self.degree = degree
         self.shrinkage = shrinkage
         self.categorical_features = categorical_features
+        self.cv_gap = cv_gap
 
     @atomic
     def fit(self, X: Data, y: Data, sample_weight: Data = None) -> Self:
@@ -164,6 +170,8 @@ class AdditiveIVRegressor(RegressorMixin, Estimator):
         is_formula = isinstance(bandwidth, str) and bandwidth in ("plugin", "fan_gijbels")
         self.degree_ = degree or (1 if is_plain or is_formula else 2)
         sample, link = self._prepare(X, y, weights, is_plain)
+        sample = with_gap(sample, check.check_gap(self.cv_gap, len(X)))
+        self.cv_gap_ = sample.gap
 
         columns, shrinkages = sample.line.columns, self._shrinkages()
         rules = [bandwidth if isinstance(bandwidth, str) else bandwidth[[j]] for j in columns]
@@ -349,7 +357,7 @@ class AdditiveIVRegressor(RegressorMixin, Estimator):
         n_linear = 1 + len(smooths) + sum(len(effects) - 2 for effects in self._effects.values())
         shares = (max(1 - count / len(y), 1e-9) for count in (freedom, n_linear))
         own, linear = (float(np.mean(e**2)) ** 0.5 / s for e, s in zip(errors, shares, strict=True))
-        return "\n".join(lines + fit_lines(freedom, own, linear))
+        return "\n".join(lines + fit_lines(freedom, own, linear, 0))
 
     def _queries(self, X: Data) -> Floats:
         if "_schema" not in vars(self):
@@ -383,6 +391,7 @@ class AdditiveIVRegressor(RegressorMixin, Estimator):
             degree=self.degree_,
             shrinkage=self.shrinkage_,
             categorical_features=list(self._schema.levels) or None,
+            cv_gap=min(self.cv_gap_, len(self._X) // 4),
         )
 
     def __sklearn_tags__(self) -> Tags:

@@ -6,13 +6,15 @@ columns' principal axes. Where the columns drift, a search must beat it by a wid
 neighbours in time held out. Where they do not, a smaller gain will do.
 """
 
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .._smoothing import Sample
 from .._typing import Floats
 from .cross_validation import Choice, Loss, is_clear_gain, squared_error, subsets, widest
+from .gap import is_sorted
 
 # The studies behind these constants are `wide_one_step` and `fan_yao`.
 _WIDTH, _SHRINKAGE = 2.5, 3.0
@@ -22,6 +24,8 @@ _N_STRETCHES, _DRIFT = 6, 0.2
 TREND = 0.6  # so much drift may be a trend
 _ROWS_PER_FREEDOM = 12  # of a variance, whose responses are far noisier than a mean's
 _LONGEST_GAP = 25
+# On so short a series a search finds a few cycles' quirks, unless it cuts the loss to this share.
+_FEW_ROWS_PER_COLUMN, _DECISIVE = 30, 0.5
 _LEAST_EIGENVALUE = 1e-4
 
 
@@ -82,41 +86,46 @@ def is_trending(sample: Sample) -> bool:
     return bool(((last.mean(axis=0) < low) | (last.mean(axis=0) > high)).any())
 
 
-def is_sorted(sample: Sample) -> bool:
-    """Whether the rows were sorted by a column, so that their order is not time's."""
-    columns = sample.X[:, sample.line.columns].T
-    return bool(_is_monotone(columns).any() and not _is_monotone(sample.y).any())
-
-
-def _is_monotone(columns: Floats) -> Any:
-    steps = np.diff(columns)
-    return (steps >= 0).all(axis=1) | (steps <= 0).all(axis=1)
-
-
 def is_overruled(
     cautious: Candidate,
     searched: Candidate,
-    gap: int = 0,
     loss: Loss = squared_error,
     is_drifting: bool = False,
 ) -> bool:
     sample, choice = searched
     is_drifting = is_drifting or drift(sample) > 0
-    if is_drifting:
-        gap = max(gap, min(len(sample.X) // 20, _LONGEST_GAP))
-    (own, weights), (safe, _) = (held_out_losses(c, gap, loss) for c in (searched, cautious))
-    if is_clear_gain(safe - own, weights, _STRONG):
+    least_gap = min(len(sample.X) // 20, _LONGEST_GAP) if is_drifting else 0
+    own, weights = held_out_losses(searched, loss, least_gap)
+    safe = held_out_losses(cautious, loss, least_gap)[0]
+    is_all_but_line = (sample.line.active_scale(choice.bandwidth / widest(sample)) > 0.1).all()
+    if _is_short_series(sample) and not is_all_but_line:
+        return is_clear_gain(_DECISIVE * safe - own, weights, _WEAK)
+    # A line cannot follow a passing pattern, so its gains count row by row.
+    gap = 0 if is_all_but_line else sample.gap * len(own) // len(sample.X)
+    if is_clear_gain(safe - own, weights, _STRONG, gap):
         return True
     if is_drifting or not is_clear_gain(safe - own, weights, 0.0):
         return False
-    is_all_but_line = (sample.line.active_scale(choice.bandwidth / widest(sample)) > 0.1).all()
     if is_all_but_line:
         return True
-    return is_clear_gain(line_losses(sample, gap, loss) - own, weights, _WEAK)
+    return is_clear_gain(line_losses(sample, loss) - own, weights, _WEAK, gap)
 
 
-def line_losses(sample: Sample, gap: int, loss: Loss) -> Floats:
-    return held_out_losses(Candidate(sample, Choice(widest(sample), 10.0)), gap, loss)[0]
+def _is_short_series(sample: Sample) -> bool:
+    """Whether the rows are few for their columns, and are lags: one column repeats y, later."""
+    X = sample.X[:, sample.line.columns]
+    if len(X) >= _FEW_ROWS_PER_COLUMN * X.shape[1]:
+        return False
+    for lag in range(1, len(X) // 3):
+        later = X[lag:] - X[lag:].mean(axis=0)
+        earlier = sample.y[0, :-lag] - sample.y[0, :-lag].mean()
+        if ((earlier @ later) ** 2 > 0.99 * (earlier @ earlier) * (later**2).sum(axis=0)).any():
+            return True
+    return False
+
+
+def line_losses(sample: Sample, loss: Loss = squared_error) -> Floats:
+    return held_out_losses(Candidate(sample, Choice(widest(sample), 10.0)), loss)[0]
 
 
 def widened(sample: Sample, choice: Choice) -> Choice:
@@ -135,10 +144,13 @@ def widened(sample: Sample, choice: Choice) -> Choice:
     return choice
 
 
-def held_out_losses(candidate: Candidate, gap: int, loss: Loss) -> tuple[Floats, Floats]:
+def held_out_losses(
+    candidate: Candidate, loss: Loss = squared_error, least_gap: int = 0
+) -> tuple[Floats, Floats]:
     """Each row's loss and weight, on as many rows as a search scans."""
     sample, choice = candidate
     few, shrinkages = subsets(sample)[0], np.array([choice.shrinkage])
     widening = (len(sample.X) / len(few.X)) ** (1 / (len(sample.line.columns) + 4))
-    held_out = few.held_out(choice.bandwidth * widening, shrinkages, gap)
+    few = replace(few, gap=max(few.gap, least_gap))
+    held_out = few.held_out(choice.bandwidth * widening, shrinkages)
     return loss(few, held_out, shrinkages, np.zeros((1, 1)))[0], few.trimmed_weights

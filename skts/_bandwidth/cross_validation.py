@@ -57,11 +57,19 @@ def squared_error(sample: Sample, held_out: HeldOut, shrinkages: Floats, hats: F
     return surcharge * np.einsum("lri,r->li", held_out.errors**2, shares)
 
 
-def is_clear_gain(gains: Floats, weights: Floats | None = None, z: float = CLEAR) -> bool:
-    """Whether per-row gains are positive on average, by ``z`` standard errors."""
+def is_clear_gain(
+    gains: Floats, weights: Floats | None = None, z: float = CLEAR, gap: int = 0
+) -> bool:
+    """Whether per-row gains are positive on average, by ``z`` standard errors.
+
+    Rows within a ``gap`` of each other gain together, so each run of them counts as one.
+    """
     shares = np.full(len(gains), 1 / len(gains)) if weights is None else weights / weights.sum()
     mean = shares @ gains
-    return bool(mean > z * np.linalg.norm(shares * (gains - mean)))
+    deviations = shares * (gains - mean)
+    if gap:
+        deviations = np.add.reduceat(deviations, np.arange(0, len(gains), gap + 1))
+    return bool(mean > z * np.linalg.norm(deviations))
 
 
 class _Trial(NamedTuple):
@@ -74,15 +82,17 @@ class _Trial(NamedTuple):
 class _Search:
     """Trials on one set of rows. ``caution`` charges for leverage and wants clear gains."""
 
-    def __init__(self, sample: Sample, shrinkages: Floats, gap: int, loss: Loss, caution: bool):
-        self.sample, self.shrinkages, self.gap, self.loss = sample, shrinkages, gap, loss
+    def __init__(self, sample: Sample, shrinkages: Floats, loss: Loss, caution: bool):
+        self.sample = sample
+        self.shrinkages = shrinkages
+        self.loss = loss
         self.caution = caution
         self.shares = sample.trimmed_weights / sample.trimmed_weights.sum()
         self.unit = sample.line.spread / sample.kernel.std
         self.scores: dict[tuple[float, ...], float] = {}
 
     def trial(self, levels: Floats) -> _Trial:
-        held_out = self.sample.held_out(self.unit * 2**levels, self.shrinkages, self.gap)
+        held_out = self.sample.held_out(self.unit * 2**levels, self.shrinkages)
         odds = held_out.local.leverage * self.sample.trimmed_weights
         hats = self.caution * odds / (1 + odds)
         losses = self.loss(self.sample, held_out, self.shrinkages, hats)
@@ -98,7 +108,7 @@ class _Search:
     def beats(self, new: _Trial, old: _Trial, z: float = 0.0) -> bool:
         if not new.score < old.score - 1e-10 * abs(old.score):
             return False
-        return z == 0 or is_clear_gain(old.losses - new.losses, self.shares, z)
+        return z == 0 or is_clear_gain(old.losses - new.losses, self.shares, z, self.sample.gap)
 
     def scan(self, floor: Floats) -> _Trial:
         """One level for all columns, from the top down."""
@@ -179,13 +189,11 @@ class _Search:
 
 
 @single_blas_thread()  # once, and not again for every trial
-def cross_validate(
-    sample: Sample, shrinkages: Floats, *, gap: int, loss: Loss, exhaustive: bool
-) -> Choice:
+def cross_validate(sample: Sample, shrinkages: Floats, *, loss: Loss, exhaustive: bool) -> Choice:
     """Minimise the leave-one-out loss: outright if ``exhaustive``, else with caution."""
     floor = lowest_levels(sample)
     scanned, polished = (sample, sample) if exhaustive else subsets(sample)
-    search = _Search(scanned, shrinkages, gap, loss, caution=not exhaustive)
+    search = _Search(scanned, shrinkages, loss, caution=not exhaustive)
     best = search.polish(search.scan(floor), floor, (0.5,))
     has_columns = len(sample.line.columns) > 1
     if has_columns:
@@ -201,7 +209,7 @@ def cross_validate(
     if polished is not scanned:
         if len(polished.X) > _ROWS_TO_SETTLE_SHRINKAGE:
             shrinkages = np.array([best.shrinkage])
-        search = _Search(polished, shrinkages, gap, loss, caution=True)
+        search = _Search(polished, shrinkages, loss, caution=True)
         best = search.trial(_rescaled(best.levels, len(scanned.X), polished, floor))
         best = search.resume(best, floor)
     levels = _rescaled(best.levels, len(polished.X), sample, floor)
@@ -211,16 +219,16 @@ def cross_validate(
 def refine(sample: Sample, bandwidth: Floats, shrinkage: float, n_chosen_on: int) -> Floats:
     """Carry a bandwidth chosen on fewer rows to this sample, and walk downhill from it."""
     floor, subset = lowest_levels(sample), subsets(sample)[1]
-    search = _Search(subset, np.array([shrinkage]), 0, squared_error, caution=True)
+    search = _Search(subset, np.array([shrinkage]), squared_error, caution=True)
     levels = np.minimum(np.log2(bandwidth / search.unit).round(6), TOP)
     best = search.resume(search.trial(_rescaled(levels, n_chosen_on, subset, floor)), floor)
     return search.unit * 2 ** _rescaled(best.levels, len(subset.X), sample, floor)
 
 
-def best_shrinkage(sample: Sample, bandwidth: Floats, *, gap: int, loss: Loss) -> float:
+def best_shrinkage(sample: Sample, bandwidth: Floats, *, loss: Loss) -> float:
     """The shrinkage with the least leave-one-out loss at a given bandwidth."""
     subset = subsets(sample)[1]
-    search = _Search(subset, SHRINKAGES, gap, loss, caution=True)
+    search = _Search(subset, SHRINKAGES, loss, caution=True)
     # Widen the windows of a subset until they hold as many rows as the sample's.
     widening = np.log2(len(sample.X) / len(subset.X)) / len(sample.line.columns)
     return search.trial(np.log2(bandwidth / search.unit) + widening).shrinkage

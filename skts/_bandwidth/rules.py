@@ -32,7 +32,6 @@ def choose(
     shrinkage: float | None,
     *,
     scale: float = 1.0,
-    gap: int = 0,
     loss: Loss = squared_error,
 ) -> Choice:
     """Settle whatever is open: a named ``bandwidth``, a ``shrinkage`` of None, or both."""
@@ -45,9 +44,7 @@ def choose(
         choice = Choice(widest(sample), SHRINKAGES[-1])
     else:
         shrinkages = SHRINKAGES if shrinkage is None else np.array([shrinkage])
-        choice = cross_validate(
-            sample, shrinkages, gap=gap, loss=loss, exhaustive=bandwidth == "cv"
-        )
+        choice = cross_validate(sample, shrinkages, loss=loss, exhaustive=bandwidth == "cv")
 
     with np.errstate(over="ignore"):
         final = choice.bandwidth * scale
@@ -57,9 +54,7 @@ def choose(
         shrinkage = SHRINKAGES[-1]
     elif shrinkage is None:
         is_known = is_searched and scale == 1
-        shrinkage = (
-            choice.shrinkage if is_known else best_shrinkage(sample, final, gap=gap, loss=loss)
-        )
+        shrinkage = choice.shrinkage if is_known else best_shrinkage(sample, final, loss=loss)
     return choice._replace(bandwidth=final, shrinkage=float(shrinkage))
 
 
@@ -70,13 +65,12 @@ def choose_with_levels(
     *,
     level_weights: Floats | None = None,
     scale: float = 1.0,
-    gap: int = 0,
     loss: Loss = squared_error,
 ) -> tuple[Sample, Choice]:
     """`choose`, and the weight between the levels of each categorical column, unless given."""
 
     def chosen(sample: Sample) -> Choice:
-        return choose(sample, bandwidth, shrinkage, scale=scale, gap=gap, loss=loss)
+        return choose(sample, bandwidth, shrinkage, scale=scale, loss=loss)
 
     if sample.levels is not None and level_weights is not None:
         sample = sample.with_level_weights(level_weights)
@@ -90,7 +84,7 @@ def choose_with_levels(
 
     def score(trial: Floats) -> float:
         fits = (Candidate(sample.with_level_weights(trial), option) for option in options)
-        return min(float(np.dot(*held_out_losses(fit, gap, loss))) for fit in fits)
+        return min(float(np.dot(*held_out_losses(fit, loss))) for fit in fits)
 
     for own in np.eye(len(weights), dtype=bool):
         weights = min((np.where(own, value, weights) for value in _LEVEL_WEIGHTS), key=score)
@@ -124,7 +118,7 @@ def unless_linear(
         sample.held_out(*smoothing).errors[0, 0] ** 2
         for smoothing in (linear[:2], (choice.bandwidth / scale, choice.shrinkage))
     )
-    is_curved = is_clear_gain(line - smooth, sample.trimmed_weights, z=CURVED)
+    is_curved = is_clear_gain(line - smooth, sample.trimmed_weights, CURVED, sample.gap)
     return choice if is_curved else linear._replace(bandwidth=scale * linear.bandwidth)
 
 

@@ -12,7 +12,7 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from .. import _validation as check
-from .._bandwidth import choose
+from .._bandwidth import choose, with_gap
 from .._base import Estimator, atomic, public
 from .._composition import Wrapped, checked_prediction, seeded_clone
 from .._local import LocalLinearRegressor
@@ -68,6 +68,10 @@ class LocalBootstrap(RegressorMixin, Estimator):
         Seeds the resamples, and any inner estimator that has no seed.
     verbose : int, default=0
         Show progress if positive.
+    cv_gap : "auto" or int, default="auto"
+        Rows on either side in time to hold out with each row; see `LocalLinearRegressor`.
+        An ``estimator`` from this package brings its own, unless this is a number.
+        With the paper's methods, "auto" is 0.
 
     Attributes
     ----------
@@ -77,6 +81,8 @@ class LocalBootstrap(RegressorMixin, Estimator):
         Its bandwidth, if it has one.
     resampling_bandwidth_ : ndarray of shape (n_features,)
         The resampling bandwidth used.
+    cv_gap_ : int
+        The gap used.
     n_features_in_ : int
         Number of columns seen in ``fit``.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -113,6 +119,7 @@ class LocalBootstrap(RegressorMixin, Estimator):
         n_jobs: int | None = None,
         random_state: Seed = None,
         verbose: int = 0,
+        cv_gap: int | str = "auto",
     ) -> None:
         self.estimator = estimator
         self.bandwidth = bandwidth
@@ -125,6 +132,7 @@ class LocalBootstrap(RegressorMixin, Estimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.cv_gap = cv_gap
 
     @atomic
     def fit(self, X: Data, y: Data) -> Self:
@@ -147,12 +155,15 @@ class LocalBootstrap(RegressorMixin, Estimator):
         check.check_n_jobs(self.n_jobs)
         check.check_verbose(self.verbose)
         check.check_resamples(self.n_resamples)
+        gap = check.check_gap(self.cv_gap, len(X))
+        if gap is None and self.method != "corrected":  # the paper leaves out single rows
+            gap = 0
         self._seed, self._method = check.check_seed(self.random_state), self.method
         self._function = self.response_function
         responses = responses_of(self._function, y)
 
         table = self._schema.table(X, given)
-        self.estimator_ = seeded_clone(self._template(table.source, responses), self._seed)
+        self.estimator_ = seeded_clone(self._template(table.source, responses, gap), self._seed)
         self.estimator_.fit(table.source, responses)
         model, self._kernel = Wrapped.of(self.estimator_), self.kernel
         model.check_refittable("estimator", "the bootstrap")
@@ -169,6 +180,7 @@ class LocalBootstrap(RegressorMixin, Estimator):
         is_bare = model.is_native and not model.layers
         is_rebuilt = is_bare and not any(map(_is_foreign, model.inner.get_params().values()))
         self._X, self._source = table.values, None if is_rebuilt else deepcopy(table.source)
+        self.cv_gap_ = model.gap(self._X, responses[kept]) if gap is None else gap
         self._scheme_name = scheme_name(model, table, responses[kept])
         self.resampling_bandwidth_ = self._choose_width() if isinstance(width, str) else width
         if isinstance(width, str):  # a neighbour is of the same level
@@ -178,7 +190,7 @@ class LocalBootstrap(RegressorMixin, Estimator):
             self._pool = self._scheme().residuals()
         return self
 
-    def _template(self, X: Data, responses: Floats) -> Any:
+    def _template(self, X: Data, responses: Floats, gap: int | None) -> Any:
         check.check_regressor("estimator", self.estimator)
         if self.estimator is not None:
             if Wrapped.of(self.estimator).role == "forecast":
@@ -188,14 +200,17 @@ class LocalBootstrap(RegressorMixin, Estimator):
                 )
             check.check_unused(self, "estimator is given", bandwidth="auto", bandwidth_scale=1.0)
             return self.estimator
-        default = LocalLinearRegressor(self.bandwidth, kernel=self.kernel)
+        default = LocalLinearRegressor(
+            self.bandwidth, kernel=self.kernel, cv_gap="auto" if gap is None else gap
+        )
         if self.method != "corrected":
             default.set_params(degree=0, shrinkage=0)
             if check.is_auto(self.bandwidth):
                 # These intervals miss much of the bias, which a wide bandwidth makes large.
-                rules = (clone(default).set_params(bandwidth=r) for r in ("auto", "rule_of_thumb"))
-                widths = [rule.fit(X, responses).bandwidth_ for rule in rules]
-                default.set_params(bandwidth=np.min(widths, axis=0))
+                searched = clone(default).fit(X, responses).bandwidth_
+                default.set_params(bandwidth="rule_of_thumb", cv_gap=0)
+                usual = clone(default).fit(X, responses).bandwidth_
+                default.set_params(bandwidth=np.minimum(searched, usual))
         return default.set_params(bandwidth_scale=self.bandwidth_scale)
 
     def _choose_width(self) -> Floats:
@@ -206,7 +221,7 @@ class LocalBootstrap(RegressorMixin, Estimator):
         model = Wrapped.of(self.estimator_)
         if model.is_smoother and np.array_equal(model.coordinates(self._rows().source), self._X):
             return _WIDENING * model.inner.bandwidth_
-        return choose(sample, "auto", 0.0, scale=_WIDENING).bandwidth
+        return choose(with_gap(sample, self.cv_gap_), "auto", 0.0, scale=_WIDENING).bandwidth
 
     def predict(self, X: Data) -> Floats:
         """The estimator's prediction, of shape (n_queries,)."""
@@ -293,7 +308,8 @@ class LocalBootstrap(RegressorMixin, Estimator):
     def summary(self) -> str:
         """How it resamples, and the estimator's own summary if it has one."""
         check_is_fitted(self)
-        inner = Wrapped.of(self.estimator_).inner
+        model = Wrapped.of(self.estimator_)
+        inner = model.inner
         widths = zip(column_names(self), self.resampling_bandwidth_.tolist(), strict=True)
         lines = [
             f"LocalBootstrap: {len(self._X)} rows, {self.n_resamples} resamples, "
@@ -301,6 +317,8 @@ class LocalBootstrap(RegressorMixin, Estimator):
             *aligned([("column", "resampling bandwidth"), *widths]),
             inner.summary() if hasattr(inner, "summary") else f"Estimator: {inner!r}",
         ]
+        if self.cv_gap_ and not (self._method == "corrected" and model.is_smoother):
+            lines.append("Errors are correlated in time, which these intervals do not allow for.")
         return "\n".join(lines)
 
     def _queries(self, X: Data) -> Table:
@@ -320,6 +338,7 @@ class LocalBootstrap(RegressorMixin, Estimator):
             kernel=KERNELS[self._kernel],
             bandwidth=self.resampling_bandwidth_,
             pool=self._pool,
+            gap=self.cv_gap_,
             seed=self._seed,
             n_resamples=self.n_resamples,
             run_batches=partial(run_batches, n_jobs=self.n_jobs, verbose=self.verbose),

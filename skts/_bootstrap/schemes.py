@@ -12,7 +12,9 @@ import numpy as np
 
 from .._composition import Estimand, Wrapped, checked_prediction, is_off_centre, out_of_fold
 from .._local import Smooth
+from .._local.bands import NARROWING, serial_inflation
 from .._local.intervals import reference_fit
+from .._local.neighbors import Neighbors
 from .._smoothing import Kernel, Sample, clean_rows
 from .._tables import Table
 from .._typing import Floats
@@ -54,6 +56,7 @@ class Scheme:
     kernel: Kernel
     bandwidth: Floats  # of the resampling
     pool: Floats | None  # of `residuals`, for the corrected method
+    gap: int
     seed: int
     n_resamples: int
     run_batches: Callable[..., Iterator[Floats]]
@@ -128,7 +131,7 @@ class Scheme:
 
     def _held_out(self) -> Floats:
         places = clean_rows(self.X.values, self._responses[None], None, screen=False).places
-        return out_of_fold(self.model.outer, self.X, self._responses, places)
+        return out_of_fold(self.model.outer, self.X, self._responses, places, self.gap)
 
     def _local_moments(self, X: Table) -> Floats:
         """Equation (2.9): the first two moments of a redrawn response, at the queries."""
@@ -162,14 +165,32 @@ class SmootherScheme(Scheme):
         # The pilot's bias under the reference fit is mostly its noise, so it is left out.
         of_pilot, _, _ = student.estimate(mean[None], noise)
         centre, error, _ = student.estimate(self._responses[None], noise)
-        return Pivot(replace(student, truth=of_pilot[0]), centre[0], error[0])
+        return Pivot(replace(student, truth=of_pilot[0]), centre[0], self._widening * error[0])
+
+    @property
+    def _widening(self) -> float:
+        """Residuals are redrawn independently, so their correlation in time is put back here."""
+        assert self.pool is not None
+        return float(np.sqrt(serial_inflation(self._smooth, self.pool[None], self.gap)[0]))
 
     @cached_property
     def _smooth(self) -> Smooth:
-        return self.model.smoother().on_rows(self._inputs(self.X), self._responses[None])
+        smooth = self.model.smoother()
+        spaced = replace(smooth, sample=replace(smooth.sample, gap=self.gap))
+        return spaced.on_rows(self._inputs(self.X), self._responses[None])
 
     def _inputs(self, X: Table) -> Floats:
         return self.model.coordinates(X.source)
+
+
+class NeighborsScheme(SmootherScheme):
+    """Windows of the nearest rows. On many columns, narrower ones stand in for a higher degree."""
+
+    def _corrected_pivot(self, X: Table) -> Pivot:
+        assert isinstance(self._smooth, Neighbors)
+        narrow = SmootherEstimates(self._smooth.scaled(NARROWING), self._inputs(X))
+        statistic = Difference(narrow, self.truth(X), is_log=False)
+        return Pivot(statistic, self._once(narrow, self._responses), self._widening)
 
 
 class PositiveScheme(Scheme):
@@ -230,6 +251,7 @@ class OtherScheme(Scheme):
 
 SCHEMES: dict[str, type[Scheme]] = {
     "smoother": SmootherScheme,
+    "neighbors": NeighborsScheme,
     Estimand.MEAN.value: Scheme,
     Estimand.POSITIVE_MEAN.value: PositiveScheme,
     Estimand.VARIANCE.value: VarianceScheme,
@@ -247,7 +269,7 @@ def scheme_name(model: Wrapped, X: Table, responses: Floats) -> str:
             "the outermost LocalBootstrap."
         )
     if estimand is Estimand.MEAN and model.is_smoother:
-        return "smoother"
+        return "neighbors" if isinstance(model.smoother(), Neighbors) else "smoother"
     # A foreign regressor may estimate a quantile without saying so in its settings.
     is_unknown = estimand is Estimand.MEAN and not model.is_native
     if is_unknown and is_off_centre(responses - checked_prediction(model.outer, X.source)):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from .._bandwidth import folds
 from .._smoothing import clean_rows
 from .._tables import Table
 from .._typing import Floats, Indices, Mask
@@ -33,6 +34,7 @@ class Residuals:
     errors: Floats  # of the fit made without the row, as a forecast's would be
     corrected: Floats  # with the variance of the noise alone
     places: Indices
+    gap: int = 0  # distinct rows on either side that were held out with each
 
     @cached_property
     def distinct(self) -> Indices:
@@ -51,18 +53,24 @@ class Residuals:
 
 
 def fit_mean(
-    estimator: Any, X: Table, y: Floats, name: str, without: Mask | None = None
+    estimator: Any,
+    X: Table,
+    y: Floats,
+    name: str,
+    without: Mask | None = None,
+    gap: int | None = None,
 ) -> tuple[Any, Residuals]:
     """Fit a clone, and get honest residuals: from leverages if possible, or else out of fold.
 
-    ``without`` marks outliers that the user has been warned of already.
+    ``without`` marks outliers that the user has been warned of already. A ``gap`` of None is
+    the estimator's own, or else the one that the errors need.
     """
     if without is not None and without.any():
         rest = np.flatnonzero(~without)
-        fitted, part = fit_mean(estimator, X.take(rest), y[rest], name)
+        fitted, part = fit_mean(estimator, X.take(rest), y[rest], name, gap=gap)
         values, numbers = np.full((2, len(y)), np.nan), np.full(len(y), -1)
         values[:, rest], numbers[rest] = (part.errors, part.corrected), part.places
-        return fitted, Residuals(X, y, values[0], values[1], numbers)
+        return fitted, Residuals(X, y, values[0], values[1], numbers, part.gap)
     found, places = None, clean_rows(X.values, y[None], None).places
     places = np.arange(len(y)) if places is None else places
     kept = np.flatnonzero(places >= 0)
@@ -75,13 +83,15 @@ def fit_mean(
     check_mean(name, fitted)  # a search may have chosen another kind of estimator
     model = Wrapped.of(fitted)
     if screens_itself or model.is_frozen:
-        found = model.formula_residuals(X.source, y)
+        found = model.formula_residuals(X.source, y, gap)
     if found is not None:
-        errors, corrected, places = found
+        errors, corrected, places, gap = found
         errors, corrected = (_in_units_of(y, e, model) for e in (errors, corrected))
     else:
         errors = corrected = np.full(len(y), np.nan)
-        errors[kept] = y[kept] - out_of_fold(fitted, X.take(kept), y[kept], places[kept])
+        if gap is None:
+            gap = model.gap(X.values[kept], y[kept])
+        errors[kept] = y[kept] - out_of_fold(fitted, X.take(kept), y[kept], places[kept], gap)
         if errors[kept].std() > 1e-9 * np.abs(y[kept]).max() and is_off_centre(errors[kept], 0.25):
             warnings.warn(
                 f"{name} misses y by {errors[kept].mean():.3g} on average, so it does not "
@@ -89,21 +99,18 @@ def fit_mean(
                 "that minimises squared error, with an intercept.",
                 stacklevel=4,
             )
-    return fitted, Residuals(X, y, errors, corrected, places)
+    return fitted, Residuals(X, y, errors, corrected, places, gap)
 
 
-def out_of_fold(fitted: Any, X: Table, y: Floats, places: Indices | None = None) -> Floats:
-    """Predict each row from a refit without it or its copies, keeping what ``fitted`` tuned.
-
-    Folds interleave, since a block of a trending or sorted series would be extrapolated.
-    """
+def out_of_fold(fitted: Any, X: Table, y: Floats, places: Indices | None, gap: int) -> Floats:
+    """Predict each row from a refit without it or its copies, keeping what ``fitted`` tuned."""
     model = Wrapped.of(fitted)
     places = np.arange(len(y)) if places is None else np.unique(places, return_inverse=True)[1]
     if places.max() < 2 or model.is_frozen:
         return checked_prediction(fitted, X.source)
-    template, folds, predictions = model.fixed(), places % _N_FOLDS, np.empty(len(y))
-    for fold in np.unique(folds):
-        held, rest = np.flatnonzero(folds == fold), np.flatnonzero(folds != fold)
+    template = model.fixed()
+    predictions = np.empty(len(y))
+    for rest, held in folds(places, gap, _N_FOLDS):
         refit = clone(template).fit(X.take(rest).source, y[rest])
         predictions[held] = checked_prediction(refit, X.take(held).source)
     return predictions

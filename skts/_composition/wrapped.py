@@ -10,6 +10,7 @@ from joblib import parallel_config
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils import get_tags
 
+from .._bandwidth import gap_of
 from .._base import Estimator, Role
 from .._typing import Data, Floats
 from .._validation import check_regressor
@@ -140,11 +141,16 @@ class Wrapped:
         """X as that map takes it."""
         return self.inner.__skts_coordinates__(self.inputs(X), self.smoother())
 
-    def formula_residuals(self, X: Data, y: Floats) -> Any:
+    def formula_residuals(self, X: Data, y: Floats, gap: int | None = None) -> Any:
         """The inner estimator's held-out errors, if it has them by formula for these rows."""
         if not self.is_smoother or any(layer.learns_from_y for layer in self.layers):
             return None
-        return self.inner.__skts_residuals__(self.inputs(X), self.responses(y))
+        return self.inner.__skts_residuals__(self.inputs(X), self.responses(y), gap)
+
+    def gap(self, X: Floats, y: Floats) -> int:
+        """The inner estimator's own gap in time, or else the one that these rows need."""
+        own = getattr(self.inner, "cv_gap_", None) if self.is_native else None
+        return gap_of(X, y) if own is None else int(own)
 
     def with_intervals(self) -> "Wrapped | None":
         """The layers down to the outermost estimator that has confidence intervals, if one has."""

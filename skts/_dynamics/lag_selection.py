@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from .._bandwidth import SHRINKAGES, is_clear_gain, rule_of_thumb, tschernig_yang_terms
+from .._bandwidth import SHRINKAGES, gap_of, is_clear_gain, rule_of_thumb, tschernig_yang_terms
 from .._series.lags import lagged
 from .._series.reading import read_series
 from .._series.seasons import open_phases
 from .._smoothing import KERNELS, OUTLIER_GAP, Sample, Smoother, outlying_rows, some_rows
 from .._typing import Data, Floats, Indices
-from .._validation import check_choice, check_integer
+from .._validation import check_choice, check_gap, check_integer
 
 _GAUSSIAN = KERNELS["gaussian"]
 # The studies behind these constants are `lag_selection` and `forecast_rolling`.
@@ -29,6 +29,7 @@ def select_lags(
     criterion: str = "cv",
     season: int | None = None,
     time: Any = None,
+    cv_gap: int | str = "auto",
 ) -> list[int]:
     """Choose the lags that the conditional mean depends on, linearly or not.
 
@@ -49,6 +50,8 @@ def select_lags(
         Also consider the lags ``season``, ``season + 1`` and ``2 * season``.
     time : column label, default=None
         The column of dates; see `make_lagged`.
+    cv_gap : "auto" or int, default="auto"
+        Rows on either side in time to hold out with each row; see `LocalLinearRegressor`.
 
     Returns
     -------
@@ -67,7 +70,10 @@ def select_lags(
         raise ValueError("series must be a single series. Pass one column.")
     if season is not None:  # in steps, if the calendar has closures
         season = max(int(open_phases(data.calendar, check_integer("season", season, 2)).sum()), 2)
-    table = Candidates(data.values[:, 0], data.steps.ticks, max_lag, season)
+    gap = check_gap(cv_gap, len(data.values))
+    if gap and criterion != "cv":
+        raise ValueError("cv_gap would be ignored, because criterion is not 'cv'. Change one.")
+    table = Candidates(data.values[:, 0], data.steps.ticks, max_lag, season, gap)
     return sorted(table.greedy(criterion)[0].tolist())
 
 
@@ -75,7 +81,12 @@ class Candidates:
     """Every lag under consideration, standardised, on the rows where all are known."""
 
     def __init__(
-        self, values: Floats, ticks: Indices, max_lag: int | None, season: int | None
+        self,
+        values: Floats,
+        ticks: Indices,
+        max_lag: int | None,
+        season: int | None,
+        gap: int | None = None,
     ) -> None:
         length = int(np.count_nonzero(~np.isnan(values)))
         self.seasonal = _seasonal_lags(season, length)
@@ -102,6 +113,9 @@ class Candidates:
         table = (table[some_rows(len(table), _MOST_LINEAR_ROWS)] - table[:, 0].mean()) / self.scale
         self.y, self.X = table[:, 0], table[:, 1:]
         self.few = some_rows(len(self.y), _MOST_ROWS)
+        # From all the lags, since a subset's errors are correlated merely for what it omits.
+        gap = gap_of(self.X, self.y) if gap is None else gap
+        self.gap = -(-gap * len(self.few) // len(self.y))
 
     def _columns(self, lags: Indices) -> Floats:
         return self.X[:, np.searchsorted(self.lags, lags)]
@@ -167,9 +181,10 @@ class Candidates:
 
     def _cv(self, lags: Indices) -> Floats:
         X, y = self._columns(lags)[self.few], self.y[self.few]
-        sample = Sample.build(X, y[None], None, _GAUSSIAN)
+        sample = Sample.build(X, y[None], None, _GAUSSIAN, gap=self.gap)
         usual = rule_of_thumb(sample.line.spread, len(self.few), len(lags), _GAUSSIAN)
-        best = self._linear_errors(lags)[1][self.few] ** 2
+        linear = sample.line_errors()[0] if self.gap else self._linear_errors(lags)[1][self.few]
+        best = linear**2
         # With little noise the windows must go on narrowing, or a needless lag mends their bias.
         for factor in 2.0 ** np.arange(1, -4, -1):
             shrinkages = SHRINKAGES[1::2] if factor > 0.5 else SHRINKAGES[[0, 1, 3]]

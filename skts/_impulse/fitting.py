@@ -7,7 +7,6 @@ import numpy as np
 from .. import _validation as check
 from .._bandwidth import Choice, caution, choose, is_clear_gain
 from .._bandwidth.caution import Candidate, is_overruled
-from .._bandwidth.cross_validation import squared_error
 from .._composition import Wrapped
 from .._local import LocalLinearRegressor
 from .._local.tuning import cautious
@@ -61,8 +60,8 @@ def _for_simulation(searched: Candidate) -> dict[str, Any]:
     """
     sample, (safe, matrix, _) = searched.sample, cautious(searched.sample)
     if not is_overruled(Candidate(safe.sample, Choice(safe.bandwidth, safe.shrinkage)), searched):
-        own, weights = caution.held_out_losses(searched, 0, squared_error)
-        gains = caution.line_losses(sample, 0, squared_error) - own
+        own, weights = caution.held_out_losses(searched)
+        gains = caution.line_losses(sample) - own
         if caution.drift(sample) <= caution.TREND and is_clear_gain(gains, weights, _FAINT):
             bandwidth = caution.cautious_choice(sample, None).bandwidth
             return {"bandwidth": bandwidth, "shrinkage": 10 * SHRINKAGE}

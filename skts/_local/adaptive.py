@@ -41,7 +41,7 @@ class Adaptive(Smooth):
     mixing: Any = None  # (fits, knots)
 
     @classmethod
-    def fit(cls, sample: Sample, pilot: Choice, scale: float, gap: int) -> "Adaptive":
+    def fit(cls, sample: Sample, pilot: Choice, scale: float) -> "Adaptive":
         (j,), x = sample.line.columns, sample.line.active(sample.X)
         unit = sample.line.spread / sample.kernel.std
         least = np.maximum(
@@ -56,7 +56,7 @@ class Adaptive(Smooth):
         scales = np.maximum(sample.residuals**2 @ sample.trimmed_weights, 1e-300)
         losses = np.empty((len(settings), len(x)))
         for loss, (degree, h, shrinkage) in zip(losses, settings, strict=True):
-            errors, local = replace(sample, degree=degree).held_out(h, shrinkage, gap)
+            errors, local = replace(sample, degree=degree).held_out(h, shrinkage)
             odds = local.leverage[0] * sample.trimmed_weights
             # Each error is charged for its hat value, against undersmoothing.
             loss[:] = (1 / scales) @ errors[0] ** 2 * (1 + _SURCHARGE * odds / (1 + odds))

@@ -21,6 +21,7 @@ from .._bandwidth.cross_validation import lowest_levels, subsets
 from .._smoothing import HeldOut, Sample, Smoother
 from .._typing import Floats, Indices
 from .adaptive import Adaptive
+from .neighbors import Neighbors
 from .smooth import Smooth
 
 # The study behind these constants is `band_scores`.
@@ -33,6 +34,7 @@ _UNSEEN = 0.5  # where the line stands in for data, the truth departs by this sh
 _MOST_TERMS, _NEGLIGIBLE, _HOPELESS = 45, 0.01, 15.0
 _LEAST_WINDOW, _GLOBAL_SHARE = 0.35, 0.65  # study: `confidence_coverage`
 _N_PROBES, _PROBES_AT_ONCE = 256, 64
+NARROWING = 0.7  # of windows of the nearest rows; study: `neighbors_bands`
 
 Member = tuple[Smooth, Floats]  # with weights of shape (responses or 1, queries or 1)
 
@@ -54,6 +56,11 @@ class Band(NamedTuple):
 
 def mean_band(smooth: Smooth, Z: Floats, serial_lags: int = 0) -> Band:
     """Of shape (responses, queries)."""
+    if isinstance(smooth, Neighbors):
+        band = _resampled_band(smooth, lambda fit: fit.predict(Z), serial_lags)
+        noise = np.mean(smooth.sample.residuals**2, axis=1, keepdims=True)
+        unseen = _UNSEEN * noise * (1 - smooth.fading(Z)) ** 2
+        return band._replace(error=np.sqrt(band.error**2 + unseen))
     members, variances, inflation = _prepared(smooth, Z, serial_lags)
     pooled = variances @ smooth.sample.trimmed_weights / smooth.sample.trimmed_weights.sum()
     columns = np.vstack([variances, np.ones(variances.shape[1])])
@@ -71,6 +78,8 @@ def mean_band(smooth: Smooth, Z: Floats, serial_lags: int = 0) -> Band:
 
 def gradient_band(smooth: Smooth, Z: Floats, serial_lags: int = 0) -> Band:
     """Of shape (responses, queries, columns)."""
+    if isinstance(smooth, Neighbors):
+        return _resampled_band(smooth, lambda fit: fit.gradient(Z).values, serial_lags)
     members, variances, inflation = _prepared(smooth, Z, serial_lags)
     # Rows that share a probe lie far apart, so its variance is all but exact on one column.
     groups = np.argsort(np.argsort(smooth.sample.line.active(smooth.sample.X)[:, 0])) % _N_PROBES
@@ -100,7 +109,6 @@ def weighted_fits(
     smooth: Smooth,
     deviance: Callable[[Sample, HeldOut, float], Floats],
     ladders: dict[int, tuple[float, float, float]],
-    gap: int = 0,
     near: Floats | None = None,
     global_share: float = 1.0,
     narrowest: float = 0.0,
@@ -118,9 +126,7 @@ def weighted_fits(
         rate = (len(few.X) / len(sample.X)) ** (1 / (len(sample.line.columns) + 2 * degree + 4))
         for h in bandwidths:
             trial = replace(few, degree=degree)
-            losses.append(
-                deviance(trial, trial.held_out(h, shrinkage, gap), shrinkage) / _TEMPERATURE
-            )
+            losses.append(deviance(trial, trial.held_out(h, shrinkage), shrinkage) / _TEMPERATURE)
             own.append(losses[-1] @ few.trimmed_weights)
             fits.append(Smooth(replace(sample, degree=degree), rate * h, shrinkage, smooth.axes))
             priors.append(np.log(prior))
@@ -146,6 +152,24 @@ def weighted_fits(
     weights[weights < _NEGLIGIBLE * weights.sum(axis=0)] = 0.0
     weights /= weights.sum(axis=0)
     return [(fit, w) for fit, w in zip(fits, weights, strict=True) if w.any()]
+
+
+def _resampled_band(smooth: Neighbors, of: Callable[[Smooth], Floats], serial_lags: int) -> Band:
+    """Centred on a fit with narrower windows, whose departure from the estimate shows the bias.
+
+    Its variance is that under the held-out errors with random signs, kept together in time.
+    """
+    narrow = smooth.scaled(NARROWING)
+    n_rows = len(smooth.sample.X)
+    blocks = np.arange(n_rows) // (2 * serial_lags + 1)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES_AT_ONCE, blocks[-1] + 1))
+    variances = [
+        np.mean(of(narrow.with_responses(errors * signs[:, blocks])) ** 2, axis=0)
+        for errors in smooth.errors().corrected
+    ]
+    centre = of(narrow)
+    error = np.sqrt(variances + _BETWEEN * (centre - of(smooth)) ** 2)
+    return Band(centre, error, min(_PROBES_AT_ONCE, max(blocks[-1], 2)))
 
 
 def _ladders(
@@ -176,7 +200,7 @@ def _prepared(smooth: Smooth, Z: Floats, serial_lags: int) -> tuple[list[Member]
     window = np.minimum(2 * smooth.bandwidth, usual * sample.line.spread)
     of_squares = replace(sample, flat=True, degree=0).with_responses(squares)
     smoothed = of_squares.predict(sample.X, window, 5.0).values
-    inflation = _serial_inflation(smooth, errors, serial_lags)
+    inflation = serial_inflation(smooth, errors, serial_lags)
     # Half of each square is kept: heavy tails grow faster than a local average shows.
     variances = (smoothed + squares) / 2
     if isinstance(smooth, Adaptive):
@@ -186,16 +210,12 @@ def _prepared(smooth: Smooth, Z: Floats, serial_lags: int) -> tuple[list[Member]
     def deviance(few: Sample, held_out: HeldOut, shrinkage: float) -> Floats:
         return held_out.errors[0] ** 2 / scales
 
-    return (
-        weighted_fits(
-            smooth, deviance, LADDERS, serial_lags, Z if len(errors) == 1 else None, _GLOBAL_SHARE
-        ),
-        variances,
-        inflation,
-    )
+    spaced = replace(smooth, sample=replace(sample, gap=serial_lags))
+    near = Z if len(errors) == 1 else None
+    return weighted_fits(spaced, deviance, LADDERS, near, _GLOBAL_SHARE), variances, inflation
 
 
-def _serial_inflation(smooth: Smooth, errors: Floats, serial_lags: int) -> Floats:
+def serial_inflation(smooth: Smooth, errors: Floats, serial_lags: int) -> Floats:
     """The estimate's variance with errors clustered in time, over that with independent ones."""
     if not serial_lags:
         return np.ones(len(errors))

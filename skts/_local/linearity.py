@@ -7,12 +7,14 @@ import numpy as np
 from sklearn.utils import check_array
 
 from .. import _validation as check
+from .._bandwidth import with_gap
 from .._bandwidth.caution import correlation_of, whitening
 from .._parallel import run_batches
 from .._smoothing import KERNELS, Sample, Smoother
-from .._typing import Data, Floats, Seed
+from .._typing import Data, Floats, Indices, Seed
 
 _FACTORS = (0.5, 1.0, 2.0, 4.0)  # times n^(-1/(d + 4)); study: `linearity_power`
+_BLOCK_IN_GAPS, _FEWEST_BLOCKS = 8, 12  # likewise
 _BATCH_NUMBERS = 2_000_000
 
 
@@ -35,12 +37,13 @@ def linearity_test(
 
     If it is not, the linear fit's residuals e are alike where X is alike, so that e'Ke
     is large for a kernel matrix K. The statistic is the largest standardised e'Ke over
-    four bandwidths, and a wild bootstrap gives its distribution.
+    four bandwidths, and a wild bootstrap gives its distribution. If errors are
+    correlated in time, it changes their signs in blocks, which keeps the correlation.
 
     Parameters
     ----------
     X : array-like of shape (n_samples, n_features)
-        Rows, such as lags. The errors must be uncorrelated.
+        Rows in time order, such as lags.
     y : array-like of shape (n_samples,)
         Responses.
     n_resamples : int, default=999
@@ -79,8 +82,12 @@ def linearity_test(
     basis = np.linalg.qr(np.column_stack([np.ones(len(Z)), Z]))[0]
     residuals = sample.residuals[0] / np.abs(sample.residuals).max()
 
+    # Pairs of rows that straddle two blocks lose their correlation, so blocks are long.
+    gap = with_gap(sample, None).gap
+    blocks = np.arange(len(Z)) // min(_BLOCK_IN_GAPS * gap + 1, max(len(Z) // _FEWEST_BLOCKS, 1))
+
     size = int(np.clip(_BATCH_NUMBERS // len(Z), 1, 250))
-    task = partial(_resampled, Z, basis, residuals)
+    task = partial(_resampled, Z, basis, residuals, blocks)
     batches = run_batches(task, count, size, seed=seed, n_jobs=n_jobs, verbose=0)
     forms = np.vstack([_forms(Z, basis, residuals[None]), *batches])
     # A change of sign leaves each square as it is, so centring takes out the diagonal of K.
@@ -89,8 +96,10 @@ def linearity_test(
     return LinearityResult(float(statistic.max()), float(np.mean(scores >= scores[0] - 1e-9)))
 
 
-def _resampled(Z: Floats, basis: Floats, e: Floats, rng: np.random.Generator, size: int) -> Floats:
-    return _forms(Z, basis, e * rng.choice([-1.0, 1.0], (size, len(e))))
+def _resampled(
+    Z: Floats, basis: Floats, e: Floats, blocks: Indices, rng: np.random.Generator, size: int
+) -> Floats:
+    return _forms(Z, basis, e * rng.choice([-1.0, 1.0], (size, blocks[-1] + 1))[:, blocks])
 
 
 def _forms(Z: Floats, basis: Floats, errors: Floats) -> Floats:

@@ -10,8 +10,9 @@ from sklearn.base import MultiOutputMixin, RegressorMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
 from .. import _validation as check
-from .._bandwidth import RULES
+from .._bandwidth import RULES, with_gap
 from .._base import Estimator, atomic, public
+from .._parallel import progress_in_shares
 from .._schema import Schema
 from .._smoothing import KERNELS, Levels, Rows, Sample, clean_rows
 from .._storage import Stored
@@ -19,12 +20,14 @@ from .._tables import column_names
 from .._typing import Bandwidth, Data, Floats, Indices
 from .adaptive import Adaptive
 from .bands import gradient_band, mean_band
+from .importance import importances_of
 from .intervals import bias_aware_interval
+from .neighbors import Neighbors
 from .smooth import Smooth
 from .summary import describe
-from .tuning import tune, tune_with_degree
+from .tuning import Settings, Tuned, tune
 
-_RULES = (*RULES, "adaptive")
+MEAN_RULES = (*RULES, "adaptive", "neighbors")
 _MOST_TERMS = 1000
 
 
@@ -35,6 +38,8 @@ class LocalLinearRegressor(MultiOutputMixin, RegressorMixin, Estimator):
     Around each query a polynomial is fitted by kernel-weighted least squares,
     with ``shrinkage`` pseudo-observations that vote for the global linear fit.
     Among many rows they do not matter; where rows run out they are all there is.
+    On a table of many columns, each window holds the nearest rows in a metric that
+    is learnt from the data.
 
     Parameters
     ----------
@@ -42,11 +47,16 @@ class LocalLinearRegressor(MultiOutputMixin, RegressorMixin, Estimator):
         In the units of X: the standard deviation of the Gaussian kernel, the
         half-width of the others. Or a rule: "auto", "cv", "fan_gijbels",
         "plugin", "rule_of_thumb" or "oversmoothed"; or, for one column,
-        "adaptive", which lets the bandwidth and the degree vary along it. A square
+        "adaptive", which lets the bandwidth and the degree vary along it; or
+        "neighbors", for windows of the nearest rows in a learnt metric, which
+        "auto" takes from four columns on, given enough rows. A square
         matrix, such as ``bandwidth_matrix_``, rotates the window. For a categorical
         column the entry is the weight, up to 1, of the rows of other levels.
     bandwidth_scale : float, default=1.0
-        Multiplies the bandwidth, so that one search grid suits any data.
+        Multiplies the bandwidth, so that one search grid suits any data. A window
+        of the nearest rows holds its square times as many.
+    n_neighbors : "auto" or int, default="auto"
+        Rows in a window of the nearest rows. A number makes "auto" use such windows.
     kernel : str, default="gaussian"
         Or "epanechnikov", "quartic", "triweight", "tricube", "triangular",
         "uniform"; a product over the columns.
@@ -54,31 +64,44 @@ class LocalLinearRegressor(MultiOutputMixin, RegressorMixin, Estimator):
         From 0 (Nadaraya-Watson, which falls back on the global mean) to 3. "auto"
         is 2 on many rows, 1 on few, and in between has the lower held-out error.
     shrinkage : "auto" or float, default="auto"
-        Number of pseudo-observations; "auto" chooses it by leave-one-out error.
+        Number of pseudo-observations; "auto" chooses it by held-out error.
         0 is the textbook estimator. Whatever a window then leaves undetermined
         is taken from the global linear fit, with a warning.
-    cv_gap : int, default=0
-        Rows on either side in time to leave out with each row. Use
-        ``horizon - 1`` for multi-step targets, whose errors overlap.
+    cv_gap : "auto" or int, default="auto"
+        Rows on either side in time to hold out with each row. "auto" goes as far
+        as the errors are correlated, and is 0 for independent rows.
     algorithm : {"auto", "brute"}, default="auto"
         "brute" solves every query from all rows. "auto" is faster, and agrees
         with it to 1e-6 of the standard deviation of y.
     n_jobs : int, default=None
-        Number of threads, where no linear-time path applies.
+        Number of threads, on many columns. It does not affect the result.
     categorical_features : "from_dtype", list or None, default="from_dtype"
         Columns of levels, by name, position or mask. "from_dtype" takes a table's
         category and text columns and, unless ``bandwidth`` is given, its boolean ones.
+    verbose : int, default=0
+        Show the progress of the fit if positive.
 
     Attributes
     ----------
     bandwidth_ : ndarray of shape (n_features,)
-        The bandwidth used, ``bandwidth_scale`` included.
+        The bandwidth used, ``bandwidth_scale`` included; for windows of the
+        nearest rows, that of a typical one.
     bandwidth_matrix_ : ndarray of shape (n_features, n_features)
         Its squares on the diagonal. Off it, "auto" may follow the columns' correlation.
     degree_ : int
         The degree used.
     shrinkage_ : float
         The shrinkage used.
+    metric_ : ndarray of shape (n_features, n_features) or None
+        For windows of the nearest rows: rows that differ by u, in the units of X, are
+        ``sqrt(u @ metric_ @ u)`` apart, and a typical window has a radius of one. For a
+        categorical column, u is 1 if the levels differ. None under other rules.
+    n_neighbors_ : int or None
+        Rows in each such window, ``bandwidth_scale`` included. None under other rules.
+    cv_gap_ : int
+        The gap used.
+    feature_importances_ : ndarray of shape (n_features,)
+        Each column's share in how much predictions change when it is shuffled.
     bandwidth_curve_ : dict or None
         What the rule tried, if it has a criterion: "bandwidth", of shape
         (n_candidates, n_features), and "criterion".
@@ -102,6 +125,8 @@ class LocalLinearRegressor(MultiOutputMixin, RegressorMixin, Estimator):
     """
 
     __skts_is_smoother__ = True
+    metric_: Floats | None
+    n_neighbors_: int | None
     _fit = Stored[Smooth]()
     _schema = Stored[Schema]()
 
@@ -110,16 +135,19 @@ class LocalLinearRegressor(MultiOutputMixin, RegressorMixin, Estimator):
         bandwidth: Bandwidth = "auto",
         *,
         bandwidth_scale: float = 1.0,
+        n_neighbors: int | str = "auto",
         kernel: str = "gaussian",
         degree: int | str = 1,
         shrinkage: str | float = "auto",
-        cv_gap: int = 0,
+        cv_gap: int | str = "auto",
         algorithm: str = "auto",
         n_jobs: int | None = None,
         categorical_features: Any = "from_dtype",
+        verbose: int = 0,
     ) -> None:
         self.bandwidth = bandwidth
         self.bandwidth_scale = bandwidth_scale
+        self.n_neighbors = n_neighbors
         self.kernel = kernel
         self.degree = degree
         self.shrinkage = shrinkage
@@ -127,6 +155,7 @@ class LocalLinearRegressor(MultiOutputMixin, RegressorMixin, Estimator):
         self.algorithm = algorithm
         self.n_jobs = n_jobs
         self.categorical_features = categorical_features
+        self.verbose = verbose
 
     @atomic
     def fit(self, X: Data, y: Data, sample_weight: Data = None) -> Self:
@@ -141,26 +170,14 @@ class LocalLinearRegressor(MultiOutputMixin, RegressorMixin, Estimator):
         sample_weight : array-like of shape (n_samples,), default=None
             Only their proportions matter.
         """
-        is_open = isinstance(self.bandwidth, str) and self.bandwidth in ("auto", "adaptive")
+        is_open = self._is_rule("auto", "adaptive", "neighbors")
         self._schema = schema = Schema.of(X, self.categorical_features, booleans=is_open)
         X, y = check.check_training_data(self, schema.encoded(X), y, multi_output=True)
         weights = check.check_weights(sample_weight, len(X))
-        bandwidth: Any = check.check_bandwidth_matrix(self.bandwidth, X.shape[1])
-        if bandwidth is None:
-            bandwidth = check.check_bandwidth("bandwidth", self.bandwidth, X.shape[1], _RULES)
-        if is_open and bandwidth == "adaptive" and not check.is_auto(self.degree):
-            check.check_unused(self, "bandwidth='adaptive' chooses the degree too", degree=1)
-        scale = check.check_number("bandwidth_scale", self.bandwidth_scale)
-        shrinkage = check.check_shrinkage(self.shrinkage)
-        degree = check.check_auto_integer("degree", self.degree, 0, 3)
-        gap = check.check_integer("cv_gap", self.cv_gap, 0, max((len(X) - 2) // 2, 0))
-        check.check_choice("kernel", self.kernel, KERNELS)
-        check.check_choice("algorithm", self.algorithm, ("auto", "brute"))
-        check.check_n_jobs(self.n_jobs)
-        if shrinkage is not None and not (
-            is_open or (isinstance(bandwidth, str) and bandwidth == "cv")
-        ):
-            check.check_unused(self, "nothing is cross-validated", cv_gap=0)
+        settings = self._settings(X)
+        gap = check.check_gap(self.cv_gap, len(X))
+        if gap and settings.shrinkage is not None and not (is_open or self._is_rule("cv")):
+            check.check_unused(self, "nothing is cross-validated", cv_gap="auto")
 
         rows = self._clean(X, y, weights)
         check.warn_of_outliers(rows.outliers)
@@ -169,25 +186,65 @@ class LocalLinearRegressor(MultiOutputMixin, RegressorMixin, Estimator):
             rows.y,
             rows.weights,
             KERNELS[self.kernel],
-            degree=1 if degree is None else degree,
+            degree=1 if settings.degree is None else settings.degree,
             algorithm=self.algorithm,
             n_jobs=self.n_jobs,
             levels=Levels.of(schema.levels),
         )
         _check_terms(sample)
-        level_weights = check.check_level_weights(self.bandwidth, schema.levels)
-        smooth, matrix, self.bandwidth_curve_ = (tune_with_degree if degree is None else tune)(
-            sample, bandwidth, shrinkage, scale, gap, level_weights
+        with progress_in_shares(self.verbose, "fit, per cent") as advance:
+            self._store(tune(with_gap(sample, gap), settings, advance))
+        self._n_rows = len(X)
+        self._averages_bands = settings.shrinkage != 0
+        self._output_shape = y.shape[1:]
+        return self
+
+    def _is_rule(self, *rules: str) -> bool:
+        return isinstance(self.bandwidth, str) and self.bandwidth in rules
+
+    def _settings(self, X: Floats) -> Settings:
+        bandwidth: Any = check.check_bandwidth_matrix(self.bandwidth, X.shape[1])
+        if bandwidth is None:
+            bandwidth = check.check_bandwidth("bandwidth", self.bandwidth, X.shape[1], MEAN_RULES)
+        if self._is_rule("adaptive") and not check.is_auto(self.degree):
+            check.check_unused(self, "bandwidth='adaptive' chooses the degree too", degree=1)
+        if not self._is_rule("auto", "neighbors"):
+            check.check_unused(self, "bandwidth sets the windows' width", n_neighbors="auto")
+        check.check_choice("kernel", self.kernel, KERNELS)
+        check.check_choice("algorithm", self.algorithm, ("auto", "brute"))
+        check.check_n_jobs(self.n_jobs)
+        check.check_verbose(self.verbose)
+        return Settings(
+            bandwidth=bandwidth,
+            shrinkage=check.check_shrinkage(self.shrinkage),
+            scale=check.check_number("bandwidth_scale", self.bandwidth_scale),
+            degree=check.check_auto_integer("degree", self.degree, 0, 3),
+            n_neighbors=check.check_auto_integer("n_neighbors", self.n_neighbors, 2, len(X)),
+            level_weights=check.check_level_weights(self.bandwidth, self._schema.levels),
         )
 
+    def _store(self, tuned: Tuned) -> None:
+        smooth, matrix, self.bandwidth_curve_ = tuned
+        sample = smooth.sample
         widths = smooth.bandwidth.copy() if smooth.axes is None else np.sqrt(np.diag(matrix))
-        if (levels := smooth.sample.levels) is not None:
+        if (levels := sample.levels) is not None:
             widths[levels.columns] = levels.weights
             matrix[levels.columns, levels.columns] = levels.weights**2
-        self.bandwidth_, self.bandwidth_matrix_, self.shrinkage_ = widths, matrix, smooth.shrinkage
-        self._fit, self._n_rows, self._averages_bands = smooth, len(X), shrinkage != 0
-        self._output_shape, self.degree_ = y.shape[1:], smooth.sample.degree
-        return self
+        self._fit = smooth
+        self.bandwidth_ = widths
+        self.bandwidth_matrix_ = matrix
+        self.shrinkage_ = smooth.shrinkage
+        self.degree_ = sample.degree
+        self.cv_gap_ = sample.gap
+        self.metric_ = self.n_neighbors_ = None
+        if isinstance(smooth, Neighbors):
+            self.metric_ = smooth.metric_on_columns
+            self.n_neighbors_ = min(smooth.count, len(sample.X))
+
+    @property
+    def feature_importances_(self) -> Floats:
+        """Each column's share in how much predictions change when it is shuffled."""
+        return importances_of(self.__skts_smoother__())
 
     def predict(self, X: Data) -> Floats:
         """Estimate the conditional mean.
@@ -241,7 +298,7 @@ class LocalLinearRegressor(MultiOutputMixin, RegressorMixin, Estimator):
             Probability of covering the true mean.
         serial_lags : int, default=None
             Allow errors up to so many rows apart to be correlated, as those of
-            overlapping targets are: ``horizon - 1``. By default ``cv_gap``.
+            overlapping targets are: ``horizon - 1``. By default ``cv_gap_``.
 
         Returns
         -------
@@ -251,7 +308,7 @@ class LocalLinearRegressor(MultiOutputMixin, RegressorMixin, Estimator):
         lags = self._serial_lags(serial_lags, smooth.sample)
         values, n_undetermined = smooth.estimate(Z)
         _warn_of_fallback(n_undetermined, len(Z))
-        if self._averages_bands or serial_lags:
+        if self._averages_bands or serial_lags or isinstance(smooth, Neighbors):
             bounds = mean_band(smooth, Z, lags).bounds(values, level)
         else:
             variances = smooth.errors().corrected ** 2
@@ -293,7 +350,7 @@ class LocalLinearRegressor(MultiOutputMixin, RegressorMixin, Estimator):
 
     def _serial_lags(self, serial_lags: int | None, sample: Sample) -> int:
         check.check_has_noise(sample.is_saturated)
-        lags = self.cv_gap if serial_lags is None else serial_lags
+        lags = self.cv_gap_ if serial_lags is None else serial_lags
         return check.check_integer("serial_lags", lags, 0, (len(sample.X) - 2) // 2)
 
     def _clean(self, X: Floats, y: Floats, weights: Floats | None) -> Rows:
@@ -317,8 +374,10 @@ class LocalLinearRegressor(MultiOutputMixin, RegressorMixin, Estimator):
         """A user's rows, checked, as that map takes them."""
         return smooth.coordinates(check.check_queries(self, self._schema.encoded(X)))
 
-    def __skts_residuals__(self, X: Data, y: Floats) -> tuple[Floats, Floats, Indices] | None:
-        """As in `Residuals`: errors, corrected errors and places. None for other rows."""
+    def __skts_residuals__(
+        self, X: Data, y: Floats, gap: int | None
+    ) -> tuple[Floats, Floats, Indices, int] | None:
+        """As in `Residuals`: errors, corrected errors, places and gap. None for other rows."""
         smooth = self.__skts_smoother__()
         rows = self._clean(check.check_queries(self, self._schema.encoded(X)), y, None)
         Z, sample = smooth.coordinates(rows.X), smooth.sample
@@ -327,21 +386,24 @@ class LocalLinearRegressor(MultiOutputMixin, RegressorMixin, Estimator):
         if not all(a.shape == b.shape and np.allclose(a, b, 1e-12, 1e-9 * s) for a, b, s in pairs):
             return None
         places = np.arange(len(y)) if rows.places is None else rows.places
-        errors, corrected = smooth.errors()
-        return np.append(errors, np.nan)[places], np.append(corrected, np.nan)[places], places
+        gap = sample.gap if gap is None else gap
+        errors, corrected = replace(smooth, sample=replace(sample, gap=gap)).errors()
+        return np.append(errors, np.nan)[places], np.append(corrected, np.nan)[places], places, gap
 
     def __skts_fixed__(self, undersmoothing: float) -> Any:
         smooth, copy = self._fit, clone(self)
         if levels := self._schema.levels:
             copy.set_params(categorical_features=list(levels))
-        if isinstance(smooth, Adaptive):  # no setting holds its weights
+        if isinstance(smooth, Neighbors):
+            copy.set_params(bandwidth="neighbors", verbose=0)
+        if isinstance(smooth, Adaptive | Neighbors):  # no setting holds its weights or its metric
             return copy.set_params(bandwidth_scale=undersmoothing * self.bandwidth_scale)
         return copy.set_params(
             bandwidth=self.bandwidth_ if smooth.axes is None else self.bandwidth_matrix_,
             bandwidth_scale=undersmoothing,
             shrinkage=self.shrinkage_,
             degree=self.degree_,
-            cv_gap=0,
+            cv_gap="auto" if self.cv_gap_ else 0,
         )
 
 

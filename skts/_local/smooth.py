@@ -23,6 +23,12 @@ class Smooth:
     def coordinates(self, X: Floats) -> Floats:
         return X if self.axes is None else (X - self.axes[0]) @ self.axes[1]
 
+    @property
+    def rows(self) -> Floats:
+        """The sample's rows that count in the line, in the units of X."""
+        Z = self.sample.X[self.sample.trimmed_weights > 0]
+        return Z if self.axes is None else Z @ np.linalg.inv(self.axes[1]) + self.axes[0]
+
     def estimate(self, Z: Floats) -> Estimate:
         return self.sample.predict(Z, self.bandwidth, self.shrinkage)
 
@@ -47,11 +53,12 @@ class Smooth:
         new = Sample.build(
             Z, y, None, old.kernel, degree=old.degree, algorithm=old.algorithm, levels=old.levels
         )
-        return replace(self, sample=new)
+        return replace(self, sample=replace(new, gap=old.gap))
 
     def degrees_of_freedom(self) -> float:
         """The trace of the map. A row's hat value is one less its residual over its error."""
-        probe = self.with_responses(np.random.default_rng(0).normal(size=(1, len(self.sample.X))))
+        noise = np.random.default_rng(0).normal(size=(1, len(self.sample.X)))
+        probe = replace(self, sample=replace(self.sample, gap=0)).with_responses(noise)
         if self.sample.is_saturated:
             return float(len(self.sample.X))
         hats = 1 - (probe.sample.y - probe.predict(self.sample.X)) / probe.errors().held_out

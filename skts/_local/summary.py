@@ -1,5 +1,6 @@
 """A fit in a few lines of text."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +10,11 @@ from .._bandwidth import widest
 from .._smoothing import Sample
 from .._typing import Floats
 from .adaptive import Adaptive
+from .importance import importances_of
+from .neighbors import Neighbors
 from .smooth import Smooth
+
+_MOST_NAMED, _LEAST_NAMED = 10, 0.01
 
 
 def aligned(rows: Sequence[Sequence[Any]]) -> list[str]:
@@ -42,27 +47,44 @@ def is_smoothed_away(smooth: Smooth) -> Any:
 
 
 def held_out_rmse(smooth: Smooth) -> tuple[float, float]:
-    """Leave-one-out, of the fit and of the linear fit."""
+    """Of the fit and of the linear fit."""
     sample = smooth.sample
-    line = Smooth(sample, 1e4 * widest(sample), 1e12)
     weights = sample.trimmed_weights / sample.trimmed_weights.sum()
-    own, linear = (np.mean(fit.errors().held_out ** 2 @ weights) ** 0.5 for fit in (smooth, line))
+    errors = smooth.errors().held_out, sample.line_errors()
+    own, linear = (np.mean(values**2 @ weights) ** 0.5 for values in errors)
     return float(own), float(linear)
 
 
-def fit_lines(freedom: float, own: float, linear: float) -> list[str]:
-    return [
+def fit_lines(freedom: float, own: float, linear: float, gap: int) -> list[str]:
+    lines = [
         f"Effective degrees of freedom: {freedom:.1f}",
         f"Held-out RMSE: {own:.4g}, against {linear:.4g} for the linear fit",
     ]
+    if gap:
+        lines.append(f"Errors are correlated in time: {gap} rows on either side are held out too.")
+    return lines
+
+
+def leading_columns(names: list[str], shares: Floats) -> str:
+    """The most important columns, by name."""
+    order = np.argsort(-shares, kind="stable")[:_MOST_NAMED]
+    named = [f"{names[j]} ({shares[j]:.0%})" for j in order if shares[j] >= _LEAST_NAMED]
+    return textwrap.fill(f"Columns that matter: {', '.join(named) or 'none stands out'}", 90)
 
 
 def describe(smooth: Smooth, bandwidth: Floats, names: list[str]) -> list[str]:
-    lines = column_table(smooth.sample, bandwidth, names, is_smoothed_away(smooth))
+    sample = smooth.sample
+    if isinstance(smooth, Neighbors):
+        count = min(smooth.count, len(sample.X))
+        lines = [f"Each window holds the {count} nearest rows, in a learnt metric; see metric_."]
+    else:
+        lines = column_table(sample, bandwidth, names, is_smoothed_away(smooth))
     if smooth.axes is not None:
         lines.append("The window follows the columns' correlation; see bandwidth_matrix_.")
     if isinstance(smooth, Adaptive):
-        widths = [h[smooth.sample.line.columns[0]] for _, h, _ in smooth.settings]
+        widths = [h[sample.line.columns[0]] for _, h, _ in smooth.settings]
         local = np.exp(np.log(widths) @ smooth.mixing)
         lines.append(f"The bandwidth varies, from {local.min():.3g} to {local.max():.3g}.")
-    return lines + fit_lines(smooth.degrees_of_freedom(), *held_out_rmse(smooth))
+    if len(names) > 1:
+        lines.append(leading_columns(names, importances_of(smooth)))
+    return lines + fit_lines(smooth.degrees_of_freedom(), *held_out_rmse(smooth), sample.gap)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._bandwidth import Choice, choose_with_levels
 from .._bandwidth.caution import (
+    TREND,
     Candidate,
     cautious_choice,
     correlation_of,
@@ -16,15 +17,21 @@ from .._bandwidth.caution import (
     is_overruled,
     whitening,
 )
-from .._bandwidth.cross_validation import is_clear_gain, squared_error
+from .._bandwidth.cross_validation import is_clear_gain
+from .._parallel import Advance, unreported
 from .._smoothing import Sample
 from .._typing import Floats
 from .._validation import is_auto
 from .adaptive import Adaptive
+from .neighbors import tune_neighbors
 from .smooth import Smooth
 
 # Study: `speed_beside_r`.
 _FEW_PER_TERM, _MANY_PER_TERM, _MOST_FOR_QUADRATIC = 30, 1000, 6
+# Where "auto" tries the nearest rows, and where it takes them untried. Study: `neighbors_or_not`.
+_FEWEST_COLUMNS, _FEWEST_ROWS = 4, 200
+_MANY_COLUMNS, _MANY_ROWS = 11, 1000
+_SHARE_TO_LEARN, _CLEAR = 0.7, 1.0
 
 
 class Tuned(NamedTuple):
@@ -33,23 +40,100 @@ class Tuned(NamedTuple):
     curve: dict[str, Floats] | None
 
 
-def tune(
-    sample: Sample,
-    bandwidth: str | Floats,
-    shrinkage: float | None,
-    scale: float,
-    gap: int,
-    level_weights: Floats | None = None,
-) -> Tuned:
-    """``bandwidth`` is a rule's name, one number per column, or a matrix."""
+class Settings(NamedTuple):
+    """The user's choices, checked. None stands for "auto"."""
+
+    bandwidth: str | Floats  # a rule's name, one number per column, or a matrix
+    shrinkage: float | None
+    scale: float
+    degree: int | None = 1
+    n_neighbors: int | None = None
+    level_weights: Floats | None = None
+
+
+def tune(sample: Sample, settings: Settings, advance: Advance = unreported) -> Tuned:
+    """Windows of the nearest rows if they are asked for or better; else of a fixed width."""
+    is_asked = settings.n_neighbors is not None or _is_rule(settings, "neighbors")
+    is_open = _is_rule(settings, "auto") and settings.shrinkage != 0 and not sample.is_explained
+    if is_asked or (is_open and is_large_table(sample)):
+        return _with_neighbors(sample, settings, advance)
+    fixed = _with_fixed_width(sample, settings)
+    if is_open and _do_neighbors_win(sample, fixed.smooth, settings):
+        return _with_neighbors(sample, settings, advance)
+    return fixed
+
+
+def is_large_table(sample: Sample) -> bool:
+    """Whether a search for fixed widths would be both slower and less accurate."""
+    n_rows = len(sample.X)
+    n_columns = _n_columns(sample)
+    is_wide = n_columns >= _MANY_COLUMNS and n_rows >= _FEWEST_ROWS
+    return is_wide or (n_columns >= _FEWEST_COLUMNS and n_rows >= _MANY_ROWS)
+
+
+def _n_columns(sample: Sample) -> int:
+    return len(sample.line.columns) + (0 if sample.levels is None else len(sample.levels.columns))
+
+
+def _is_rule(settings: Settings, *rules: str) -> bool:
+    return isinstance(settings.bandwidth, str) and settings.bandwidth in rules
+
+
+def _do_neighbors_win(sample: Sample, rival: Smooth, settings: Settings) -> bool:
+    """On few rows a metric can be learnt from noise, so it is judged on later rows, unseen."""
+    n_rows = len(sample.X)
+    if _n_columns(sample) < _FEWEST_COLUMNS or n_rows < _FEWEST_ROWS or drift(sample) > TREND:
+        return False
+    earlier, later = np.split(np.arange(n_rows), [int(_SHARE_TO_LEARN * n_rows)])
+    part = sample.subset(earlier).with_responses(sample.y[:, earlier])
+    fit = _with_neighbors(part, settings._replace(scale=1.0), unreported).smooth
+    own = sample.y[:, later] - fit.predict(sample.X[later])
+    theirs = replace(rival, bandwidth=rival.bandwidth / settings.scale).errors().held_out[:, later]
+    gains = 1 / np.maximum(sample.residuals.var(axis=1), 1e-300) @ (theirs**2 - own**2)
+    return is_clear_gain(gains, sample.trimmed_weights[later], _CLEAR, sample.gap)
+
+
+def _with_neighbors(sample: Sample, settings: Settings, advance: Advance) -> Tuned:
+    if not _n_columns(sample):  # every row is as near as any other
+        return _at_degree(sample, settings._replace(bandwidth="auto"))
+    sample = replace(sample, degree=_degrees(sample, settings)[-1])
+    smooth, curve = tune_neighbors(
+        sample, settings.n_neighbors, settings.shrinkage, settings.scale, advance
+    )
+    return Tuned(smooth, smooth.window, curve)
+
+
+def _degrees(sample: Sample, settings: Settings) -> list[int]:
+    """Those worth trying: a line on few rows, a parabola on many, and both in between."""
+    if settings.degree is not None:
+        return [settings.degree]
+    n_columns = len(sample.line.columns)
+    rows_per_term = len(sample.X) / comb(n_columns + 2, 2)
+    is_for_lines = _is_rule(settings, "adaptive", "plugin", "fan_gijbels")
+    if is_for_lines or rows_per_term < _FEW_PER_TERM or n_columns > _MOST_FOR_QUADRATIC:
+        return [1]
+    return [1, 2] if rows_per_term < _MANY_PER_TERM or sample.gap or drift(sample) else [2]
+
+
+def _with_fixed_width(sample: Sample, settings: Settings) -> Tuned:
+    fits = [_at_degree(replace(sample, degree=p), settings) for p in _degrees(sample, settings)]
+    if len(fits) == 1:
+        return fits[0]
+    line, curve = (Candidate(s.sample, Choice(s.bandwidth, s.shrinkage)) for s, _, _ in fits)
+    of_line, weights = held_out_losses(line)
+    return fits[is_clear_gain(of_line - held_out_losses(curve)[0], weights, 0.5)]
+
+
+def _at_degree(sample: Sample, settings: Settings) -> Tuned:
+    bandwidth, shrinkage, scale = settings[:3]
     if np.ndim(bandwidth) == 2:
         widths = np.sqrt(np.diag(bandwidth))
         correlation = bandwidth / np.outer(widths, widths)
         rotated, axes = _on_axes(sample, widths, correlation)
-        found = tune(rotated, np.ones(len(widths)), shrinkage, scale, gap, level_weights).smooth
+        found = _at_degree(rotated, settings._replace(bandwidth=np.ones(len(widths)))).smooth
         return Tuned(replace(found, axes=axes), scale**2 * np.array(bandwidth), None)
 
-    is_adaptive = isinstance(bandwidth, str) and bandwidth == "adaptive"
+    is_adaptive = _is_rule(settings, "adaptive")
     if is_adaptive and len(sample.line.columns) > 1:
         raise ValueError(
             f"bandwidth='adaptive' is for one numeric column, and X has "
@@ -57,44 +141,18 @@ def tune(
         )
     rule, factor = ("auto", 1.0) if is_adaptive else (bandwidth, scale)
     sample, choice = choose_with_levels(
-        sample, rule, shrinkage, level_weights=level_weights, scale=factor, gap=gap
+        sample, rule, shrinkage, level_weights=settings.level_weights, scale=factor
     )
     smooth = Smooth(sample, choice.bandwidth, choice.shrinkage)
     if is_adaptive and not sample.is_explained:
-        smooth = Adaptive.fit(sample, choice, scale, gap)
+        smooth = Adaptive.fit(sample, choice, scale)
     elif is_auto(bandwidth) and sample.degree > 0 and shrinkage != 0 and not sample.is_explained:
         safe = cautious(sample, shrinkage, scale)
         unscaled = Choice(safe.smooth.bandwidth / scale, safe.smooth.shrinkage)
         searched = Candidate(sample, choice._replace(bandwidth=choice.bandwidth / scale))
-        if not is_overruled(Candidate(safe.smooth.sample, unscaled), searched, gap):
+        if not is_overruled(Candidate(safe.smooth.sample, unscaled), searched):
             return safe._replace(curve=choice.curve)
     return Tuned(smooth, _squared(smooth.bandwidth), choice.curve)
-
-
-def tune_with_degree(
-    sample: Sample,
-    bandwidth: str | Floats,
-    shrinkage: float | None,
-    scale: float,
-    gap: int,
-    level_weights: Floats | None,
-) -> Tuned:
-    """`tune` a local line or a local quadratic."""
-    n_columns = len(sample.line.columns)
-    rows_per_term = len(sample.X) / comb(n_columns + 2, 2)
-    is_for_lines = isinstance(bandwidth, str) and bandwidth in ("adaptive", "plugin", "fan_gijbels")
-    degrees = [1, 2] if rows_per_term < _MANY_PER_TERM or gap or drift(sample) else [2]
-    if is_for_lines or rows_per_term < _FEW_PER_TERM or n_columns > _MOST_FOR_QUADRATIC:
-        degrees = [1]
-    fits = [
-        tune(replace(sample, degree=degree), bandwidth, shrinkage, scale, gap, level_weights)
-        for degree in degrees
-    ]
-    if len(fits) == 1:
-        return fits[0]
-    line, curve = (Candidate(s.sample, Choice(s.bandwidth, s.shrinkage)) for s, _, _ in fits)
-    (own, weights), (other, _) = (held_out_losses(c, gap, squared_error) for c in (line, curve))
-    return fits[is_clear_gain(own - other, weights, 0.5)]
 
 
 def cautious(sample: Sample, shrinkage: float | None = None, scale: float = 1.0) -> Tuned:
@@ -129,6 +187,7 @@ def _on_axes(
         algorithm=sample.algorithm,
         n_jobs=sample.n_jobs,
         levels=sample.levels,
+        gap=sample.gap,
     )
     return rotated, (centre, matrix)
 

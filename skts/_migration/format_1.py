@@ -1,18 +1,15 @@
-"""Open models saved in format 1: each function turns such a state into the current one.
+"""From format 1 (release 0.1) to format 2."""
 
-This module alone knows the old layout, so the estimators hold no trace of it.
-"""
-
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._additive import AdditiveIVRegressor
 from .._additive.components import Curve
-from .._base import UPGRADES, State
+from .._base import State
 from .._bootstrap.estimator import LocalBootstrap, restore_scheme
 from .._dynamics.memory import Memory
 from .._dynamics.paths import Guard
@@ -36,23 +33,9 @@ from .._series.times import Times, numbered, read_times
 from .._smoothing import KERNELS, Line, Sample
 from .._storage import to_plain
 from .._variance import ResidualVarianceEstimator
+from .registry import upgrades
 
-Upgrade = Callable[[Any, State], None]
-
-
-def _upgrades(cls: type, **new_arguments: Any) -> Callable[[Upgrade], Upgrade]:
-    """Register the upgrade of a fitted state. Any state gets the arguments that it lacks."""
-
-    def register(function: Upgrade) -> Upgrade:
-        def upgrade(model: Any, state: State) -> None:
-            state.update(new_arguments)
-            if any(name.endswith("_") and not name.startswith("_") for name in state):
-                function(model, state)
-
-        UPGRADES[cls] = upgrade
-        return function
-
-    return register
+_upgrades = partial(upgrades, 1)
 
 
 def _sample(old: State) -> Sample:
@@ -114,7 +97,7 @@ def _quasi_likelihood(model: Any, state: State) -> None:
 @_upgrades(LocalBootstrap)
 def _bootstrap(model: Any, state: State) -> None:
     state.update(_outliers=state.pop("_strays"), _outlier_responses=state.pop("_stray_responses"))
-    state.update(_schema=to_plain(_schema(state)), _source=None)
+    state.update(_schema=to_plain(_schema(state)), _source=None, cv_gap_=0)
     restore_scheme(model)
 
 

@@ -12,8 +12,9 @@ find the kernel sums quickly; `windows` is the direct way, which checks them.
 from .fitting import LocalFit
 from .kernels import KERNELS, Kernel
 from .levels import Levels
-from .line import Line
-from .monomials import exponents, gram_index
+from .line import Line, sigmoid_design
+from .monomials import exponents, gram_index, monomials
+from .nearest import BELL, Nearby, Nearest
 from .rows import (
     OUTLIER_GAP,
     Rows,
@@ -28,6 +29,7 @@ from .sample import LEAST_SHRINKAGE, SMOOTH_FLOOR, Errors, Estimate, HeldOut, Sa
 from .smoother import Smoother
 
 __all__ = [
+    "BELL",
     "KERNELS",
     "LEAST_SHRINKAGE",
     "OUTLIER_GAP",
@@ -39,6 +41,8 @@ __all__ = [
     "Levels",
     "Line",
     "LocalFit",
+    "Nearby",
+    "Nearest",
     "Rows",
     "Sample",
     "Smoother",
@@ -46,8 +50,10 @@ __all__ = [
     "exponents",
     "gram_index",
     "group_rows",
+    "monomials",
     "outlying_rows",
     "run_starts",
+    "sigmoid_design",
     "some_rows",
     "sort_with_order",
 ]

@@ -15,9 +15,8 @@ from scipy.sparse import csr_array
 from .._storage import record
 from .._typing import Floats, Indices
 from .fitting import LocalFit
+from .line import sigmoid_design
 from .smoother import Prediction, Smoother
-
-_MOST_KNOTS = 8  # study: `category_errors`
 
 
 @record("levels")
@@ -52,9 +51,7 @@ class Levels:
         They are fitted beside the line's ``design`` and a few sigmoids in each of its columns,
         or curvature would count as noise in them.
         """
-        n_knots = min(len(X) // (20 * len(design)), _MOST_KNOTS)
-        knots = np.quantile(design[1:], (np.arange(n_knots) + 0.5) / max(n_knots, 1), axis=1)
-        design = np.vstack([design, *np.tanh(n_knots / 3 * (design[1:] - knots[..., None]))])
+        design = sigmoid_design(design)
         influence = np.linalg.pinv((design * weights) @ design.T, 1e-10, hermitian=True) @ (
             design * weights
         )

@@ -11,6 +11,7 @@ from .sums import EPSILON
 # A column is redundant if the earlier ones leave less than this share of its variance.
 _REDUNDANT = 1e-12
 _CHUNK_SIZE = 32_768
+_MOST_KNOTS = 8  # study: `category_errors`
 
 
 @record("line")
@@ -69,6 +70,13 @@ class Line(NamedTuple):
 
     def active_scale(self, per_column: Floats) -> Floats:
         return per_column[self.columns if len(self.columns) else [0]]
+
+
+def sigmoid_design(design: Floats) -> Floats:
+    """A line's standardised (terms, rows) design, and a few sigmoids in each of its columns."""
+    n_knots = min(design.shape[1] // (20 * len(design)), _MOST_KNOTS)
+    knots = np.quantile(design[1:], (np.arange(n_knots) + 0.5) / max(n_knots, 1), axis=1)
+    return np.vstack([design, *np.tanh(n_knots / 3 * (design[1:] - knots[..., None]))])
 
 
 def _independent(correlation: Floats) -> Indices:

@@ -5,6 +5,7 @@ Without shrinkage this is exactly the textbook local polynomial, which reproduce
 lines. With shrinkage, the local part fades where data are thin and the line is left.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -74,6 +75,7 @@ class Sample:
     algorithm: str = "auto"
     n_jobs: int | None = None
     levels: Levels | None = None
+    gap: int = 0  # rows on either side in time that are held out with each row
 
     @classmethod
     def build(
@@ -88,6 +90,7 @@ class Sample:
         algorithm: str = "auto",
         n_jobs: int | None = None,
         levels: Levels | None = None,
+        gap: int = 0,
     ) -> "Sample":
         numeric = X if levels is None else levels.blanked(X)
         outlying, flat = outlying_rows(numeric.T), flat or degree == 0
@@ -96,7 +99,7 @@ class Sample:
         residuals = np.empty(y.shape)
         for chunk in _chunks(len(X)):
             np.subtract(y[:, chunk], line(X[chunk]), out=residuals[:, chunk])
-        settings = kernel, degree, flat, algorithm, n_jobs, levels
+        settings = kernel, degree, flat, algorithm, n_jobs, levels, gap
         return cls(X, y, weights, line, residuals, outlying, *settings).with_shifts()
 
     def with_responses(self, y: Floats) -> "Sample":
@@ -138,7 +141,7 @@ class Sample:
         return active if self.levels is None else np.hstack([active, X[:, self.levels.columns]])
 
     def subset(self, rows: Indices) -> "Sample":
-        """Some of the rows, with the whole sample's line."""
+        """Some of the rows, with the whole sample's line, and a gap that spans as much time."""
         weights = None if self.weights is None else self.weights[rows] / self.weights[rows].mean()
         return replace(
             self,
@@ -147,6 +150,7 @@ class Sample:
             weights=weights,
             residuals=self.residuals[:, rows],
             leverage_points=np.flatnonzero(np.isin(rows, self.leverage_points)),
+            gap=math.ceil(self.gap * len(rows) / (rows[-1] - rows[0] + 1)),
         )
 
     @cached_property
@@ -211,21 +215,17 @@ class Sample:
         return replace(self, degree=0).predict(X, bandwidth, shrinkage).values[0]
 
     def held_out(
-        self,
-        bandwidth: Floats,
-        shrinkages: ArrayLike,
-        gap: int = 0,
-        variances: Floats | None = None,
+        self, bandwidth: Floats, shrinkages: ArrayLike, variances: Floats | None = None
     ) -> HeldOut:
         """Leave each row out of both the line and the local fit.
 
-        Exact for ``gap=0``. With a gap, the rows' effects on the line are added up.
+        Exact without a gap. With one, the rows' effects on the line are added up.
         """
         local = self.smoother(bandwidth).leave_out(
-            self.residuals, self.degree, shrinkages=shrinkages, gap=gap, variances=variances
+            self.residuals, self.degree, shrinkages=shrinkages, gap=self.gap, variances=variances
         )
         # The local fit undoes a change in the line, except for the weight left to the prior.
-        shifts = self._line_shifts(gap) if gap else self._own_line_shifts
+        shifts = self._line_shifts
         errors = np.einsum("lti,tri->lri", local.prior_weight[:, : len(shifts)], shifts)
         errors += self.residuals
         errors -= local.coefficients[:, 0]
@@ -234,7 +234,7 @@ class Sample:
         return HeldOut(errors, local)
 
     def errors(self, bandwidth: Floats, shrinkage: float) -> Errors:
-        """Leave-one-out errors, and the same shrunk to the variance of the noise.
+        """Held-out errors, and the same shrunk to the variance of the noise.
 
         An error carries the noise and the fit's own variance. Dividing the latter
         out is the same as dividing a residual by the norm of its row of I - S.
@@ -251,6 +251,16 @@ class Sample:
         via_line /= np.maximum(1 - self._leverage, 1e-8)
         inflation = 1 + np.maximum(local.variance[0, 0], 0) + via_line
         return Errors(errors[0], errors[0] / np.sqrt(inflation))
+
+    def line_errors(self) -> Floats:
+        """The held-out errors of the global model alone, as `held_out` would give them."""
+        if self.is_saturated:
+            return self.errors(self.line.spread, 1.0).held_out
+        errors = self.residuals + self._line_shifts[0]
+        if self.levels is not None and self.levels.shifts is not None:  # to first order
+            pooled = replace(self.levels, weights=np.ones(len(self.levels.columns)))
+            errors += self.residuals * pooled.shift_leverage(self.X, self.X)
+        return errors
 
     def predict_with_variance(
         self, X: Floats, bandwidth: Floats, shrinkage: float, variances: Floats
@@ -313,17 +323,15 @@ class Sample:
         return np.einsum("ti,ti->i", self._design, self._influence)
 
     @cached_property
-    def _own_line_shifts(self) -> Floats:
-        return self._line_shifts(0)
-
-    def _line_shifts(self, gap: int) -> Floats:
+    def _line_shifts(self) -> Floats:
         """What each row and its neighbours add to the line's value there, and to its slopes.
 
         The shape is (terms, responses, rows).
         """
         shifts = self._influence[:, None] * self.residuals / np.maximum(1 - self._leverage, 1e-8)
-        if gap:
-            shifts = uniform_filter1d(shifts, 2 * gap + 1, mode="constant") * (2 * gap + 1)
+        if self.gap:
+            span = 2 * self.gap + 1
+            shifts = uniform_filter1d(shifts, span, mode="constant") * span
         shifts[0] = np.einsum("ti,tri->ri", self._design, shifts)
         if not self.flat:
             shifts[1:] /= self.line.active_scale(self.line.spread)[:, None, None]

@@ -35,7 +35,7 @@ def log_band(
     # A variance that spans orders of magnitude bears little shrinkage, as its fit will have found.
     ladders = {p: (a, b, min(most, smooth.shrinkage)) for p, (a, b, most) in _LADDERS.items()}
     members, values, variances = (
-        weighted_fits(smooth, deviance, ladders, 0, X, _GLOBAL_SHARE, _NARROWEST),
+        weighted_fits(smooth, deviance, ladders, X, _GLOBAL_SHARE, _NARROWEST),
         [],
         [],
     )

@@ -267,7 +267,7 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
         self.variance_estimator_, self.bandwidth_ = fitted, getattr(fitted, "bandwidth_", None)
         self.shrinkage_ = self.bandwidth_curve_ = None
         held_out = np.empty(len(kept))
-        held_out[places] = out_of_fold(fitted, X, squares[places], places)
+        held_out[places] = out_of_fold(fitted, X, squares[places], places, residuals.gap)
         return self._floored(held_out, sample.X)
 
     def _baseline(self, X: Floats) -> Floats:

@@ -33,7 +33,8 @@ def test_cv_minimises_the_leave_one_out_error(rng):
 
 def test_a_gap_stops_overlapping_targets_from_undersmoothing(rng):
     X, y = make_lagged(np.cumsum(rng.normal(size=400)) + np.arange(400), horizon=8)
-    assert chosen("auto", X, y, cv_gap=7) > 3 * chosen("auto", X, y)
+    for gap in (7, "auto"):
+        assert chosen("auto", X, y, cv_gap=gap) > 3 * chosen("auto", X, y, cv_gap=0)
 
 
 @pytest.mark.parametrize(

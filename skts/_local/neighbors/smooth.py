@@ -1,0 +1,196 @@
+"""The fitted planes, and how they are blended into a prediction."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..._bandwidth import folds
+from ..._parallel import Advance, unreported
+from ..._smoothing import BELL, Errors, Estimate, Nearby, Nearest, Sample, group_rows, some_rows
+from ..._storage import record
+from ..._typing import Floats, Indices
+from ..smooth import Smooth
+from .features import Features
+from .windows import Metric, Windows, terms
+
+# The studies behind these constants are `feature_tables` and `speed_four_columns`.
+_ANCHORS_PER_WINDOW, _FEWEST_ANCHORS, _MOST_ANCHORS = 45, 700, 2500
+_CANDIDATES_PER_ANCHOR, _N_DRAWS, _SPREADING = 20, 4, 3.0
+_N_BLENDED, _CLOSENESS = 64, 3.0
+_FADE = 1.0  # beyond the rows, the planes fade over this many standard deviations
+_N_FOLDS = 5
+_STEP = 0.2  # of a difference quotient, in standard deviations; a shorter one is noisier
+
+
+@record("planes")
+class Planes(NamedTuple):
+    points: Floats  # the anchors, in the metric
+    squared_radii: Floats  # of their windows
+    coefficients: Floats  # (anchors, terms, responses)
+
+
+@record("neighbors")
+@dataclass(frozen=True)
+class Neighbors(Smooth):
+    """Its ``bandwidth`` only describes a typical window."""
+
+    features: Any = None
+    metric: Any = None
+    count: int = 0  # of rows in a window; more than there are stretches it
+    planes: Any = None
+
+    @classmethod
+    def fit(
+        cls,
+        sample: Sample,
+        features: Features,
+        metric: Metric,
+        count: int,
+        shrinkage: float,
+        advance: Advance = unreported,
+    ) -> "Neighbors":
+        unfitted = cls(sample, sample.line.spread, shrinkage, None, features, metric, count)
+        fit = unfitted._refitted(sample, advance=advance)
+        if sample.levels is not None:
+            distances = np.sqrt(np.diag(fit.metric_on_columns)[sample.levels.columns])
+            sample = sample.with_level_weights(np.maximum(BELL(distances[None]), 1e-3))
+        return replace(fit, sample=sample, bandwidth=np.sqrt(np.diag(fit.window)))
+
+    @property
+    def metric_on_columns(self) -> Floats:
+        """In the units of X, and scaled so that the median window has a radius of one."""
+        form = self.metric.matrix @ self.metric.matrix.T / np.median(self.planes.squared_radii)
+        return self.features.on_columns(form, self.sample.X.shape[1])
+
+    @property
+    def window(self) -> Floats:
+        """The bandwidth matrix of a kernel like the median window."""
+        units = np.outer(self.sample.line.spread, self.sample.line.spread)
+        # The bell has the variance of a Gaussian that is a third as wide.
+        form = self.metric_on_columns * units * (9 if self.sample.kernel.is_gaussian else 1)
+        return np.linalg.inv(form + np.eye(len(form)) * 1e-8 * max(np.trace(form), 1)) * units
+
+    def estimate(self, Z: Floats) -> Estimate:
+        points = self.features(Z) @ self.metric.matrix
+        anchors, squared_radii, coefficients = self.planes
+        n_terms = coefficients.shape[1]
+        flat = coefficients.reshape(-1, coefficients.shape[2])
+
+        def blend(batch: slice, nearby: Nearby) -> Floats:
+            radii = squared_radii[nearby.rows]
+            # The first factor is zero where an anchor joins or leaves, which keeps the blend
+            # continuous. The second favours the anchors whose own window holds the query.
+            weights = (1 - nearby.squares / nearby.squared_radius) ** 2
+            weights /= (1 + _CLOSENESS * nearby.squares / radii) ** 3
+            weights /= weights.sum(axis=1, keepdims=True)
+            offsets = points[batch, None] - anchors[nearby.rows]
+            design = terms(offsets, radii, self.sample.degree) * weights[..., None]
+            # As a sparse matrix, since a bootstrap's many responses are too large to gather.
+            places = nearby.rows[..., None] * n_terms + np.arange(n_terms)
+            starts = np.arange(len(design) + 1) * design[0].size
+            matrix = csr_array((design.ravel(), places.ravel(), starts), (len(design), len(flat)))
+            return matrix @ flat
+
+        nearest = Nearest(anchors, self.sample.n_jobs)
+        values = np.vstack(nearest.map(blend, points, _N_BLENDED)).T
+        return Estimate(self.sample.prior(Z) + self.fading(Z) * values, 0)
+
+    def fading(self, Z: Floats) -> Floats:
+        """How much of the planes is kept: one among the rows, and zero far beyond them."""
+        return np.exp(-0.5 * (self.features.excess(Z) ** 2).sum(axis=1) / _FADE**2)
+
+    def gradient(self, Z: Floats) -> Estimate:
+        """Central differences of the prediction, since the planes' own slopes are shrunk."""
+        slopes = np.zeros((len(self.sample.y), *Z.shape))
+        for j, spread in zip(self.features.numeric, self.features.spread, strict=True):
+            step = _STEP * spread * (np.arange(Z.shape[1]) == j)
+            slopes[..., j] = (self.predict(Z + step) - self.predict(Z - step)) / (2 * step[j])
+        return Estimate(slopes, 0)
+
+    def errors(self) -> Errors:
+        """Out of fold, with the metric kept. Half the anchors are nearly as accurate."""
+        sample = self.sample
+        if sample.is_saturated:
+            return super().errors()
+        errors = np.empty(sample.y.shape)
+        for rest, held in folds(np.arange(len(sample.X)), sample.gap, _N_FOLDS):
+            part = sample.subset(rest).with_responses(sample.y[:, rest])
+            fewer = replace(self, count=max(round(self.count * len(rest) / len(sample.X)), 2))
+            fit = fewer._refitted(part, share=0.5)
+            errors[:, held] = sample.y[:, held] - fit.predict(sample.X[held])
+        return Errors(errors, errors)
+
+    def with_responses(self, y: Floats) -> Self:
+        return self._refitted(self.sample.with_responses(y))
+
+    def on_rows(self, Z: Floats, y: Floats) -> Self:
+        return self._refitted(super().on_rows(Z, y).sample)
+
+    def scaled(self, factor: float) -> Self:
+        """With windows so many times as wide, and a ridge in step with their Gram matrices."""
+        count = widened_count(self.count, factor)
+        return replace(self, count=count, shrinkage=self.shrinkage * factor**4)._refitted(
+            self.sample
+        )
+
+    def degrees_of_freedom(self) -> float:
+        """The trace of the map, from how it treats noise (Hutchinson, 1990)."""
+        n_rows = len(self.sample.X)
+        noise = np.random.default_rng(0).choice([-1.0, 1.0], (8, n_rows))
+        rows = some_rows(n_rows, 20_000)
+        fitted = self.with_responses(noise).predict(self.sample.X[rows])
+        return float(np.clip(np.mean(fitted * noise[:, rows]), 1 / n_rows, 1) * n_rows)
+
+    def _refitted(self, sample: Sample, share: float = 1.0, advance: Advance = unreported) -> Self:
+        """With planes for this sample, at a ``share`` of the usual number of anchors."""
+        kept = np.flatnonzero(sample.trimmed_weights)
+        windows = Windows(
+            self.features(sample.X[kept]),
+            sample.residuals[:, kept],
+            None if sample.weights is None else sample.weights[kept],
+            self.metric,
+            sample.kernel,
+            sample.degree,
+            sample.n_jobs,
+        )
+        wanted = _ANCHORS_PER_WINDOW * len(kept) / self.count
+        rows = _spread_out(
+            windows.points, int(share * np.clip(wanted, _FEWEST_ANCHORS, _MOST_ANCHORS))
+        )
+        rows = rows[group_rows(sample.X[kept[rows]])[0]]
+
+        def fit(centres: Indices, nearby: Nearby) -> tuple[Floats, Floats]:
+            coefficients = windows.fit(centres, nearby, np.array([self.shrinkage]))[0]
+            advance(len(centres) / len(rows))
+            return nearby.squared_radius[:, 0], coefficients
+
+        radii, coefficients = zip(*windows.around(fit, rows, self.count), strict=True)
+        planes = Planes(windows.points[rows], np.concatenate(radii), np.concatenate(coefficients))
+        return replace(self, sample=sample, planes=planes)
+
+
+def _spread_out(points: Floats, count: int) -> Indices:
+    """Rows to anchor at. As in k-means++, one far from those taken so far is likelier.
+
+    Anchors drawn evenly would leave the tails, where planes differ most, with too few.
+    """
+    if len(points) <= count:
+        return np.arange(len(points))
+    rng = np.random.default_rng(0)
+    candidates = some_rows(len(points), _CANDIDATES_PER_ANCHOR * count)
+    points = points[candidates]
+    taken = [rng.permutation(len(points))[: count // _N_DRAWS]]
+    squares = np.full(len(points), np.inf)
+    while len(taken) < _N_DRAWS:
+        found = Nearest(points[taken[-1]]).map(lambda _, nearby: nearby.squares[:, 0], points, 1)
+        squares = np.minimum(squares, np.concatenate(found))
+        waits = np.log(rng.exponential(size=len(points))) - _SPREADING * np.log(squares)
+        taken.append(np.argsort(waits)[: count // _N_DRAWS])
+    return candidates[np.unique(taken)]
+
+
+def widened_count(count: float, factor: float) -> int:
+    """The rows in a window so many times as wide. A learnt metric has about two narrow axes."""
+    return max(round(count * min(factor, 1e6) ** 2), 2)
