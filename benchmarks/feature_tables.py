@@ -60,7 +60,7 @@ def _transformer(target: str, lags: list[int]) -> tuple[Any, Any]:
     table = _file("ETTh1", index_col="date", parse_dates=True)
     y = table.pop(target)
     X = _past(y, lags, [24, 168]).join(table.shift(min(lags)))
-    return X.assign(hour=X.index.hour, weekday=X.index.dayofweek), y
+    return X.assign(hour=X.index.hour, weekday=X.index.day_of_week), y
 
 
 def _births() -> tuple[Any, Any]:
@@ -90,7 +90,7 @@ def _short_demand() -> tuple[Any, Any]:
     table = load_electricity(as_frame=True).data
     y = table.pop("demand")
     X = _past(y, [24, 168], [24, 168]).join(table)
-    return X.assign(hour=X.index.hour, weekday=X.index.dayofweek), y
+    return X.assign(hour=X.index.hour, weekday=X.index.day_of_week), y
 
 
 def _house_sales() -> tuple[Any, Any]:

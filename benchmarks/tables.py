@@ -1,0 +1,202 @@
+"""The regressors on feature tables, beside boosting and mgcv."""
+
+import re
+from functools import partial
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.datasets import make_friedman1
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
+
+from skts import LocalLinearRegressor
+
+from .feature_tables import FURTHER, MAIN, Split, splits
+from .harness import Table, geometric_mean, peak_megabytes, replicate, rmse, study, timed
+from .r import run_r
+
+BOOSTING = HistGradientBoostingRegressor(random_state=0)
+_BAM = """
+suppressMessages(library(mgcv))
+table <- as.data.frame(matrix(input, ncol = {width}, byrow = TRUE))
+for (name in c({factors})) table[[name]] <- factor(table[[name]])
+seconds <- system.time({{
+  model <- bam(V1 ~ {terms},
+               data = table[1:{n_rows}, ], discrete = TRUE, drop.unused.levels = FALSE)
+  predicted <- predict(model, table[-(1:{n_rows}), ])
+}})[["elapsed"]]
+result <- c(seconds, predicted)
+"""
+
+
+def scored(model: Any, split: Split, budget: float = 1.5) -> Any:
+    """The test RMSE, and the seconds to fit and predict."""
+    seconds, predicted = timed(lambda: model.fit(split.X, split.y).predict(split.X_test), budget)
+    return np.array([rmse(predicted, split.y_test), seconds])
+
+
+def tuned_lightgbm(split: Split) -> Any:
+    from lightgbm import LGBMRegressor
+
+    model = LGBMRegressor(n_estimators=300, learning_rate=0.05, n_jobs=1, verbose=-1)
+    grid = {"num_leaves": [15, 63], "min_child_samples": [10, 40]}
+    scoring = "neg_mean_squared_error"
+    return scored(GridSearchCV(model, grid, cv=TimeSeriesSplit(3), scoring=scoring), split, 1e-9)
+
+
+def mgcv(split: Split) -> Any:
+    """A spline for each column, and a tensor term for each pair of the five that matter most."""
+    X = pd.concat([split.X, split.X_test])
+    is_factor = (X.dtypes == "category").to_numpy()
+    values = np.column_stack([X[c].cat.codes if X[c].dtype == "category" else X[c] for c in X])
+    sizes = split.X.nunique().to_numpy()
+    is_smooth = ~is_factor & (sizes >= 7)
+    terms = [
+        f"s(V{j + 2}, bs = 'cr', k = {min(size, 20)})" if is_smooth[j] else f"V{j + 2}"
+        for j, size in enumerate(sizes)
+    ]
+    # mgcv has no search for pairs, so it is given skts's ranking, free of charge.
+    shares = LocalLinearRegressor().fit(split.X, split.y).feature_importances_
+    for pair in combinations(np.argsort(-shares)[:5], 2):
+        first, second = sorted(pair, key=lambda j: not is_smooth[j])
+        a, b = f"V{first + 2}", f"V{second + 2}"
+        if is_smooth[second]:
+            terms.append(f"ti({a}, {b}, k = c({min(sizes[first], 8)}, {min(sizes[second], 8)}))")
+        elif is_smooth[first]:
+            terms.append(f"ti({a}, by = {b}, k = {min(sizes[first], 16)})")
+        else:
+            terms.append(f"{a}:{b}")
+    code = _BAM.format(
+        width=len(sizes) + 1,
+        factors=", ".join(f"'V{j + 2}'" for j in np.flatnonzero(is_factor)),
+        terms=" + ".join(terms),
+        n_rows=len(split.y),
+    )
+    found = run_r(code, np.column_stack([np.append(split.y, split.y_test), values]))
+    return (
+        np.full(2, np.nan) if found is None else np.array([rmse(found[1:], split.y_test), found[0]])
+    )
+
+
+METHODS = {
+    "LocalLinearRegressor": partial(scored, LocalLinearRegressor()),
+    "tuned LightGBM": tuned_lightgbm,
+    "mgcv": mgcv,
+}
+
+
+@study
+def feature_tables() -> Table:
+    yield "table", "rows", "columns", *METHODS
+    for builders in (MAIN, FURTHER):
+        found = []
+        for name, split in splits(builders):
+            boosting = scored(BOOSTING, split)
+            found.append([method(split) / boosting for method in METHODS.values()])
+            yield name, f"{len(split.y):,}", split.X.shape[1], *(f"{e:.2f}" for e, _ in found[-1])
+        errors, times = geometric_mean(found).T
+        yield "**geometric mean**", "", "", *(f"**{error:.3f}**" for error in errors)
+        yield "time over boosting's", "", "", *(f"{time:.1f}" for time in times)
+
+
+def _linear_errors(split: Split) -> tuple[float, float]:
+    """A linear fit's RMSE on the training rows, and on the test rows."""
+    X = pd.get_dummies(pd.concat([split.X, split.X_test])).to_numpy(float)
+    fitted, predicted = np.split(
+        LinearRegression().fit(X[: len(split.y)], split.y).predict(X), [len(split.y)]
+    )
+    return rmse(fitted, split.y), rmse(predicted, split.y_test)
+
+
+@study
+def held_out_errors() -> Table:
+    yield "table", "`cv_gap_`", "reported over test RMSE", "with `cv_gap=0`", "a line's, in sample"
+    for name, split in splits(MAIN | FURTHER):
+        models = [LocalLinearRegressor(cv_gap=gap).fit(split.X, split.y) for gap in ("auto", 0)]
+        reported = [float(re.findall(r"RMSE: ([^,]+)", model.summary())[0]) for model in models]
+        tested = [rmse(model.predict(split.X_test), split.y_test) for model in models]
+        ratios = *np.divide(reported, tested), np.divide(*_linear_errors(split))
+        yield name, models[0].cv_gap_, *(f"{ratio:.2f}" for ratio in ratios)
+
+
+@study
+def searched_tables() -> Table:
+    yield "tables", "search over default, geometric mean", "best", "worst"
+    model = LocalLinearRegressor()
+    grid = {"bandwidth_scale": [0.7, 1, 1.4]}
+    ratios = []
+    for _, split in splits(MAIN | FURTHER):
+        cv = TimeSeriesSplit(3, test_size=len(split.y) // 10)
+        search = GridSearchCV(model, grid, cv=cv, scoring="neg_mean_squared_error")
+        ratios.append(scored(search, split, 1e-9)[0] / scored(model, split, 1e-9)[0])
+    yield len(ratios), *(f"{r:.3f}" for r in (geometric_mean(ratios), min(ratios), max(ratios)))
+
+
+def friedman(n_rows: int, n_columns: int, seed: int = 0) -> Split:
+    """The test responses have no noise."""
+    X, mean = make_friedman1(n_rows + 2000, n_columns, random_state=seed)
+    y = mean[:n_rows] + np.random.default_rng(seed).standard_normal(n_rows)
+    return Split(X[:n_rows], y, X[n_rows:], mean[n_rows:])
+
+
+def growth(model: Any, sizes: list[tuple[int, int]]) -> Table:
+    yield "rows", "columns", "seconds", "over boosting's", "peak MB", "RMSE", "boosting's"
+    for n_rows, n_columns in sizes:
+        split = friedman(n_rows, n_columns)
+        error, seconds = scored(model, split)
+        their_error, their_seconds = scored(BOOSTING, split)
+        memory = peak_megabytes(partial(clone(model).fit, split.X, split.y))
+        yield f"{n_rows:,}", n_columns, seconds, seconds / their_seconds, memory, error, their_error
+
+
+@study
+def table_growth() -> Table:
+    sizes = [(10_000, 10), (100_000, 10), (1_000_000, 10), (2000, 100), (20_000, 100)]
+    return growth(LocalLinearRegressor(), sizes)
+
+
+_MEANS = {
+    "a line": lambda X: X.sum(axis=1) / 2,
+    "a faint curve": lambda X: 0.3 * np.tanh(2 * X[:, 0]) + 0.15 * X[:, 1] ** 2,
+    "a product": lambda X: 0.5 * X[:, 0] * X[:, 1],
+    "one index": lambda X: np.sin(X.sum(axis=1) / 1.5),
+}
+
+
+def _rule_errors(seed: int, name: str, n_rows: int) -> list[float]:
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((n_rows + 1000, 6))
+    y = _MEANS[name](X) + 0.5 * rng.standard_normal(len(X))
+    split = Split(X[:n_rows], y[:n_rows], X[n_rows:], y[n_rows:])
+    models = LinearRegression(), LocalLinearRegressor(), LocalLinearRegressor("neighbors")
+    linear, *errors = (scored(model, split, 1e-9)[0] for model in models)
+    return [error / linear for error in errors]
+
+
+@study
+def neighbors_or_not() -> Table:
+    sizes = 100, 300, 1000
+    yield "mean", *(f"n={n:,}" for n in sizes)
+    for name in _MEANS:
+        pairs = (replicate(_rule_errors, 12, name, n).mean(axis=0) for n in sizes)
+        yield name, *("{:.3f}, {:.3f}".format(*pair) for pair in pairs)
+
+
+def _band(seed: int, n_rows: int) -> Any:
+    split = friedman(n_rows, 8, seed)
+    model = LocalLinearRegressor().fit(split.X, split.y)
+    return np.column_stack([model.confidence_interval(split.X_test[:300]), split.y_test[:300]])
+
+
+@study
+def neighbors_bands() -> Table:
+    from .defaults import scores
+
+    yield "rows", "coverage", "width", "interval score"
+    for n_rows in (1000, 5000):
+        found = replicate(_band, 10, n_rows)
+        yield f"{n_rows:,}", *scores(found[..., :2], found[..., 2])
