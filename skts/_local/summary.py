@@ -72,11 +72,11 @@ def leading_columns(names: list[str], shares: Floats) -> str:
     return textwrap.fill(f"Columns that matter: {', '.join(named) or 'none stands out'}", 90)
 
 
-def describe(smooth: Smooth, bandwidth: Floats, names: list[str]) -> list[str]:
+def windows_in_words(smooth: Smooth, bandwidth: Floats, names: list[str]) -> list[str]:
     sample = smooth.sample
     if isinstance(smooth, Neighbors):
         count = min(smooth.count, len(sample.X))
-        lines = [f"Each window holds the {count} nearest rows, in a learnt metric; see metric_."]
+        lines = [f"Each window holds the {count} nearest rows, in a learnt metric."]
     else:
         lines = column_table(sample, bandwidth, names, is_smoothed_away(smooth))
     if smooth.axes is not None:
@@ -85,6 +85,11 @@ def describe(smooth: Smooth, bandwidth: Floats, names: list[str]) -> list[str]:
         widths = [h[sample.line.columns[0]] for _, h, _ in smooth.settings]
         local = np.exp(np.log(widths) @ smooth.mixing)
         lines.append(f"The bandwidth varies, from {local.min():.3g} to {local.max():.3g}.")
+    return lines
+
+
+def describe(smooth: Smooth, bandwidth: Floats, names: list[str]) -> list[str]:
+    lines = windows_in_words(smooth, bandwidth, names)
     if len(names) > 1:
         lines.append(leading_columns(names, importances_of(smooth)))
-    return lines + fit_lines(smooth.degrees_of_freedom(), *held_out_rmse(smooth), sample.gap)
+    return lines + fit_lines(smooth.degrees_of_freedom(), *held_out_rmse(smooth), smooth.sample.gap)

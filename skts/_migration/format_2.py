@@ -7,6 +7,7 @@ from .._additive import AdditiveIVRegressor
 from .._base import State
 from .._bootstrap import LocalBootstrap
 from .._local import LocalLinearRegressor
+from .._variance import ResidualVarianceEstimator
 from .registry import upgrades
 
 _upgrades = partial(upgrades, 2)
@@ -20,6 +21,11 @@ def _local_linear(model: Any, state: State) -> None:
 @_upgrades(AdditiveIVRegressor, cv_gap=0)
 def _additive(model: Any, state: State) -> None:
     state.update(cv_gap_=0)
+
+
+@_upgrades(ResidualVarianceEstimator, cv_gap=0)
+def _variance(model: Any, state: State) -> None:
+    state.update(cv_gap_=0, _roots=None)
 
 
 @_upgrades(LocalBootstrap, cv_gap=0)

@@ -76,7 +76,8 @@ def sigmoid_design(design: Floats) -> Floats:
     """A line's standardised (terms, rows) design, and a few sigmoids in each of its columns."""
     n_knots = min(design.shape[1] // (20 * len(design)), _MOST_KNOTS)
     knots = np.quantile(design[1:], (np.arange(n_knots) + 0.5) / max(n_knots, 1), axis=1)
-    return np.vstack([design, *np.tanh(n_knots / 3 * (design[1:] - knots[..., None]))])
+    offsets = (x - np.unique(own)[:, None] for x, own in zip(design[1:], knots.T, strict=True))
+    return np.vstack([design, *(np.tanh(n_knots / 3 * offset) for offset in offsets)])
 
 
 def _independent(correlation: Floats) -> Indices:

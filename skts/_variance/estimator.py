@@ -1,5 +1,6 @@
 """Fan and Yao's conditional variance: smooth the squared residuals of a fitted mean."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,20 +10,27 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .. import _validation as check
-from .._bandwidth import RULES, choose, choose_with_levels
+from .._bandwidth import RULES, choose, choose_with_levels, with_gap
+from .._bandwidth.caution import is_trending
+from .._bandwidth.gap import has_slow_columns
 from .._base import Estimator, Role, atomic, public
 from .._composition import Residuals, Wrapped, check_mean, checked_prediction, fit_mean, out_of_fold
 from .._local import LocalLinearRegressor, Smooth
 from .._local.intervals import bias_aware_interval
 from .._local.quantiles import holding_zero, residual_quantiles, zero_share
+from .._local.regressor import MEAN_RULES
+from .._local.summary import windows_in_words
+from .._local.tuning import is_large_table
 from .._schema import Schema
 from .._smoothing import KERNELS, SMOOTH_FLOOR, Levels, Sample
 from .._storage import Stored
 from .._tables import Table, column_names
 from .._typing import Bandwidth, Data, Floats, Indices
 from . import bands, rivals, summary, volatility
+from .roots import Roots
 
 _METHODS = ("residual", "direct", "difference", "likelihood")
+_RULES = (*RULES, "neighbors")
 
 
 @public
@@ -39,7 +47,7 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
     ----------
     bandwidth : str, float or array-like of shape (n_features,), default="auto"
         For the variance; see `LocalLinearRegressor`. "auto" and "cv" minimise
-        the leave-one-out QLIKE.
+        the held-out QLIKE. On a large table "auto" is "neighbors".
     bandwidth_scale : float, default=1.0
         Multiplies ``bandwidth``, and not ``mean_bandwidth``.
     kernel : str, default="gaussian"
@@ -58,6 +66,9 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
     categorical_features : "from_dtype", list or None, default="from_dtype"
         Columns of levels, by name, position or mask. "from_dtype" takes a table's
         category and text columns and, unless ``bandwidth`` is given, its boolean ones.
+    cv_gap : "auto" or int, default="auto"
+        Rows on either side in time to hold out with each row; see `LocalLinearRegressor`.
+        A ``mean_estimator`` from this package brings its own, unless this is a number.
 
     Attributes
     ----------
@@ -73,6 +84,8 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
         What the rule for ``bandwidth`` tried; see `LocalLinearRegressor`.
     standardized_residuals_ : ndarray of shape (n_rows,)
         Held-out errors over held-out standard deviations, for the rows fitted.
+    cv_gap_ : int
+        The gap used for the errors of the mean.
     n_features_in_ : int
         Number of columns seen in ``fit``.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -99,6 +112,7 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
     shrinkage_: float | None
     variance_estimator_: Any
     _sample = Stored[Sample]()
+    _roots = Stored[Roots | None]()
     _schema = Stored[Schema]()
 
     def __init__(
@@ -113,6 +127,7 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
         variance_estimator: Any = None,
         method: str = "residual",
         categorical_features: Any = "from_dtype",
+        cv_gap: int | str = "auto",
     ) -> None:
         self.bandwidth = bandwidth
         self.bandwidth_scale = bandwidth_scale
@@ -123,6 +138,7 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
         self.variance_estimator = variance_estimator
         self.method = method
         self.categorical_features = categorical_features
+        self.cv_gap = cv_gap
 
     @atomic
     def fit(self, X: Data, y: Data) -> Self:
@@ -142,7 +158,8 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
         values, y = check.check_training_data(self, self._schema.encoded(X), y)
         self._check_parameters()
         table = self._schema.table(values, X)
-        self._fit_variance(*fit_mean(self._mean_template(), table, y, "mean_estimator"))
+        gap = check.check_gap(self.cv_gap, len(y))
+        self._fit_variance(*fit_mean(self._mean_template(), table, y, "mean_estimator", gap=gap))
         return self
 
     def _check_parameters(self) -> None:
@@ -150,9 +167,12 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
         check.check_choice("kernel", self.kernel, KERNELS)
         check.check_number("bandwidth_scale", self.bandwidth_scale)
         check.check_shrinkage(self.shrinkage)
-        check.check_bandwidth("bandwidth", self.bandwidth, self.n_features_in_, RULES)
-        rules = (*RULES, "adaptive")
-        check.check_bandwidth("mean_bandwidth", self.mean_bandwidth, self.n_features_in_, rules)
+        check.check_bandwidth("bandwidth", self.bandwidth, self.n_features_in_, _RULES)
+        if isinstance(self.bandwidth, str) and self.bandwidth == "neighbors":
+            check.check_unused(self, "bandwidth='neighbors'", method="residual")
+        check.check_bandwidth(
+            "mean_bandwidth", self.mean_bandwidth, self.n_features_in_, MEAN_RULES
+        )
         if self._schema.levels and self.method != "residual":
             raise ValueError(f"method={self.method!r} takes no categories. Use 'residual'.")
         for name in ("mean_estimator", "variance_estimator"):
@@ -182,9 +202,16 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
         )
         if self.method == "direct":
             mean.set_params(bandwidth=self.bandwidth, bandwidth_scale=self.bandwidth_scale)
-        return mean
+        # A fit that holds nothing out takes no gap. Its errors still get this one.
+        is_searched = isinstance(mean.bandwidth, str) and mean.bandwidth not in RULES[2:]
+        return (
+            mean.set_params(cv_gap=self.cv_gap)
+            if is_searched or check.is_auto(self.shrinkage)
+            else mean
+        )
 
     def _fit_variance(self, mean: Any, residuals: Residuals) -> None:
+        self.cv_gap_ = residuals.gap
         self.mean_estimator_, self.mean_bandwidth_ = mean, getattr(mean, "bandwidth_", None)
         distinct = residuals.distinct
         X, y = residuals.X.values[distinct], residuals.y[None, distinct]
@@ -195,6 +222,7 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
             KERNELS[self.kernel],
             flat=True,
             levels=Levels.of(self._schema.levels),
+            gap=residuals.gap,
         )
         # The error at a leverage point says nothing about the noise.
         kept = np.flatnonzero(rows.trimmed_weights)
@@ -208,36 +236,72 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
         shrinkage = check.check_shrinkage(self.shrinkage)
         has_arch = self.variance_estimator is None and self.method != "direct" and shrinkage != 0
         self._floor = SMOOTH_FLOOR if has_arch else volatility.LOOSE_FLOOR
-        fit_baseline = volatility.fit_arch if has_arch else volatility.fit_constant
+        has_neighbors = self._takes_neighbors(rows, has_arch)
+        # Along a trend in several columns, the ARCH model's squares soon dwarf what was seen.
+        is_bounded = not has_arch or (has_neighbors and is_trending(rows))
+        fit_baseline = volatility.fit_constant if is_bounded else volatility.fit_arch
         self._factors = volatility.level_factors(rows, squares)
         of_levels = volatility.level_product(rows.X, self._factors)
         self._knots, self._arch = fit_baseline(rows.with_responses(squares[None] / of_levels))
         self._averages_bands = has_arch
         baseline = self._baseline(rows.X)
         sample = rows.with_responses(squares[None] / baseline)
+        if check.is_auto(self.cv_gap) and has_slow_columns(sample):  # spells of volatility leak too
+            sample = replace(sample, gap=max(sample.gap, with_gap(sample, None).gap))
+        errors = residuals.errors[distinct[kept]]
+        self._roots = None
+        if has_neighbors:
+            held_out: Floats = baseline * self._fit_roots(sample, shrinkage)
+        else:
+            held_out = self._fit_squares(sample, squares, shrinkage, residuals, kept)
+        self.standardized_residuals_ = errors / np.sqrt(np.maximum(held_out, self._least))
+
+    def _takes_neighbors(self, rows: Sample, has_arch: bool) -> bool:
+        if not isinstance(self.bandwidth, str) or rows.is_explained:
+            return False
+        is_open = self.bandwidth == "auto" and self.method == "residual" and has_arch
+        return self.bandwidth == "neighbors" or (is_open and is_large_table(rows))
+
+    def _fit_roots(self, sample: Sample, shrinkage: float | None) -> Floats:
+        """Returns each row's held-out ratio to the baseline."""
+        roots, self.bandwidth_curve_ = Roots.fit(sample, shrinkage, self.bandwidth_scale)
+        self._roots = roots
+        self._sample = sample
+        self._store_smoothing(roots.smooth.sample, roots.smooth.bandwidth, roots.smooth.shrinkage)
+        return roots.held_out
+
+    def _fit_squares(
+        self,
+        sample: Sample,
+        squares: Floats,
+        shrinkage: float | None,
+        residuals: Residuals,
+        kept: Indices,
+    ) -> Floats:
+        """Returns each row's held-out variance. ``sample`` holds the squares over the baseline."""
+        baseline = self._baseline(sample.X)
         # Neighbouring differences share rows, so they cannot cross-validate a bandwidth.
         if self.variance_estimator is None:
             sample = self._choose_bandwidth(sample, shrinkage)
         smoothed = sample
         if self.method == "difference":
-            squares = np.maximum(rivals.differences(rows) ** 2, self._least)
-            smoothed = rows.with_responses(squares[None] / baseline)
+            y = residuals.y[None, residuals.distinct[kept]]
+            squares = np.maximum(rivals.differences(replace(sample, y=y)) ** 2, self._least)
+            smoothed = sample.with_responses(squares[None] / baseline)
         self._sample = smoothed
 
         if self.variance_estimator is not None:
-            held_out = self._fit_regressor(smoothed, squares, residuals, kept)
-        elif self.method == "direct":  # its bias must show in the standardised residuals
-            held_out = self._variance(self._schema.table(rows.X))
-        else:
-            fit, shrinkages = sample.held_out(*self._smoothing), np.array([self.shrinkage_])
-            held_out = (
-                baseline * volatility.held_out_ratios(sample, fit, shrinkages, self._floor)[0]
-            )
-        errors = residuals.errors[distinct[kept]]
-        self.standardized_residuals_ = errors / np.sqrt(np.maximum(held_out, self._least))
+            return self._fit_regressor(smoothed, squares, residuals, kept)
+        if self.method == "direct":  # its bias must show in the standardised residuals
+            return self._variance(self._schema.table(sample.X))
+        fit = sample.held_out(*self._smoothing)
+        shrinkages = np.array([self.shrinkage_])
+        return baseline * volatility.held_out_ratios(sample, fit, shrinkages, self._floor)[0]
 
     def _choose_bandwidth(self, sample: Sample, shrinkage: float | None) -> Sample:
-        rule = check.check_bandwidth("bandwidth", self.bandwidth, self.n_features_in_, RULES)
+        rule = check.check_bandwidth("bandwidth", self.bandwidth, self.n_features_in_, _RULES)
+        if isinstance(rule, str) and rule == "neighbors":  # there is nothing left to smooth
+            rule = "auto"
         scale, loss = self.bandwidth_scale, volatility.quasi_likelihood
         given = check.check_level_weights(self.bandwidth, self._schema.levels)
         sample, choice = choose_with_levels(
@@ -249,12 +313,16 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
         if self.method == "direct":  # one bandwidth must resolve both moments
             bandwidth = np.minimum(bandwidth, self.mean_estimator_.bandwidth_)
             shrinkage = min(shrinkage, self.mean_estimator_.shrinkage_)
+        self.bandwidth_curve_ = choice.curve
+        self._store_smoothing(sample, bandwidth, shrinkage)
+        return sample
+
+    def _store_smoothing(self, sample: Sample, bandwidth: Floats, shrinkage: float) -> None:
         self._smoothing = bandwidth, shrinkage
         self.bandwidth_, self.shrinkage_ = bandwidth.copy(), shrinkage
         if sample.levels is not None:
             self.bandwidth_[sample.levels.columns] = sample.levels.weights
-        self.bandwidth_curve_, self.variance_estimator_ = choice.curve, None
-        return sample
+        self.variance_estimator_ = None
 
     def _fit_regressor(
         self, sample: Sample, squares: Floats, residuals: Residuals, kept: Indices
@@ -288,6 +356,8 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
 
     def _variance(self, table: Table) -> Floats:
         sample, X = self._sample, table.values
+        if (roots := self._roots) is not None:
+            return np.maximum(roots(X) * self._baseline(X), self._least)
         if self.variance_estimator_ is not None:
             variance = checked_prediction(self.variance_estimator_, table.source)
         elif self._responses is not None:
@@ -378,6 +448,9 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
 
     def _bounds(self, X: Floats, variance: Floats, level: float) -> Floats:
         sample, baseline = self._sample, self._baseline(X)
+        if (roots := self._roots) is not None:
+            centre, error = roots.log_band(X)
+            return bands.chi_squared_bounds(np.exp(centre) * baseline, error, level)
         at_rows, squares = self._baseline(sample.X), self.standardized_residuals_**2
         if self._method != "difference":
             # Fitted variances hide the kurtosis, and one held-out variance on its floor
@@ -430,6 +503,9 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
         if self._method != "direct":
             mean = Wrapped.of(self.mean_estimator_).fixed()
             copy.set_params(mean_estimator=mean, mean_bandwidth="auto")
+        if self._roots is not None:  # no setting holds its metric
+            scale = undersmoothing * self.bandwidth_scale
+            return copy.set_params(bandwidth="neighbors", bandwidth_scale=scale)
         if self.variance_estimator_ is None:
             return copy.set_params(
                 bandwidth=self.bandwidth_, bandwidth_scale=undersmoothing, shrinkage=self.shrinkage_
@@ -464,8 +540,17 @@ def describe_variance(model: ResidualVarianceEstimator, names: list[str]) -> lis
     lines = ["Mean", *summary.of_wrapped(model.mean_estimator_, names), "Variance"]
     if model.variance_estimator_ is not None:
         return [*lines, *summary.of_wrapped(model.variance_estimator_)]
-    smooth, baseline = Smooth(model._sample, *model._smoothing), model._baseline(model._sample.X)
+    sample = model._sample
+    if (roots := model._roots) is not None:
+        smooth: Smooth = roots.smooth
+        ratios = roots.held_out
+    else:
+        smooth = Smooth(sample, *model._smoothing)
+        fit = sample.held_out(*model._smoothing)
+        ratios = volatility.held_out_ratios(
+            sample, fit, np.array([smooth.shrinkage]), model._floor
+        )[0]
+    baseline = model._baseline(sample.X)
+    lines += windows_in_words(smooth, model.bandwidth_, names)
     is_arch = bool(model._arch[1:].any())
-    return lines + summary.of_ratio(
-        smooth, baseline, is_arch, model._floor, model.bandwidth_, names
-    )
+    return lines + summary.of_ratio(smooth, sample.y[0] * baseline, ratios * baseline, is_arch)

@@ -6,9 +6,8 @@ import numpy as np
 
 from .._composition import Wrapped
 from .._local import Smooth
-from .._local.summary import column_table, describe, is_smoothed_away
+from .._local.summary import describe
 from .._typing import Floats
-from .volatility import held_out_ratios
 
 
 def of_wrapped(estimator: Any, names: list[str] | None = None) -> list[str]:
@@ -20,15 +19,10 @@ def of_wrapped(estimator: Any, names: list[str] | None = None) -> list[str]:
     return [str(inner.summary()) if hasattr(inner, "summary") else repr(inner)]
 
 
-def of_ratio(
-    smooth: Smooth, baseline: Floats, is_arch: bool, floor: float, bandwidth: Any, names: list[str]
-) -> list[str]:
-    """``smooth`` is of the squared residuals over their ``baseline``."""
-    sample, kind = smooth.sample, "an ARCH model" if is_arch else "a constant"
-    fit, squares = sample.held_out(smooth.bandwidth, smooth.shrinkage), sample.y[0] * baseline
-    held_out = baseline * held_out_ratios(sample, fit, np.array([smooth.shrinkage]), floor)[0]
+def of_ratio(smooth: Smooth, squares: Floats, held_out: Floats, is_arch: bool) -> list[str]:
+    """From the squared residuals and their held-out variances. ``smooth`` corrects a baseline."""
+    kind = "an ARCH model" if is_arch else "a constant"
     return [
-        *column_table(sample, bandwidth, names, is_smoothed_away(smooth)),
         f"A local fit with {smooth.degrees_of_freedom():.1f} degrees of freedom, times {kind}",
         f"Held-out QLIKE: {np.mean(np.log(held_out) + squares / held_out):.4g}, against "
         f"{np.log(squares.mean()) + 1:.4g} for a constant variance",

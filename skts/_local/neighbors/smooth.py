@@ -1,7 +1,8 @@
 """The fitted planes, and how they are blended into a prediction."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -20,15 +21,35 @@ _ANCHORS_PER_WINDOW, _FEWEST_ANCHORS, _MOST_ANCHORS = 45, 700, 2500
 _CANDIDATES_PER_ANCHOR, _N_DRAWS, _SPREADING = 20, 4, 3.0
 _N_BLENDED, _CLOSENESS = 64, 3.0
 _FADE = 1.0  # beyond the rows, the planes fade over this many standard deviations
-_N_FOLDS = 5
+_N_FOLDS = 4
 _STEP = 0.2  # of a difference quotient, in standard deviations; a shorter one is noisier
 
 
 @record("planes")
-class Planes(NamedTuple):
+@dataclass(frozen=True)
+class Planes:
     points: Floats  # the anchors, in the metric
     squared_radii: Floats  # of their windows
     coefficients: Floats  # (anchors, terms, responses)
+
+    def blended(self, points: Floats, anchors: Indices, weights: Floats, degree: int) -> Floats:
+        """Of shape (queries, responses), from (queries, blended) ``anchors`` and ``weights``."""
+        n_anchors, n_terms, n_responses = self.coefficients.shape
+        if degree == 1:  # a blend of planes is a plane, which is far quicker to evaluate
+            mixing = _sparse(weights, anchors, n_anchors)
+            slopes = mixing @ self.coefficients.reshape(n_anchors, -1)
+            slopes = slopes.reshape(-1, n_terms, n_responses)[:, 1:]
+            return mixing @ self.at_origin + np.einsum("qa,qar->qr", points, slopes)
+        design = terms(points[:, None] - self.points[anchors], self.squared_radii[anchors], degree)
+        places = anchors[..., None] * n_terms + np.arange(n_terms)
+        mixing = _sparse(design * weights[..., None], places, n_anchors * n_terms)
+        return mixing @ self.coefficients.reshape(-1, n_responses)
+
+    @cached_property
+    def at_origin(self) -> Floats:
+        """Each plane's value at the point zero."""
+        rises = np.einsum("pa,par->pr", self.points, self.coefficients[:, 1:])
+        return self.coefficients[:, 0] - rises
 
 
 @record("neighbors")
@@ -74,26 +95,17 @@ class Neighbors(Smooth):
 
     def estimate(self, Z: Floats) -> Estimate:
         points = self.features(Z) @ self.metric.matrix
-        anchors, squared_radii, coefficients = self.planes
-        n_terms = coefficients.shape[1]
-        flat = coefficients.reshape(-1, coefficients.shape[2])
+        planes = self.planes
 
         def blend(batch: slice, nearby: Nearby) -> Floats:
-            radii = squared_radii[nearby.rows]
             # The first factor is zero where an anchor joins or leaves, which keeps the blend
             # continuous. The second favours the anchors whose own window holds the query.
-            weights = (1 - nearby.squares / nearby.squared_radius) ** 2
-            weights /= (1 + _CLOSENESS * nearby.squares / radii) ** 3
+            remoteness = 1 + _CLOSENESS * nearby.squares / planes.squared_radii[nearby.rows]
+            weights = ((1 - nearby.squares / nearby.squared_radius) / remoteness) ** 2 / remoteness
             weights /= weights.sum(axis=1, keepdims=True)
-            offsets = points[batch, None] - anchors[nearby.rows]
-            design = terms(offsets, radii, self.sample.degree) * weights[..., None]
-            # As a sparse matrix, since a bootstrap's many responses are too large to gather.
-            places = nearby.rows[..., None] * n_terms + np.arange(n_terms)
-            starts = np.arange(len(design) + 1) * design[0].size
-            matrix = csr_array((design.ravel(), places.ravel(), starts), (len(design), len(flat)))
-            return matrix @ flat
+            return planes.blended(points[batch], nearby.rows, weights, self.sample.degree)
 
-        nearest = Nearest(anchors, self.sample.n_jobs)
+        nearest = Nearest(planes.points, self.sample.n_jobs)
         values = np.vstack(nearest.map(blend, points, _N_BLENDED)).T
         return Estimate(self.sample.prior(Z) + self.fading(Z) * values, 0)
 
@@ -169,6 +181,12 @@ class Neighbors(Smooth):
         radii, coefficients = zip(*windows.around(fit, rows, self.count), strict=True)
         planes = Planes(windows.points[rows], np.concatenate(radii), np.concatenate(coefficients))
         return replace(self, sample=sample, planes=planes)
+
+
+def _sparse(values: Floats, places: Indices, n_columns: int) -> Any:
+    """A row for each query. A bootstrap's many responses would be too large to gather."""
+    starts = np.arange(len(values) + 1) * values[0].size
+    return csr_array((values.ravel(), places.ravel(), starts), (len(values), n_columns))
 
 
 def _spread_out(points: Floats, count: int) -> Indices:

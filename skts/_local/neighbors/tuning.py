@@ -29,7 +29,7 @@ class Effort(NamedTuple):
 
     n_rounds: int = 3
     n_steps: int = 40
-    n_rows: int = 10_000
+    n_rows: int = 8000
 
 
 @single_blas_thread()

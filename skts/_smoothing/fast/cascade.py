@@ -28,6 +28,7 @@ Path = Callable[[SumProblem], Iterator[Sums]]
 
 FEW_QUERIES = 4
 _PAIRS_TO_SORT = 100_000
+_PAIRS_AT_ONCE = 16_384  # of a row and a neighbour in time; their monomials stay in the cache
 _CHUNK_SIZE = 32_768
 _FARTHEST = 1e30  # in bandwidths; keeps powers of a distance from overflowing
 
@@ -111,10 +112,15 @@ class Cascade:
         """Subtract from the moments at rows ``at`` those rows and their neighbours in time."""
         for moment, summand in zip(moments, self.summands, strict=True):
             moment[0] -= summand.select(at).values
-        for step in (*range(-gap, 0), *range(1, gap + 1)):
-            rows = np.clip(at + step, 0, self.points.shape[1] - 1)
-            offsets = (self.points[:, rows] - self.points[:, at]) / self.units[:, None]
-            weights = self.kernel(offsets / self.widths[:, None]) * (rows == at + step)
+        steps = np.delete(np.arange(-gap, gap + 1), gap)[:, None]
+        size = max(_PAIRS_AT_ONCE // len(at), 1)
+        for start in range(0, len(steps), size):
+            wanted = at + steps[start : start + size]
+            rows = wanted.clip(0, self.points.shape[1] - 1)
+            offsets = self.points.take(rows, axis=1) - self.points[:, None, at]
+            offsets /= self.units[:, None, None]
+            weights = self.kernel(offsets / self.widths[:, None, None]) * (rows == wanted)
             basis = monomials(offsets * (weights > 0), self.summands[0].degree)
             for moment, (values, _) in zip(moments, self.summands, strict=True):
-                moment -= basis[: len(moment), None] * (weights * values[:, rows])
+                weighted = weights * values.take(rows, axis=1)
+                moment -= np.einsum("tsq,csq->tcq", basis[: len(moment)], weighted)
