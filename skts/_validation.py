@@ -79,6 +79,25 @@ def check_feature(feature: Any, names: list[Any], name: str = "feature") -> int:
     return names.index(feature)
 
 
+def check_interactions(interactions: Any, names: list[Any]) -> list[tuple[int, ...]]:
+    """Each term's columns, by position."""
+    is_list = isinstance(interactions, list | tuple | np.ndarray)
+    if not is_list or not all(np.ndim(term) == 1 and len(term) in (2, 3) for term in interactions):
+        raise ValueError(
+            "interactions must be None, 'auto', or a list of tuples of two or three columns, "
+            f"such as [(0, 1)]; got {interactions!r}."
+        )
+    where = "Each column of interactions"
+    terms = [tuple(check_feature(f, names, where) for f in term) for term in interactions]
+    if any(len(set(term)) < len(term) for term in terms) or len(set(map(frozenset, terms))) < len(
+        terms
+    ):
+        raise ValueError(
+            f"interactions repeats a column or a term: {interactions!r}. Name each once."
+        )
+    return terms
+
+
 def check_number(name: str, value: Any, *, allow_zero: bool = False, also: str = "") -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()

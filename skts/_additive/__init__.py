@@ -4,6 +4,8 @@
 
 Each mⱼ is a line plus a *curve*, its nonlinear part. Read `regressor`, then `instrumental` (the
 paper's estimator), `backfitting` (the default), `components` (the fitted functions) and `links`.
+`grids` and `blocked` choose bandwidths on many rows, `interactions` adds terms in several columns,
+and `model` puts the parts together.
 """
 
 from .regressor import AdditiveIVRegressor

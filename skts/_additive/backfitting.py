@@ -6,15 +6,17 @@ jointly, so nearly collinear lags cannot trade a slope back and forth, and the c
 fade where rows run out. Under a link the residuals are those of local scoring.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .._bandwidth import choose, refine, unless_linear
+from .._bandwidth import Choice, choose, refine, unless_linear
 from .._bandwidth.caution import drift, is_trending
 from .._smoothing import Line, Sample
 from .._typing import Floats
 from .._validation import is_auto
+from .blocked import FEWEST_ROWS, choose_on_blocks
 from .effects import best_weight, level_means
 from .links import Link
 
@@ -37,42 +39,66 @@ class Smoothing(NamedTuple):
 class Backfit:
     """The state of a backfit. Lists and first axes run over the columns that are not redundant."""
 
-    def __init__(self, sample: Sample, link: Link, curves: Floats) -> None:
-        self.sample, self.link, self.curves = sample, link, curves
-        self.y, self.n_sweeps = sample.y[0], 0
-        self.drifts, self.trends = drift(sample) > 0, is_trending(sample)
+    def __init__(
+        self, sample: Sample, link: Link, curves: Floats, offset: Floats | None = None
+    ) -> None:
+        """An ``offset`` is a part of the predictor that is fitted already: the interactions."""
+        self.sample = sample
+        self.link = link
+        self.curves = curves
+        self.offset = 0.0 if offset is None else offset
+        self.y = sample.y[0]
+        self.n_sweeps = 0
+        self.drifts = drift(sample) > 0
+        self.trends = is_trending(sample)
         self.stride = link.stride(self.y)
-        self.columns = [
-            Sample.build(
-                sample.X[:, [j]],
-                sample.y,
-                sample.weights,
-                sample.kernel,
-                degree=sample.degree,
-                gap=sample.gap,
-            )
-            for j in sample.line.columns
-        ]
-        self.bandwidths, self.shrinkages = np.ones(len(curves)), np.ones(len(curves))
+        is_table = bool(sample.gap) or offset is not None
+        self.holds_out_blocks = is_table and len(self.y) >= FEWEST_ROWS
+        self.weights = sample.weights
+        self.columns = [self._column(j) for j in sample.line.columns]
+        self.bandwidths = np.ones(len(curves))
+        self.shrinkages = np.ones(len(curves))
         places = np.empty(0, np.intp) if sample.levels is None else sample.levels.columns
         self.codes = sample.X[:, places].T.astype(np.intp)
-        self.effects, self.level_weights = np.zeros(self.codes.shape), np.ones(len(places))
-        intercept = link.intercept(self.y, curves.sum(axis=0), sample.trimmed_weights)
-        self.linear: Floats = np.full(len(self.y), intercept)
+        self.effects = np.zeros(self.codes.shape)
+        self.level_weights = np.ones(len(places))
+        start = curves.sum(axis=0) + self.offset
+        self.linear: Floats = np.full(
+            len(self.y), link.intercept(self.y, start, sample.trimmed_weights)
+        )
         self.fit_line()
+
+    def _column(self, j: int) -> Sample:
+        sample = self.sample
+        return Sample.build(
+            sample.X[:, [j]],
+            sample.y,
+            self.weights,
+            sample.kernel,
+            degree=sample.degree,
+            gap=sample.gap,
+        )
 
     @property
     def predictor(self) -> Floats:
-        return self.linear + self.curves.sum(axis=0) + self.effects.sum(axis=0)
+        return self.linear + self.curves.sum(axis=0) + self.effects.sum(axis=0) + self.offset
+
+    def reweight(self) -> None:
+        """Under Poisson's weights, follow the fitted mean."""
+        if self.link.is_poisson:
+            self.weights = self.sample.trimmed_weights * self.link.weights(self.predictor)
+            self.weights /= self.weights.mean()
 
     def fit_line(self) -> None:
-        X, weights = self.sample.numeric, self.sample.weights
-        step = Line.fit(X, self.link.residuals(self.y, self.predictor)[None], weights)(X)[0]
+        self.reweight()
+        X = self.sample.numeric
+        step = Line.fit(X, self.link.residuals(self.y, self.predictor)[None], self.weights)(X)[0]
         self.linear = self.linear + step / max(np.abs(step).max() / self.stride, 1.0)
 
     def fit_effects(self, smoothing: Smoothing | None) -> None:
-        weights = self.sample.trimmed_weights
         for k, codes in enumerate(self.codes):
+            self.reweight()
+            weights = self.sample.trimmed_weights if self.weights is None else self.weights
             partial = self.effects[k] + self.link.residuals(self.y, self.predictor)
             if smoothing is not None:
                 given = smoothing.level_weights
@@ -88,7 +114,11 @@ class Backfit:
 
     def partial(self, k: int) -> Sample:
         residuals = self.link.residuals(self.y, self.predictor)
-        return self.columns[k].with_responses((self.curves[k] + residuals)[None])
+        column = self.columns[k]
+        if self.link.is_poisson:
+            self.reweight()
+            column = replace(column, weights=self.weights)
+        return column.with_responses((self.curves[k] + residuals)[None])
 
     def update(self, k: int, partial: Sample) -> None:
         smoother, shrinkage = partial.smoother(self.bandwidths[[k]]), self.shrinkages[k]
@@ -117,12 +147,9 @@ class Backfit:
         for k in range(len(self.columns)):
             partial = self.partial(k)
             if smoothing is not None:
-                rule, shrinkage = smoothing.rules[k], smoothing.shrinkages[k]
-                choice = choose(partial, rule, shrinkage, scale=smoothing.scale)
-                if is_auto(rule):
-                    choice = unless_linear(
-                        partial, choice, shrinkage, smoothing.scale, self.drifts, self.trends
-                    )
+                choice = self._choose(
+                    partial, smoothing.rules[k], smoothing.shrinkages[k], smoothing.scale
+                )
                 self.bandwidths[k], self.shrinkages[k] = choice.bandwidth[0], choice.shrinkage
             elif chosen_on is not None and not partial.is_explained:
                 refined = refine(partial, self.bandwidths[[k]], self.shrinkages[k], chosen_on)
@@ -132,6 +159,16 @@ class Backfit:
         spread = min(self.link.residuals(self.y, self.predictor).std(), self.stride)
         spread = max(spread, 1e-8 * np.abs(self.linear).max(), 1e-300)
         return float(np.sqrt(((self.state - before) ** 2).mean(axis=1)).max() / spread)
+
+    def _choose(
+        self, partial: Sample, rule: str | Floats, shrinkage: float | None, scale: float
+    ) -> Choice:
+        if is_auto(rule) and self.holds_out_blocks and not partial.is_explained:
+            return choose_on_blocks(partial, shrinkage, scale)
+        choice = choose(partial, rule, shrinkage, scale=scale)
+        if is_auto(rule):
+            return unless_linear(partial, choice, shrinkage, scale, self.drifts, self.trends)
+        return choice
 
     @property
     def state(self) -> Floats:

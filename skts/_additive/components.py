@@ -14,9 +14,11 @@ from .._smoothing import Line, Sample, some_rows
 from .._storage import record
 from .._typing import Floats
 from .._validation import is_auto
+from .axes import fading
 from .backfitting import TOLERANCE, Backfit, Smoothing
 from .grids import start_on_grids
 from .instrumental import convolution_ratio, instrumented_samples
+from .interactions import Interactions, Surface
 from .links import Link
 
 # The instruments cost quadratic time, so a mere starting value sees only so many rows.
@@ -24,9 +26,6 @@ from .links import Link
 _ROWS_TO_START = 600
 _ROWS_TO_CHOOSE = 2500
 _AFTER_GRIDS = 3e-3  # a sweep on the rows that moves less only undoes the binning
-# Beyond the rows, a curve fades over this many standard deviations of its column.
-# Study: `real_one_step`.
-_FADE = 0.5
 
 
 @record("curve")
@@ -57,7 +56,7 @@ class Curve:
         line, inside = self.sample.line, self.inside(x)[:, 0]
         values = self.local(x) + self.inner_slope * (inside - line.centre)
         if self.fades:
-            values *= np.exp(-0.5 * ((x - inside) / (_FADE * line.spread)) ** 2)
+            values *= fading(x - inside, line.spread)
         return values
 
 
@@ -72,6 +71,7 @@ class Components:
     # Of each categorical column: a value for each level, then zero for a new one.
     effects: dict[int, Floats] = field(default_factory=dict)
     level_weights: Floats | None = None
+    margins: list[Surface] = field(default_factory=list)  # main effects out of the interactions
 
     def __call__(self, X: Floats, centre: Floats) -> Floats:
         values = (X - centre) * self.slopes
@@ -79,6 +79,8 @@ class Components:
             values[:, j] += curve(X[:, j])
         for j, of_level in self.effects.items():
             values[:, j] = of_level[X[:, j].astype(np.intp)]
+        for margin in self.margins:
+            values[:, margin.columns[0]] += margin(X)
         return values
 
 
@@ -107,17 +109,25 @@ def backfitted_components(
     smoothing: Smoothing,
     density_bandwidth: Floats,
     n_sweeps: int | None,
+    interactions: Interactions | None = None,
 ) -> Components:
-    """So many sweeps from the instrumental fit, or as many as convergence takes."""
+    """So many sweeps from a first fit, or as many as convergence takes."""
     n_rows = len(sample.X)
     is_searched = all(map(is_auto, smoothing.rules))
-    is_plain = link.is_identity and sample.levels is None and n_sweeps is None
+    is_plain = (
+        link.is_identity and sample.levels is None and n_sweeps is None and interactions is None
+    )
     is_default = is_searched and smoothing.scale == 1 and set(smoothing.shrinkages) == {None}
     is_independent = not (drift(sample) or sample.gap)
     if start := start_on_grids(sample) if is_plain and is_default and is_independent else None:
         fit = Backfit(sample, link, start.curves)
         fit.bandwidths[:], fit.shrinkages[:] = start.bandwidths, start.shrinkages
-    elif n_sweeps is None and is_searched and n_rows > 1.5 * _ROWS_TO_CHOOSE:
+    elif (
+        n_sweeps is None
+        and is_searched
+        and n_rows > 1.5 * _ROWS_TO_CHOOSE
+        and not (sample.gap or interactions)
+    ):
         few = sample.subset(some_rows(n_rows, _ROWS_TO_CHOOSE))
         unscaled = smoothing._replace(scale=1.0)
         rough = backfitted_components(few, link, unscaled, density_bandwidth, None)
@@ -128,7 +138,11 @@ def backfitted_components(
         fit.sweep(chosen_on=_ROWS_TO_CHOOSE)
         fit.bandwidths *= smoothing.scale
     else:
-        fit = Backfit(sample, link, _starting_curves(sample, link, density_bandwidth))
+        if interactions is None:
+            fit = Backfit(sample, link, _starting_curves(sample, link, density_bandwidth))
+        else:
+            offset = np.sum([surface(sample.X) for surface in interactions.surfaces], axis=0)
+            fit = Backfit(sample, link, interactions.curves, offset)
         # Choose once more when the other components have settled a little.
         is_open = None in smoothing.shrinkages or any(isinstance(r, str) for r in smoothing.rules)
         is_open |= sample.levels is not None
@@ -136,7 +150,9 @@ def backfitted_components(
         plan = {0: smoothing._replace(scale=1.0), last_choice: smoothing}
         for count in range(n_sweeps or last_choice + 1):
             fit.sweep(plan.get(count))
-    is_converged = n_sweeps is not None or fit.converge(_AFTER_GRIDS if start else TOLERANCE)
+    is_converged = n_sweeps is not None or fit.converge(
+        _AFTER_GRIDS if start or fit.holds_out_blocks else TOLERANCE
+    )
 
     # A series that leaves its range is safest with the plain linear fit. Under a link
     # there is no such fit, and a variance does not return to normal in the tails.

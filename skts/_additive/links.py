@@ -1,17 +1,19 @@
 """Links between a conditional mean and an additive predictor.
 
-A fit assumes that the link also steadies the variance, as the logarithm does for
-squared residuals. Every row then has the same weight on the link's scale.
+A fit assumes that the link also steadies the variance, as the logarithm does for squared
+residuals. Every row then has the same weight on the link's scale. Counts are the exception: their
+variance follows the mean, so on a log scale small ones are far noisier, and weigh less.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from scipy import optimize, special
 
+from .._local.quantiles import zero_share
 from .._typing import Floats
 
 # A positive mean stays within this factor of the average response.
@@ -26,6 +28,7 @@ class Link:
     inverse: Callable[[Floats], Floats]
     average: float  # of the responses
     power: float | None = None  # of a Box-Cox link, the logarithm being 0
+    is_poisson: bool = False
 
     @classmethod
     def named(cls, link: Any, power: float, average: float) -> "Link":
@@ -54,6 +57,15 @@ class Link:
     @property
     def is_identity(self) -> bool:
         return self.name == "identity"
+
+    def suited_to(self, y: Floats) -> "Link":
+        """Poisson's weights for the logarithm of counts, or of amounts that are often zero."""
+        is_counted = bool((y == y.round()).all()) or zero_share(y) > 0
+        return replace(self, is_poisson=self.power == 0 and is_counted)
+
+    def weights(self, predictor: Floats) -> Floats | float:
+        """Of the rows, on the link's scale; about one on average."""
+        return self.mean(predictor) / self.average if self.is_poisson else 1.0
 
     def check_domain(self, y: Floats) -> None:
         """A response may sit on the edge of the domain, as a zero does for the logarithm."""
@@ -114,7 +126,8 @@ class Link:
             return start
 
         def balance(shift: float) -> float:
-            return float(weights @ self.residuals(y, components + start + shift))
+            predictor = components + start + shift
+            return float(weights @ (self.weights(predictor) * self.residuals(y, predictor)))
 
         for reach in self.stride(y) * 2.0 ** np.arange(-2, 7):
             if balance(-reach) * balance(reach) < 0:

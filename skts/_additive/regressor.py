@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from scipy import stats
 from sklearn.base import RegressorMixin, clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
@@ -14,8 +13,8 @@ from sklearn.utils.validation import check_is_fitted
 from .. import _validation as check
 from .._bandwidth import RULES, SHRINKAGES, choose, robust_spread, with_gap
 from .._base import Estimator, atomic, public
-from .._local import Smooth
-from .._local.summary import column_table, fit_lines, is_smoothed_away
+from .._local.importance import importances
+from .._parallel import progress_in_shares
 from .._schema import Schema
 from .._smoothing import KERNELS, Levels, Sample, clean_rows, outlying_rows
 from .._storage import Stored
@@ -30,7 +29,10 @@ from .components import (
     instrumental_margin,
     oracle_interval,
 )
+from .interactions import Columns, Surface, fit_interactions, split_off_margins
 from .links import Link
+from .model import Model
+from .summary import error_lines, term_lines
 
 _DENSITY_RULES = ("auto", "rule_of_thumb", "oversmoothed")
 
@@ -73,6 +75,12 @@ class AdditiveIVRegressor(RegressorMixin, Estimator):
         category and text columns and, unless ``bandwidth`` is given, its boolean ones.
     cv_gap : "auto" or int, default="auto"
         Rows on either side in time to hold out with each row; see `LocalLinearRegressor`.
+    interactions : None, "auto" or list of tuples, default=None
+        Smooth terms in two or three columns, each named by a tuple of names or
+        positions. "auto" finds those that help on held-out blocks of time, if any do.
+        The arguments above set the components; a term chooses its own smoothing.
+    verbose : int, default=0
+        Show the progress of the fit if positive.
 
     Attributes
     ----------
@@ -86,6 +94,11 @@ class AdditiveIVRegressor(RegressorMixin, Estimator):
         Number of sweeps made.
     component_names_ : list of str
         The columns' names, or x0, x1 and so on.
+    interactions_ : list of tuples
+        The terms' columns, by name if X had names and otherwise by position. Those
+        that "auto" found are in order of the variance that they explain.
+    feature_importances_ : ndarray of shape (n_features,)
+        Each column's share in how much predictions change when it is shuffled.
     cv_gap_ : int
         The gap used.
     n_features_in_ : int
@@ -108,6 +121,8 @@ class AdditiveIVRegressor(RegressorMixin, Estimator):
     """
 
     _curves = Stored[dict[int, Curve]]()
+    _surfaces = Stored[list[Surface]]()
+    _margins = Stored[list[Surface]]()
     _schema = Stored[Schema]()
 
     def __init__(
@@ -124,6 +139,8 @@ class AdditiveIVRegressor(RegressorMixin, Estimator):
         shrinkage: Any = "auto",
         categorical_features: Any = "from_dtype",
         cv_gap: int | str = "auto",
+        interactions: Any = None,
+        verbose: int = 0,
     ) -> None:
         self.bandwidth = bandwidth
         self.bandwidth_scale = bandwidth_scale
@@ -136,6 +153,8 @@ class AdditiveIVRegressor(RegressorMixin, Estimator):
         self.shrinkage = shrinkage
         self.categorical_features = categorical_features
         self.cv_gap = cv_gap
+        self.interactions = interactions
+        self.verbose = verbose
 
     @atomic
     def fit(self, X: Data, y: Data, sample_weight: Data = None) -> Self:
@@ -167,6 +186,12 @@ class AdditiveIVRegressor(RegressorMixin, Estimator):
         is_plain = n_sweeps == 0
         if is_plain and schema.levels:
             raise ValueError("backfit=0, the paper's estimator, takes no categories. Use 'auto'.")
+        if is_plain:
+            check.check_unused(
+                self, "backfit=0 is the paper's additive estimator", interactions=None
+            )
+        wanted = self._wanted_interactions()
+        check.check_verbose(self.verbose)
         is_formula = isinstance(bandwidth, str) and bandwidth in ("plugin", "fan_gijbels")
         self.degree_ = degree or (1 if is_plain or is_formula else 2)
         sample, link = self._prepare(X, y, weights, is_plain)
@@ -183,11 +208,16 @@ class AdditiveIVRegressor(RegressorMixin, Estimator):
         )
         density = "oversmoothed" if check.is_auto(density) else density
         self.density_bandwidth_ = choose(sample, density, 0.0).bandwidth
+        found = None
         if is_plain:
             pilot = bandwidth if isinstance(bandwidth, str) else scale * bandwidth
             fit = instrumental_components(sample, link, pilot, smoothing, self.density_bandwidth_)
         else:
-            fit = backfitted_components(sample, link, smoothing, self.density_bandwidth_, n_sweeps)
+            with progress_in_shares(self.verbose, "fit, per cent") as advance:
+                found = fit_interactions(sample, link, wanted, advance)
+                fit = backfitted_components(
+                    sample, link, smoothing, self.density_bandwidth_, n_sweeps, found
+                )
         if not fit.is_converged:
             warnings.warn(
                 f"Backfitting did not converge in {MOST_SWEEPS} sweeps. Widen the bandwidth, "
@@ -204,8 +234,29 @@ class AdditiveIVRegressor(RegressorMixin, Estimator):
             self.bandwidth_[j], self.shrinkage_[j] = curve.bandwidth[0], curve.shrinkage
         if schema.levels:
             self.bandwidth_[list(schema.levels)] = fit.level_weights
+        self._store_interactions([] if found is None else found.surfaces, sample, wanted is None)
+        self._held_out_shifts = None if found is None else found.held_out_shifts
         self._store(fit, sample, link, is_plain)
         return self
+
+    def _wanted_interactions(self) -> list[Columns] | None:
+        """By position; None for "auto"."""
+        if self.interactions is None:
+            return []
+        if check.is_auto(self.interactions):
+            return None
+        return check.check_interactions(self.interactions, column_names(self))
+
+    def _store_interactions(self, surfaces: list[Surface], sample: Sample, by_size: bool) -> None:
+        parts = [
+            split_off_margins(surface, sample.X, sample.trimmed_weights) for surface in surfaces
+        ]
+        if by_size:
+            parts.sort(key=lambda part: -part[0](sample.X).var())
+        self._surfaces = [pure for pure, _ in parts]
+        self._margins = [margin for _, margins in parts for margin in margins]
+        labels = list(getattr(self, "feature_names_in_", range(self.n_features_in_)))
+        self.interactions_ = [tuple(labels[j] for j in pure.columns) for pure, _ in parts]
 
     def _shrinkages(self) -> list[float | None]:
         if np.ndim(self.shrinkage) == 1 and len(self.shrinkage) == self.n_features_in_:
@@ -230,6 +281,7 @@ class AdditiveIVRegressor(RegressorMixin, Estimator):
         if self.link != "boxcox":
             check.check_unused(self, "link is not 'boxcox'", link_power=0.5)
         link.check_domain(y)
+        link = link if is_plain else link.suited_to(responses[0])
         is_warped = not (link.is_identity or is_plain)
         self._warp = (np.median(X, axis=0), robust_spread(X)) if is_warped else None
         kernel = KERNELS[self.kernel]
@@ -243,15 +295,25 @@ class AdditiveIVRegressor(RegressorMixin, Estimator):
         ), link
 
     def _store(self, fit: Components, sample: Sample, link: Link, is_plain: bool) -> None:
-        self.n_iter_, self.component_names_ = fit.n_sweeps, column_names(self)
-        self._slopes, self._centre, self._X = fit.slopes, sample.line.centre, sample.X
-        self._curves, self._effects, self._y = fit.curves, fit.effects, sample.y[0]
+        self.n_iter_ = fit.n_sweeps
+        self.component_names_ = column_names(self)
+        self._slopes = fit.slopes
+        self._curves = fit.curves
+        self._effects = fit.effects
+        self._centre = sample.line.centre
+        self._X = sample.X
+        self._y = sample.y[0]
+        self._weights = sample.weights
         self._averages_bands = True
-        values = fit(sample.X, self._centre)
+        self._is_plain = is_plain
+        self._offsets = np.zeros(self.n_features_in_)
+        self.intercept_ = 0.0
+        model = self._model()
+        values = model.main_effects(sample.X)
         self._offsets = np.average(values, axis=0, weights=sample.weights)
-        total = (values - self._offsets).sum(axis=1)
+        total = (values - self._offsets).sum(axis=1) + model.interactions(sample.X).sum(axis=1)
         self.intercept_ = link.intercept(sample.y[0], total, sample.trimmed_weights)
-        self._is_plain, self._noise = is_plain, None
+        self._noise = None
         if is_plain and not link.is_identity:
             self._noise = link.residuals(sample.y[0], total + self.intercept_)
 
@@ -262,13 +324,39 @@ class AdditiveIVRegressor(RegressorMixin, Estimator):
         is_level = np.isin(np.arange(X.shape[1]), list(self._schema.levels))
         return np.where(is_level, X, spread * np.arcsinh((X - median) / spread))
 
-    def _components(self) -> Components:
-        return Components(self._slopes, self._curves, effects=self._effects)
+    def _model(self) -> Model:
+        return Model(
+            link=Link.named(*self._link),
+            intercept=self.intercept_,
+            components=Components(
+                self._slopes, self._curves, effects=self._effects, margins=self._margins
+            ),
+            centre=self._centre,
+            offsets=self._offsets,
+            surfaces=self._surfaces,
+            held_out_shifts=self._held_out_shifts,
+        )
+
+    def _sample(self) -> Sample:
+        """The rows that were fitted. Format 1 did not keep their responses."""
+        y = np.zeros(len(self._X)) if self._y is None else self._y
+        levels = Levels.of(self._schema.levels)
+        kernel = KERNELS[self.kernel]
+        return Sample.build(
+            self._X, y[None], self._weights, kernel, levels=levels, gap=self.cv_gap_
+        )
+
+    @property
+    def feature_importances_(self) -> Floats:
+        """Each column's share in how much predictions change when it is shuffled."""
+        check_is_fitted(self)
+        model = self._model()
+        return importances(lambda Z: model.mean(Z)[None], self._X)
 
     def predict(self, X: Data) -> Floats:
         """Estimate the conditional mean, of shape (n_queries,)."""
-        total = self.predict_components(X).sum(axis=1)
-        return Link.named(*self._link).mean(self.intercept_ + total)
+        X = self._queries(X)
+        return self._model().mean(X)
 
     def predict_components(self, X: Data, feature: int | str | None = None) -> Floats:
         """Evaluate each column's function, on the link's scale.
@@ -285,8 +373,25 @@ class AdditiveIVRegressor(RegressorMixin, Estimator):
         ndarray of shape (n_queries, n_features), or (n_queries,) for one feature
         """
         X = self._queries(X)
-        values = self._components()(self._warped(X), self._centre) - self._offsets
-        return values[:, self._place(feature)]
+        return self._model().main_effects(X)[:, self._place(feature)]
+
+    def predict_interactions(self, X: Data) -> Floats:
+        """Evaluate each term of ``interactions_``, on the link's scale.
+
+        The intercept, the components and these add up to the link of the prediction.
+        Each term averages about zero at every value of each of its columns.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            Queries.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, n_interactions)
+        """
+        X = self._queries(X)
+        return self._model().interactions(X)
 
     def component_interval(
         self, X: Data, level: float = 0.95, feature: int | str | None = None
@@ -295,7 +400,7 @@ class AdditiveIVRegressor(RegressorMixin, Estimator):
 
         For the paper's estimator they follow its Theorems 1 and 2, without the bias.
         After backfitting they use the oracle variance, and allow for smoothing bias
-        and for collinear columns.
+        and for collinear columns. Any interactions are taken as known.
 
         Parameters
         ----------
@@ -312,13 +417,12 @@ class AdditiveIVRegressor(RegressorMixin, Estimator):
         """
         X, level = self._queries(X), check.check_level(level)
         check.check_has_noise(len(self._curves) + 1 >= len(self._X))
-        X = self._warped(X)
-        fit, place = self._components(), self._place(feature)
-        values = fit(X, self._centre) - self._offsets
-        centres, margins = (
-            replace(fit, curves={})(X, self._centre) - self._offsets,
-            np.zeros_like(X),
-        )
+        place = self._place(feature)
+        model = self._model()
+        fit = model.components
+        values = model.main_effects(X)
+        centres = replace(fit, curves={})(X, self._centre) - self._offsets
+        margins = np.zeros_like(X)
         for k, (j, curve) in enumerate(fit.curves.items()):
             if self._is_plain:
                 centres[:, j] = values[:, j]
@@ -330,53 +434,26 @@ class AdditiveIVRegressor(RegressorMixin, Estimator):
                 )
                 centres[:, j] += centre
         for j in fit.effects:
-            margins[:, j] = self._effect_margins(j, level)[X[:, j].astype(np.intp)]
+            margins[:, j] = model.effect_margins(self._sample(), j, level)[X[:, j].astype(np.intp)]
         bounds = np.minimum(centres - margins, values), np.maximum(centres + margins, values)
         return np.stack(bounds, axis=-1)[:, place]
 
     def summary(self) -> str:
-        """The fit in words: bandwidths, shapes, and held-out error beside the linear fit's."""
+        """The fit in words: each term's shape and share, and held-out error beside the linear fit's."""
         check_is_fitted(self)
-        kernel, levels = KERNELS[self.kernel], Levels.of(self._schema.levels)
-        smooths = {j: Smooth(c.sample, c.bandwidth, c.shrinkage) for j, c in self._curves.items()}
-        is_flat = {j: is_smoothed_away(smooth)[0] for j, smooth in smooths.items()}
-        y = np.zeros(len(self._X)) if self._y is None else self._y
-        sample = Sample.build(self._X, y[None], None, kernel, levels=levels)
-        link = Link.named(*self._link)
-        lines = [
-            f"AdditiveIVRegressor: {len(y)} rows, {link.name.removeprefix('link=')} link, "
-            f"degree {self.degree_}, {self.n_iter_} sweeps",
-            *column_table(sample, self.bandwidth_, self.component_names_, is_flat),
-        ]
-        if self._y is None:  # format 1 did not keep the responses
-            return "\n".join(lines)
-        freedom = 1 + sum(smooth.degrees_of_freedom() - 1 for smooth in smooths.values())
-        freedom += sum(len(effects) - 2 for effects in self._effects.values())
-        # By generalised cross-validation: each row is given the average leverage.
-        errors = y - link.mean(self._predictor_at_rows()), sample.residuals[0]
-        n_linear = 1 + len(smooths) + sum(len(effects) - 2 for effects in self._effects.values())
-        shares = (max(1 - count / len(y), 1e-9) for count in (freedom, n_linear))
-        own, linear = (float(np.mean(e**2)) ** 0.5 / s for e, s in zip(errors, shares, strict=True))
-        return "\n".join(lines + fit_lines(freedom, own, linear, 0))
+        model = self._model()
+        sample = self._sample()
+        title = (
+            f"AdditiveIVRegressor: {len(sample.X)} rows, {model.link.name.removeprefix('link=')} "
+            f"link, degree {self.degree_}, {self.n_iter_} sweeps"
+        )
+        lines = [title, *term_lines(model, sample, self.bandwidth_, self.component_names_)]
+        return "\n".join(lines if self._y is None else lines + error_lines(model, sample))
 
     def _queries(self, X: Data) -> Floats:
         if "_schema" not in vars(self):
             check_is_fitted(self)
-        return check.check_queries(self, self._schema.encoded(X))
-
-    def _predictor_at_rows(self) -> Floats:
-        values = self._components()(self._X, self._centre) - self._offsets
-        return self.intercept_ + values.sum(axis=1)
-
-    def _effect_margins(self, j: int, level: float) -> Floats:
-        """For each level of a column, and last for a new one, which could be like any other."""
-        residuals = Link.named(*self._link).residuals(self._y, self._predictor_at_rows())
-        codes, effects = self._X[:, j].astype(np.intp), self._effects[j]
-        counts, pooled = np.bincount(codes, minlength=len(effects)), np.mean(residuals**2)
-        noise = (np.bincount(codes, residuals**2, len(effects)) + 2 * pooled) / (counts + 1)
-        variances = noise / np.maximum(counts, 1) * (1 - counts / len(codes))
-        variances[counts == 0] = effects[:-1].var() + pooled / len(codes)
-        return stats.t.ppf((1 + level) / 2, counts + 3) * np.sqrt(variances)
+        return self._warped(check.check_queries(self, self._schema.encoded(X)))
 
     def _place(self, feature: int | str | None) -> int | slice:
         if feature is None:
@@ -391,6 +468,8 @@ class AdditiveIVRegressor(RegressorMixin, Estimator):
             degree=self.degree_,
             shrinkage=self.shrinkage_,
             categorical_features=list(self._schema.levels) or None,
+            interactions=[surface.columns for surface in self._surfaces] or None,
+            verbose=0,
             cv_gap=min(self.cv_gap_, len(self._X) // 4),
         )
 

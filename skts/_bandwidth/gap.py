@@ -80,8 +80,7 @@ def _needed_gap(sample: Sample) -> int:
     if sample.is_explained or is_sorted(sample):
         return 0
     # A curve in a slow column leaves correlated residuals too, and needs no gap.
-    columns = sample.line.active((sample.X - sample.line.centre) / sample.line.spread)
-    design = sigmoid_design(np.vstack([np.ones(len(columns)), columns.T])[:, is_kept])
+    design = sigmoid_design(replace(sample, flat=False).design[:, is_kept])
     residuals = sample.residuals[:, is_kept]
     inverse = np.linalg.pinv(design @ design.T, 1e-10, hermitian=True)
     return _correlation_reach(residuals - residuals @ design.T @ inverse @ design)

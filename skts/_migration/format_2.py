@@ -18,9 +18,10 @@ def _local_linear(model: Any, state: State) -> None:
     state.update(cv_gap_=state["cv_gap"], metric_=None, n_neighbors_=None)
 
 
-@_upgrades(AdditiveIVRegressor, cv_gap=0)
+@_upgrades(AdditiveIVRegressor, cv_gap=0, interactions=None, verbose=0)
 def _additive(model: Any, state: State) -> None:
-    state.update(cv_gap_=0)
+    state.update(cv_gap_=0, interactions_=[], _surfaces=[], _margins=[])
+    state.update(_weights=None, _held_out_shifts=None)
 
 
 @_upgrades(ResidualVarianceEstimator, cv_gap=0)

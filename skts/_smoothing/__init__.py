@@ -26,13 +26,14 @@ from .rows import (
     sort_with_order,
 )
 from .sample import LEAST_SHRINKAGE, SMOOTH_FLOOR, Errors, Estimate, HeldOut, Sample
-from .smoother import Smoother
+from .smoother import SLOPE_STIFFNESS, Smoother
 
 __all__ = [
     "BELL",
     "KERNELS",
     "LEAST_SHRINKAGE",
     "OUTLIER_GAP",
+    "SLOPE_STIFFNESS",
     "SMOOTH_FLOOR",
     "Errors",
     "Estimate",

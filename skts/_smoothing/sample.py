@@ -118,7 +118,7 @@ class Sample:
             return replace(self, levels=replace(self.levels, shifts=None))
         weights = self.trimmed_weights
         shifts = self.levels.fit_shifts(
-            self.X, self.y - self.line.intercept[:, None], weights, self._design
+            self.X, self.y - self.line.intercept[:, None], weights, self.design
         )
         y = self.y - shifts @ self.levels.indicators(self.X).T
         line, levels = Line.fit(self.numeric, y, weights), replace(self.levels, shifts=shifts)
@@ -244,7 +244,7 @@ class Sample:
             of_mean = (self.y - self.line.intercept[:, None]) * n_rows / max(n_rows - 1, 1)
             return Errors(of_mean, of_mean * np.sqrt(1 - 1 / n_rows))
         errors, local = self.held_out(bandwidth, shrinkage, variances=np.ones((1, len(self.X))))
-        prior_weight = self._line_weights(local, self._design)[0]
+        prior_weight = self._line_weights(local, self.design)[0]
         via_line = np.einsum(
             "si,st,ti->i", prior_weight, self._influence @ self._influence.T, prior_weight
         )
@@ -309,18 +309,19 @@ class Sample:
         return prior_weight
 
     @cached_property
-    def _design(self) -> Floats:
+    def design(self) -> Floats:
+        """The line's standardised design, (terms, rows)."""
         return self._standardised(self.X)
 
     @cached_property
     def _influence(self) -> Floats:
         """The line's coefficients as weights on the responses."""
-        weighted = self._design * self.trimmed_weights
-        return np.linalg.pinv(weighted @ self._design.T, 1e-14, hermitian=True) @ weighted
+        weighted = self.design * self.trimmed_weights
+        return np.linalg.pinv(weighted @ self.design.T, 1e-14, hermitian=True) @ weighted
 
     @cached_property
     def _leverage(self) -> Floats:
-        return np.einsum("ti,ti->i", self._design, self._influence)
+        return np.einsum("ti,ti->i", self.design, self._influence)
 
     @cached_property
     def _line_shifts(self) -> Floats:
@@ -332,7 +333,7 @@ class Sample:
         if self.gap:
             span = 2 * self.gap + 1
             shifts = uniform_filter1d(shifts, span, mode="constant") * span
-        shifts[0] = np.einsum("ti,tri->ri", self._design, shifts)
+        shifts[0] = np.einsum("ti,tri->ri", self.design, shifts)
         if not self.flat:
             shifts[1:] /= self.line.active_scale(self.line.spread)[:, None, None]
         return shifts

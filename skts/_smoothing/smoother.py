@@ -24,7 +24,7 @@ from .windows import Window, windows
 
 # The shrinkage is this much stiffer on slopes and higher terms than on the value: a thin
 # window's slope is what goes wild, and holding it costs little bias. Study: `real_one_step`.
-_SLOPE_STIFFNESS = 20.0
+SLOPE_STIFFNESS = 20.0
 _STIFFEST = 1e100  # such a shrinkage leaves nothing of the rows, and a larger one may overflow
 _MANY_QUERIES = 10_000
 _MOST_MOMENTS = 3000
@@ -211,7 +211,7 @@ class Smoother:
         stiffness = (
             np.minimum(self.widths * self.kernel.std, 1e12) ** (2 * exponents(n_axes, degree))
         ).prod(1)
-        stiffness[1:] *= _SLOPE_STIFFNESS
+        stiffness[1:] *= SLOPE_STIFFNESS
         return FitJob(
             y=y,
             weights=self.weights,

@@ -1,0 +1,80 @@
+"""A fitted additive model: its terms, its predictor, and its errors on rows that are held out."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import stats
+
+from .._bandwidth import folds
+from .._smoothing import Sample
+from .._typing import Floats
+from .components import Components
+from .interactions import Surface
+from .links import Link
+
+_N_FOLDS = 8
+
+
+@dataclass(frozen=True)
+class Model:
+    """Its rows and queries are compressed already, if the link asks for that."""
+
+    link: Link
+    intercept: float
+    components: Components
+    centre: Floats  # of the components' lines
+    offsets: Floats  # which make each component average zero
+    surfaces: list[Surface]
+    held_out_shifts: Floats | None  # how the predictor moves without each row's fold, if known
+
+    def main_effects(self, Z: Floats) -> Floats:
+        return self.components(Z, self.centre) - self.offsets
+
+    def interactions(self, Z: Floats) -> Floats:
+        return np.reshape([surface(Z) for surface in self.surfaces], (-1, len(Z))).T
+
+    def predictor(self, Z: Floats) -> Floats:
+        return self.intercept + self.main_effects(Z).sum(axis=1) + self.interactions(Z).sum(axis=1)
+
+    def mean(self, Z: Floats) -> Floats:
+        return self.link.mean(self.predictor(Z))
+
+    def errors(self, sample: Sample) -> Floats:
+        """Of each row that was fitted, without its fold."""
+        if sample.is_saturated:
+            return sample.line_errors()[0]
+        predictor = self.predictor(sample.X)
+        shifts = (
+            self._shifts(sample, predictor)
+            if self.held_out_shifts is None
+            else self.held_out_shifts
+        )
+        stride = self.link.stride(sample.y[0])
+        return sample.y[0] - self.link.mean(predictor + shifts.clip(-stride, stride))
+
+    def _shifts(self, sample: Sample, predictor: Floats) -> Floats:
+        """To first order: the line and each curve are refitted alone, and the changes added up."""
+        X = sample.X
+        weights = sample.trimmed_weights * self.link.weights(predictor)
+        residuals = self.link.residuals(sample.y[0], predictor)[None]
+        linear = replace(sample, weights=weights / weights.mean()).with_responses(residuals)
+        curves = self.components.curves
+        shifts = -linear.prior(X)[0] - sum(curve.local(X[:, j]) for j, curve in curves.items())
+        for rest, held in folds(np.arange(len(X)), sample.gap, _N_FOLDS):
+            shifts[held] += linear.subset(rest).with_responses(residuals[:, rest]).prior(X[held])[0]
+            for j, curve in curves.items():
+                shifts[held] += replace(curve, sample=curve.sample.subset(rest)).local(X[held, j])
+        return shifts
+
+    def effect_margins(self, sample: Sample, j: int, level: float) -> Floats:
+        """For each level of a column, and last for a new one, which could be like any other."""
+        X = sample.X
+        residuals = self.link.residuals(sample.y[0], self.predictor(X))
+        codes = X[:, j].astype(np.intp)
+        effects = self.components.effects[j]
+        counts = np.bincount(codes, minlength=len(effects))
+        pooled = np.mean(residuals**2)
+        noise = (np.bincount(codes, residuals**2, len(effects)) + 2 * pooled) / (counts + 1)
+        variances = noise / np.maximum(counts, 1) * (1 - counts / len(codes))
+        variances[counts == 0] = effects[:-1].var() + pooled / len(codes)
+        return stats.t.ppf((1 + level) / 2, counts + 3) * np.sqrt(variances)
