@@ -13,8 +13,8 @@ from .._bandwidth.caution import is_trending, wide_choice
 from .._bandwidth.cross_validation import lowest_levels
 from .._bandwidth.rules import CURVED
 from .._smoothing import SLOPE_STIFFNESS, Sample
+from .._smoothing.axes import Axis
 from .._typing import Floats
-from .axes import Axis
 
 # The study behind these constants is `feature_tables`.
 FEWEST_ROWS = 500

@@ -11,10 +11,10 @@ from .._local import Smooth
 from .._local.bands import mean_band
 from .._local.intervals import bias_aware_interval
 from .._smoothing import Line, Sample, some_rows
+from .._smoothing.axes import fading
 from .._storage import record
 from .._typing import Floats
 from .._validation import is_auto
-from .axes import fading
 from .backfitting import TOLERANCE, Backfit, Smoothing
 from .grids import start_on_grids
 from .instrumental import convolution_ratio, instrumented_samples

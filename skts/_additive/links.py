@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from .._local.quantiles import zero_share
+from .._local.predictive.quantiles import zero_share
 from .._typing import Floats
 
 # A positive mean stays within this factor of the average response.

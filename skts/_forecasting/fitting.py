@@ -13,7 +13,7 @@ from .._dynamics.lag_selection import Candidates
 from .._dynamics.memory import Memory
 from .._dynamics.volatility import Constant, Volatility
 from .._local import LocalLinearRegressor
-from .._local.quantiles import zero_share
+from .._local.predictive.quantiles import zero_share
 from .._schema import Schema
 from .._series.calendar import Calendar, Steps
 from .._series.seasons import open_phases, seasonal_shifts

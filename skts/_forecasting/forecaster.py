@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from .. import _validation as check
 from .._base import Estimator, Role, atomic, public
 from .._composition import check_mean
-from .._local.quantiles import holding_zero
+from .._local.predictive.quantiles import holding_zero
 from .._series.calendar import Calendar
 from .._series.reading import Observations, Series, read_observations, read_series
 from .._storage import Stored

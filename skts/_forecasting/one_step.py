@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._local.quantiles import holding_zero
+from .._local.predictive.quantiles import holding_zero
 from .._typing import Floats
 from .model import Model, Parts
 

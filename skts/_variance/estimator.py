@@ -17,7 +17,7 @@ from .._base import Estimator, Role, atomic, public
 from .._composition import Residuals, Wrapped, check_mean, checked_prediction, fit_mean, out_of_fold
 from .._local import LocalLinearRegressor, Smooth
 from .._local.intervals import bias_aware_interval
-from .._local.quantiles import holding_zero, residual_quantiles, zero_share
+from .._local.predictive.quantiles import holding_zero, residual_quantiles, zero_share
 from .._local.regressor import MEAN_RULES
 from .._local.summary import windows_in_words
 from .._local.tuning import is_large_table

@@ -14,8 +14,8 @@ import numpy as np
 
 from ..._bandwidth import folds
 from ..._smoothing import Sample
+from ..._smoothing.axes import N_WIDTHS, Axis, smoothed
 from ..._typing import Floats, Indices
-from ..axes import N_WIDTHS, Axis, smoothed
 from ..links import Link
 from .surfaces import Surface
 

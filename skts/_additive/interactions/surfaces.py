@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, map_coordinates
 
+from ..._smoothing.axes import Axis, fading
 from ..._storage import record
 from ..._typing import Floats
-from ..axes import Axis, fading
 
 _MOST_SWEEPS, _TOLERANCE = 500, 1e-6
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._smoothing import Levels
 from .._typing import Floats, Indices
+from .levels import Levels
 
 # The study behind these constants is `feature_tables`.
 _WIDTHS = np.array([0.012, 0.03, 0.06, 0.12, 0.3])  # as shares of the nodes

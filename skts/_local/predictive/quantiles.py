@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._typing import Floats
+from ..._typing import Floats
 
 _INTERMITTENT = 0.1  # the least share of zeros
 _TAIL_FREEDOM = 5  # study: `prediction_coverage`
