@@ -9,15 +9,24 @@ from scipy import special
 from sklearn.utils import check_array
 
 from ._composition import Wrapped
-from ._typing import Data
-from ._validation import check_integer, check_level, check_offers, check_vector, check_weights
+from ._typing import Data, Floats
+from ._validation import (
+    check_integer,
+    check_level,
+    check_offers,
+    check_quantiles,
+    check_vector,
+    check_weights,
+)
 
 __all__ = [
     "christoffersen_test",
     "interval_score",
     "kupiec_test",
     "make_interval_scorer",
+    "make_pinball_scorer",
     "mase",
+    "pinball_loss",
     "qlike",
     "qlike_scorer",
 ]
@@ -93,6 +102,44 @@ def interval_score(
     lower, upper = bounds.T
     misses = np.maximum(lower - y, 0) + np.maximum(y - upper, 0)
     losses = upper - lower + 2 / (1 - level) * misses
+    return float(np.average(losses, weights=check_weights(sample_weight, len(y))))
+
+
+def pinball_loss(
+    y_true: Data, y_pred: Data, quantiles: Data, *, sample_weight: Data = None
+) -> float:
+    """Mean of ``p * shortfall + (1 - p) * excess`` over rows and quantiles; lower is better.
+
+    Its expectation is least at the true quantiles.
+
+    Parameters
+    ----------
+    y_true : array-like of shape (n_samples,)
+        Observations.
+    y_pred : array-like of shape (n_samples, n_quantiles)
+        Their predicted quantiles, as from ``predict_quantiles``.
+    quantiles : float or array-like of shape (n_quantiles,)
+        The probabilities p of those quantiles.
+    sample_weight : array-like of shape (n_samples,), default=None
+        Weights of the mean.
+
+    Examples
+    --------
+    >>> from skts.metrics import pinball_loss
+    >>> pinball_loss([4.0], [[0.0, 8.0]], [0.25, 0.5])
+    1.5
+    """
+    y = check_vector("y_true", y_true)
+    probabilities = check_quantiles("quantiles", quantiles)
+    predicted = check_array(y_pred, dtype=np.float64, ensure_2d=False, input_name="y_pred")
+    predicted = predicted.reshape(len(predicted), -1)
+    if predicted.shape != (len(y), len(probabilities)):
+        raise ValueError(
+            f"y_pred must have shape {len(y), len(probabilities)}, with a column for each of "
+            f"quantiles; got shape {predicted.shape}."
+        )
+    misses = y[:, None] - predicted
+    losses = np.mean(misses * (probabilities - (misses < 0)), axis=1)
     return float(np.average(losses, weights=check_weights(sample_weight, len(y))))
 
 
@@ -206,9 +253,22 @@ def make_interval_scorer(level: float = 0.95) -> Callable[[Any, Data, Data], flo
     return partial(_interval_scorer, level=check_level(level))
 
 
+def make_pinball_scorer(quantiles: Data = (0.05, 0.5, 0.95)) -> Callable[[Any, Data, Data], float]:
+    """Make a scorer, for ``scoring=``: minus the pinball loss of ``predict_quantiles``."""
+    return partial(_pinball_scorer, quantiles=check_quantiles("quantiles", quantiles))
+
+
 def _interval_scorer(estimator: Any, X: Data, y: Data = None, *, level: float) -> float:
-    model, y = Wrapped.of(estimator), np.ravel(X if y is None else y)
-    check_offers(model.inner, "predict_interval", "Score a variance estimator or a Forecaster.")
+    model = Wrapped.of(estimator)
+    check_offers(model.inner, "predict_interval", "Score one of this package's estimators.")
     bounds = np.asarray(model.inner.predict_interval(model.inputs(X), level=level)).reshape(-1, 2)
-    observed = y if model.predicts_y else model.responses(y)
-    return -interval_score(observed, np.sort(model.outputs(bounds)), level)
+    return -interval_score(
+        model.observed(X if y is None else y), np.sort(model.outputs(bounds)), level
+    )
+
+
+def _pinball_scorer(estimator: Any, X: Data, y: Data = None, *, quantiles: Floats) -> float:
+    model = Wrapped.of(estimator)
+    return -pinball_loss(
+        model.observed(X if y is None else y), model.quantiles(X, quantiles), quantiles
+    )

@@ -14,6 +14,7 @@ from .. import _validation as check
 from .._bandwidth import RULES, SHRINKAGES, choose, robust_spread, with_gap
 from .._base import Estimator, atomic, public
 from .._local.importance import importances
+from .._local.predictive import Distribution, Predictive
 from .._parallel import progress_in_shares
 from .._schema import Schema
 from .._smoothing import KERNELS, Levels, Sample, clean_rows, outlying_rows
@@ -38,7 +39,7 @@ _DENSITY_RULES = ("auto", "rule_of_thumb", "oversmoothed")
 
 
 @public
-class AdditiveIVRegressor(RegressorMixin, Estimator):
+class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
     """Conditional mean as a sum of one smooth function per column, under a link.
 
     Kim and Linton estimate each function by a local linear fit weighted by an
@@ -439,7 +440,7 @@ class AdditiveIVRegressor(RegressorMixin, Estimator):
         return np.stack(bounds, axis=-1)[:, place]
 
     def summary(self) -> str:
-        """The fit in words: each term's shape and share, and held-out error beside the linear fit's."""
+        """The fit in words: the terms' shapes and shares, and the held-out error."""
         check_is_fitted(self)
         model = self._model()
         sample = self._sample()
@@ -449,6 +450,18 @@ class AdditiveIVRegressor(RegressorMixin, Estimator):
         )
         lines = [title, *term_lines(model, sample, self.bandwidth_, self.component_names_)]
         return "\n".join(lines if self._y is None else lines + error_lines(model, sample))
+
+    def _quantiles(self, X: Data, probabilities: Floats) -> Floats:
+        X = self._queries(X)
+        model = self._model()
+        if self._y is None:
+            raise ValueError("Release 0.1 saved this model without its responses. Fit it again.")
+
+        def learn() -> Distribution:
+            sample = self._sample()
+            return Distribution.fit(sample, self._y, model.errors(sample))
+
+        return self._learnt(self._X, learn).quantiles(X, model.mean(X), probabilities)
 
     def _queries(self, X: Data) -> Floats:
         if "_schema" not in vars(self):

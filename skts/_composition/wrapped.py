@@ -13,7 +13,7 @@ from sklearn.utils import get_tags
 from .._bandwidth import gap_of
 from .._base import Estimator, Role
 from .._typing import Data, Floats
-from .._validation import check_regressor
+from .._validation import check_offers, check_regressor
 from .layers import Layer, layer_of
 
 # The settings by which scikit-learn, LightGBM and XGBoost name what a regressor minimises.
@@ -162,6 +162,24 @@ class Wrapped:
     def confidence_interval(self, X: Data, *options: Any) -> Floats:
         bounds = self.inner.confidence_interval(self.inputs(X), *options)
         return np.sort(self.outputs(bounds), axis=-1)  # a target transform may be decreasing
+
+    def quantiles(self, X: Data, probabilities: Floats) -> Floats:
+        """Of a new value, from the inner estimator: (values, probabilities)."""
+        check_offers(self.inner, "predict_quantiles", "Use one of this package's regressors.")
+        rows = self.inputs(X)
+
+        def mapped(wanted: Floats) -> Floats:
+            found = np.asarray(self.inner.predict_quantiles(rows, wanted))
+            return self.outputs(found.reshape(-1, len(wanted)))
+
+        # A decreasing target transform turns the lower tail into the upper.
+        is_flipped = self.changes_y and (np.diff(mapped(np.array([0.1, 0.9]))) < 0).any()
+        return mapped(1 - probabilities if is_flipped else probabilities)
+
+    def observed(self, y: Data) -> Floats:
+        """y as one vector, on the scale of the predictions."""
+        values = np.ravel(y)
+        return values if self.predicts_y else self.responses(values)
 
     def check_refittable(self, name: str, purpose: str) -> None:
         if self.is_frozen:

@@ -32,4 +32,5 @@ def importances(predict: Callable[[Floats], Floats], X: Floats) -> Floats:
 
 
 def importances_of(smooth: Smooth) -> Floats:
-    return importances(lambda X: smooth.predict(smooth.coordinates(X)), smooth.rows)
+    rows = smooth.rows[smooth.sample.trimmed_weights > 0]
+    return importances(lambda X: smooth.predict(smooth.coordinates(X)), rows)

@@ -23,6 +23,7 @@ from .bands import gradient_band, mean_band
 from .importance import importances_of
 from .intervals import bias_aware_interval
 from .neighbors import Neighbors
+from .predictive import Distribution, Predictive
 from .smooth import Smooth
 from .summary import describe
 from .tuning import Settings, Tuned, tune
@@ -32,7 +33,7 @@ _MOST_TERMS = 1000
 
 
 @public
-class LocalLinearRegressor(MultiOutputMixin, RegressorMixin, Estimator):
+class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimator):
     """Conditional mean by local polynomial regression, safe beyond the data.
 
     Around each query a polynomial is fitted by kernel-weighted least squares,
@@ -343,6 +344,20 @@ class LocalLinearRegressor(MultiOutputMixin, RegressorMixin, Estimator):
         )
         lines = describe(self.__skts_smoother__(), self.bandwidth_, column_names(self))
         return "\n".join([title, *lines])
+
+    def _quantiles(self, X: Data, probabilities: Floats) -> Floats:
+        smooth = self.__skts_smoother__()
+        X = check.check_queries(self, self._schema.encoded(X))
+        means = smooth.predict(smooth.coordinates(X))
+
+        def learn() -> list[Distribution]:
+            rows = replace(smooth.sample, X=smooth.rows)
+            pairs = zip(rows.y, smooth.errors().held_out, strict=True)
+            return [Distribution.fit(rows, y, errors) for y, errors in pairs]
+
+        pairs = zip(self._learnt(vars(self)["_fit"], learn), means, strict=True)
+        found = np.stack([each.quantiles(X, mean, probabilities) for each, mean in pairs], axis=1)
+        return found.reshape(len(X), *self._output_shape, -1)
 
     def _queries(self, X: Data) -> tuple[Smooth, Floats]:
         smooth = self.__skts_smoother__()

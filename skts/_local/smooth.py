@@ -25,8 +25,8 @@ class Smooth:
 
     @property
     def rows(self) -> Floats:
-        """The sample's rows that count in the line, in the units of X."""
-        Z = self.sample.X[self.sample.trimmed_weights > 0]
+        """The sample's rows, in the units of X."""
+        Z = self.sample.X
         return Z if self.axes is None else Z @ np.linalg.inv(self.axes[1]) + self.axes[0]
 
     def estimate(self, Z: Floats) -> Estimate:

@@ -26,7 +26,7 @@ def _additive(model: Any, state: State) -> None:
 
 @_upgrades(ResidualVarianceEstimator, cv_gap=0)
 def _variance(model: Any, state: State) -> None:
-    state.update(cv_gap_=0, _roots=None)
+    state.update(cv_gap_=0, _roots=None, _outcomes=None)
 
 
 @_upgrades(LocalBootstrap, cv_gap=0)

@@ -17,7 +17,8 @@ from .._base import Estimator, Role, atomic, public
 from .._composition import Residuals, Wrapped, check_mean, checked_prediction, fit_mean, out_of_fold
 from .._local import LocalLinearRegressor, Smooth
 from .._local.intervals import bias_aware_interval
-from .._local.predictive.quantiles import holding_zero, residual_quantiles, zero_share
+from .._local.predictive import Outcomes, Predictive, Shape, with_mean
+from .._local.predictive.quantiles import zero_share
 from .._local.regressor import MEAN_RULES
 from .._local.summary import windows_in_words
 from .._local.tuning import is_large_table
@@ -34,7 +35,7 @@ _RULES = (*RULES, "neighbors")
 
 
 @public
-class ResidualVarianceEstimator(RegressorMixin, Estimator):
+class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
     """Conditional variance, from the squared residuals of a conditional mean.
 
     Residuals are corrected for leverage, or taken out of fold, so that an
@@ -254,7 +255,9 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
             held_out: Floats = baseline * self._fit_roots(sample, shrinkage)
         else:
             held_out = self._fit_squares(sample, squares, shrinkage, residuals, kept)
-        self.standardized_residuals_ = errors / np.sqrt(np.maximum(held_out, self._least))
+        std = np.sqrt(np.maximum(held_out, self._least))
+        self.standardized_residuals_ = errors / std
+        self._outcomes: Floats | None = np.array([rows.y[0], errors, std])
 
     def _takes_neighbors(self, rows: Sample, has_arch: bool) -> bool:
         if not isinstance(self.bandwidth, str) or rows.is_explained:
@@ -384,33 +387,18 @@ class ResidualVarianceEstimator(RegressorMixin, Estimator):
         """Estimate the conditional standard deviation, of shape (n_queries,)."""
         return np.sqrt(self.predict(X))
 
-    def predict_quantiles(self, X: Data, quantiles: Data = (0.05, 0.5, 0.95)) -> Floats:
-        """Quantiles of a new observation, with the standardised residuals' own shape.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_queries, n_features)
-            Queries.
-        quantiles : float or array-like of shape (n_quantiles,), default=(0.05, 0.5, 0.95)
-            Probabilities between 0 and 1.
-
-        Returns
-        -------
-        ndarray of shape (n_queries, n_quantiles), or (n_queries,) for one number
-        """
+    def _quantiles(self, X: Data, probabilities: Floats) -> Floats:
         X = self._queries(X)
-        probabilities = check.check_quantiles("quantiles", quantiles)
-        shape = residual_quantiles(self.standardized_residuals_.repeat(self._counts), probabilities)
-        std = np.sqrt(self._variance(X))[:, None]
-        result = holding_zero(
-            self._mean(X)[:, None] + std * shape, probabilities, std, self._zero_share
-        )
-        return result.reshape(len(X.values), *np.shape(quantiles))
+        shape = self._learnt(self.standardized_residuals_, self._shape)
+        beside_mean = np.column_stack([X.values, self._mean(X)])
+        return shape.quantiles(beside_mean, np.sqrt(self._variance(X)), probabilities)
 
-    def predict_interval(self, X: Data, level: float = 0.95) -> Floats:
-        """Intervals, of shape (n_queries, 2), that hold a new observation with chance ``level``."""
-        level = check.check_level(level)
-        return self.predict_quantiles(X, [(1 - level) / 2, (1 + level) / 2])
+    def _shape(self) -> Shape:
+        rows = np.arange(len(self._counts)).repeat(self._counts)
+        if self._outcomes is None:  # saved before shapes could vary
+            return Shape(self.standardized_residuals_[rows], self._zero_share)
+        y, errors, std = self._outcomes
+        return Shape.fit(Outcomes(with_mean(self._sample, y, errors), rows, std[rows]))
 
     def confidence_interval(self, X: Data, level: float = 0.95) -> Floats:
         """Pointwise intervals for the conditional variance, from Theorem 1.

@@ -1,0 +1,81 @@
+"""The size of the errors, as a product of one factor for each column and one for the mean.
+
+It is a gamma regression of the absolute errors, with a log link, on a few ramps in each column.
+Absolute errors are steadier than squares, and a ramp ends with the data, so no factor runs away.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._bandwidth import folds
+from ..._smoothing import Sample
+from ..._typing import Floats, Indices
+from ..neighbors.features import Features
+
+# The studies behind these constants are `table_intervals` and `quantile_losses`.
+_KNOTS = np.array([0.0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 1.0])  # as quantiles
+_RIDGES = np.array([2.0, 10.0, 50.0, 300.0, 1e5])
+_N_FOLDS, _N_STEPS, _STEP = 5, 8, 0.8
+_LARGEST_RATIO = 10.0  # of an error to its scale, as far as a step heeds it
+_TEMPERATURE = 2.0
+
+
+class Scale(NamedTuple):
+    features: Features
+    knots: list[Floats]  # for each feature
+    coefficients: Floats
+    unit: float  # the mean absolute error
+
+    @classmethod
+    def fit(cls, sample: Sample, errors: Floats, rows: Indices) -> tuple["Scale", Floats]:
+        """The scale, and its held-out value at ``rows``, which may repeat."""
+        features = Features.of(sample)
+        columns = features(sample.X[rows]).T
+        knots = [np.unique(np.quantile(x, _KNOTS, method="nearest")) for x in columns]
+        unit = max(np.abs(errors[rows]).mean(), 1e-12 * np.abs(sample.y).max(), 1e-150)
+        sizes = np.abs(errors[rows]) / unit
+        design = _ramps(columns, knots)
+
+        # Every fold and ridge is fitted at once; the last "fold" is all the rows.
+        splits = list(folds(rows, sample.gap, _N_FOLDS))
+        is_fitted = np.ones((len(splits) + 1, 1, len(rows)))
+        for own, (fitted, _) in zip(is_fitted, splits, strict=False):
+            own[0] = np.bincount(fitted, minlength=len(rows))
+        penalties = np.outer(_RIDGES, np.arange(len(design)) > 0) + 1e-6
+        grams = np.array([(design * own) @ design.T for own in is_fitted])
+        inverses = np.linalg.inv(grams[:, None] + penalties[..., None] * np.eye(len(design)))
+        coefficients = np.zeros(inverses.shape[:3])
+        for _ in range(_N_STEPS):  # Fisher's scoring, whose matrix is the same at every step
+            ratios = np.minimum(sizes * np.exp(-_times(coefficients, design)), _LARGEST_RATIO)
+            scores = _times((ratios - 1) * is_fitted, design.T) - penalties * coefficients
+            coefficients += _STEP * (inverses @ scores[..., None])[..., 0]
+
+        logs = np.zeros((len(_RIDGES), len(rows)))
+        for own, (_, held) in zip(coefficients, splits, strict=False):
+            logs[:, held] = own @ design[:, held]
+        # The ridges are averaged by their held-out likelihood.
+        deviances = np.sum(logs + sizes * np.exp(-logs), axis=1)
+        shares = np.exp((deviances.min() - deviances) / _TEMPERATURE)
+        shares /= shares.sum()
+        return cls(features, knots, shares @ coefficients[-1], unit), unit * np.exp(shares @ logs)
+
+    def __call__(self, X: Floats) -> Floats:
+        logs = self.coefficients @ _ramps(self.features(X).T, self.knots)
+        # Beyond the rows nothing is known of the errors, so they are taken to grow with distance.
+        distances = np.abs(self.features.excess(X)).max(axis=1, initial=0.0)
+        return self.unit * np.exp(logs) * np.hypot(1.0, distances)
+
+
+def _ramps(columns: Floats, knots: list[Floats]) -> Floats:
+    """A constant, and a rise from 0 to 1 between each pair of knots: (terms, rows)."""
+    ramps = [
+        ((x - own[:-1, None]) / np.diff(own)[:, None]).clip(0, 1)
+        for x, own in zip(columns, knots, strict=True)
+    ]
+    return np.vstack([np.ones(columns.shape[1]), *ramps])
+
+
+def _times(stack: Floats, matrix: Floats) -> Floats:
+    """One matrix product, where NumPy would make one for each fold."""
+    return (stack.reshape(-1, len(matrix)) @ matrix).reshape(*stack.shape[:-1], -1)

@@ -1,0 +1,215 @@
+"""A shape that changes with x: kernel-weighted quantiles (Yu and Jones, 1998).
+
+The rows near x are weighted as the local bootstrap would draw them. They are first counted into a
+table, by node and by the rank of their value, so that a quantile costs the same for any number of
+rows. A local shape is used only if it clearly lowers the held-out pinball loss.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import RegularGridInterpolator
+
+from ..._bandwidth import folds, is_clear_gain
+from ..._smoothing import Sample
+from ..._smoothing.axes import N_WIDTHS, Axis, fading, smoothed
+from ..._typing import Floats, Indices
+from .quantiles import holding_zero, residual_quantiles, zero_share
+
+# The study behind these constants is `quantile_losses`.
+_SCORED = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+_N_RANKS, _N_FOLDS, _FEWEST_ROWS = 80, 6, 60
+_N_NODES = {1: 40, 2: 12}  # by the number of columns
+_PSEUDO_OBSERVATIONS = 0.5
+_ROWS_IN_TAIL = (
+    2.0  # a local quantile has so many rows beyond it; the pooled shape goes on from there
+)
+_CLEAR = 1.0  # standard errors, for one candidate; many must pass a higher bar
+_TEMPERATURE = 2.0
+
+
+class Outcomes(NamedTuple):
+    """What happened at some rows, beside what was expected without them. Rows may repeat."""
+
+    sample: Sample  # of all rows; its last column is the held-out mean
+    rows: Indices
+    std: Floats  # at those rows
+
+    @property
+    def y(self) -> Floats:
+        return self.sample.y[0, self.rows]
+
+    @property
+    def mean(self) -> Floats:
+        return self.sample.X[self.rows, -1]
+
+    @property
+    def standardised(self) -> Floats:
+        return (self.y - self.mean) / self.std
+
+
+@dataclass(frozen=True)
+class _Local:
+    """The distribution along one or two columns, of the standardised errors or of y itself."""
+
+    columns: tuple[int, ...]
+    axes: list[Axis]
+    is_of_y: bool
+    values: Floats  # sorted
+    pooled: Floats  # the standardised errors, sorted
+    counts: Floats  # smoothed: (ranks, nodes of each axis)
+
+    def parts(self, counts: Floats, probabilities: Floats) -> Floats:
+        """From (windows, ranks) counts: each local quantile, and the pooled tail beyond it."""
+        counts = counts + _PSEUDO_OBSERVATIONS / _N_RANKS
+        totals = counts.cumsum(axis=1)
+        mass = totals[:, -1:]
+        edge = np.clip(_ROWS_IN_TAIL / mass, 1 / _N_RANKS, 0.5)
+        inside = np.clip(probabilities, edge, 1 - edge)
+        wanted = inside * mass
+        ranks = np.column_stack([(totals < own[:, None]).sum(axis=1) for own in wanted.T])
+        short = np.take_along_axis(totals, ranks, 1) - wanted
+        shares = (ranks + 1 - short / np.take_along_axis(counts, ranks, 1)) / _N_RANKS
+        tails = residual_quantiles(self.pooled, probabilities) - _quantiles(self.pooled, inside)
+        return np.array([_quantiles(self.values, shares), tails * (inside != probabilities)])
+
+    def in_units(self, parts: Floats, mean: Floats, std: Floats) -> Floats:
+        local, tails = parts
+        return (local if self.is_of_y else mean[:, None] + std[:, None] * local) + std[
+            :, None
+        ] * tails
+
+    def at(self, X: Floats) -> tuple[Floats, Floats]:
+        """The counts at each query, and a weight that fades beyond the rows or at a new level."""
+        columns = list(self.columns)
+        nodes = [axis.nodes for axis in self.axes]
+        inside = X[:, columns].clip([own[0] for own in nodes], [own[-1] for own in nodes])
+        units = np.array([1e-9 if axis.is_level else axis.nodes.std() for axis in self.axes])
+        counts = RegularGridInterpolator(nodes, np.moveaxis(self.counts, 0, -1))(inside)
+        return counts, fading(X[:, columns] - inside, units).prod(axis=1)
+
+
+class _Candidate(NamedTuple):
+    local: _Local
+    losses: Floats  # of each row, held out
+
+
+class Shape(NamedTuple):
+    pooled: Floats
+    zero_share: float
+    least: float = -np.inf  # zero if no response was negative
+    locals: Sequence[tuple[float, _Local]] = ()  # with their weights; the pooled shape has the rest
+
+    @classmethod
+    def fit(cls, outcomes: Outcomes) -> "Shape":
+        y = outcomes.sample.y[0]
+        least = 0.0 if y.min() >= 0 else -np.inf
+        shape = cls(np.sort(outcomes.standardised), zero_share(y), least)
+        if len(np.unique(outcomes.rows)) < _FEWEST_ROWS:
+            return shape
+        search = _Search(outcomes, shape)
+        pooled = search.losses(
+            shape.quantiles(outcomes.sample.X[outcomes.rows], outcomes.std, _SCORED)
+        )
+        found = [search.best(is_of_y, pooled) for is_of_y in (False, True)]
+        chosen = [candidate for candidate in found if candidate is not None]
+        totals = np.array([losses.sum() for losses in (pooled, *(c.losses for c in chosen))])
+        weights = np.exp((totals.min() - totals) / (_TEMPERATURE * pooled.mean() + 1e-300))
+        weights /= weights.sum()
+        return shape._replace(
+            locals=[(w, c.local) for w, c in zip(weights[1:], chosen, strict=True)]
+        )
+
+    def quantiles(self, X: Floats, std: Floats, probabilities: Floats) -> Floats:
+        """Of shape (queries, probabilities). The last column of X is the mean."""
+        mean = X[:, -1]
+        pooled: Floats = mean[:, None] + std[:, None] * residual_quantiles(self.pooled, probabilities)
+        pooled = holding_zero(pooled, probabilities, std[:, None], self.zero_share)
+        result: Floats = pooled.copy()
+        for weight, local in self.locals:
+            counts, applies = local.at(X)
+            own = local.in_units(local.parts(counts, probabilities), mean, std)
+            # An average of quantiles that do not cross cannot cross.
+            result += weight * applies[:, None] * (np.maximum(own, self.least) - pooled)
+        return np.maximum(result, self.least)
+
+
+class _Search:
+    """Held-out losses of local shapes. All the folds are counted and smoothed at once."""
+
+    def __init__(self, outcomes: Outcomes, shape: Shape) -> None:
+        self.outcomes = outcomes
+        self.shape = shape
+        self.X = outcomes.sample.X[outcomes.rows]
+        splits = list(folds(outcomes.rows, outcomes.sample.gap, _N_FOLDS))
+        self.fitted = [fitted for fitted, _ in splits] + [np.arange(len(self.X))]
+        self.fold = np.empty(len(self.X), np.intp)
+        for k, (_, held) in enumerate(splits):
+            self.fold[held] = k
+
+    def losses(self, quantiles: Floats) -> Floats:
+        """Pinball losses, in units of each row's scale so that calm rows count too."""
+        misses = self.outcomes.y[:, None] - np.maximum(quantiles, self.shape.least)
+        return (misses * (_SCORED - (misses < 0))).sum(axis=1) / self.outcomes.std
+
+    def best(self, is_of_y: bool, to_beat: Floats) -> _Candidate | None:
+        """The best column, or the best two, if that is clearly better than the pooled shape."""
+        values = self.outcomes.y if is_of_y else self.outcomes.standardised
+        # Ties are spread over their ranks at random, so that each window sees all of an atom.
+        order = np.lexsort([np.random.default_rng(0).random(len(values)), values])
+        ranks = np.argsort(order) * _N_RANKS // len(values)
+        columns = np.flatnonzero(np.ptp(self.X, axis=0) > 0).tolist()
+        if is_of_y and len(columns) > 3:  # no one column of many can locate y, but the mean can
+            columns = columns[-1:]
+        found = [self._along((j,), is_of_y, values[order], ranks) for j in columns]
+        found.sort(key=lambda candidate: candidate.losses.sum())
+        if len(found) > 2:
+            pair = found[0].local.columns + found[1].local.columns
+            found.append(self._along(pair, is_of_y, values[order], ranks))
+        if not found:
+            return None
+        best = min(found, key=lambda candidate: candidate.losses.sum())
+        bar = _CLEAR + np.log(max(len(found) - 1, 1)) / 2
+        return (
+            best
+            if is_clear_gain(to_beat - best.losses, None, bar, self.outcomes.sample.gap)
+            else None
+        )
+
+    def _along(
+        self, columns: tuple[int, ...], is_of_y: bool, values: Floats, ranks: Indices
+    ) -> _Candidate:
+        """The best width along these columns, from the widest down."""
+        levels = self.outcomes.sample.levels
+        axes = [Axis.of(self.X, j, levels, _N_NODES[len(columns)], 0) for j in columns]
+        shape = tuple(len(axis.nodes) for axis in axes)
+        size = int(np.prod(shape))
+        codes = [axis.nearest(self.X[:, j]) for axis, j in zip(axes, columns, strict=True)]
+        cells = np.ravel_multi_index(codes, shape)
+        places = ranks * size + cells
+        counts = np.array(
+            [np.bincount(places[rows], minlength=_N_RANKS * size) for rows in self.fitted]
+        )
+        # Only the nodes that hold a fold's own rows need that fold's quantiles.
+        needed, of_row = np.unique(self.fold * size + cells, return_inverse=True)
+        best = None
+        for width in reversed(range(N_WIDTHS)):
+            tables = smoothed(
+                counts.reshape(-1, _N_RANKS, *shape).astype(float), axes, (width,) * len(axes)
+            )
+            local = _Local(columns, axes, is_of_y, values, self.shape.pooled, tables[-1])
+            windows = tables.reshape(-1, _N_RANKS, size)[needed // size, :, needed % size]
+            parts = local.parts(windows, _SCORED)[:, of_row]
+            losses = self.losses(local.in_units(parts, self.X[:, -1], self.outcomes.std))
+            if best is not None and losses.sum() >= best.losses.sum():
+                break
+            best = _Candidate(local, losses)
+        assert best is not None
+        return best
+
+
+def _quantiles(values: Floats, probabilities: Floats) -> Floats:
+    """Of sorted values, as `residual_quantiles` finds them among the data."""
+    return np.interp(probabilities * (len(values) + 1) - 1, np.arange(len(values)), values)
