@@ -2,7 +2,7 @@
 
 import re
 from functools import partial
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,12 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
-from skts import LocalLinearRegressor
+from skts import AdditiveIVRegressor, LocalBootstrap, LocalLinearRegressor
 
+from .additive_designs import copula, simulate
+from .defaults import scores
 from .feature_tables import FURTHER, MAIN, Split, splits
-from .harness import Table, geometric_mean, peak_megabytes, replicate, rmse, study, timed
+from .harness import Table, geometric_mean, peak_megabytes, percent, replicate, rmse, study, timed
 from .r import run_r
 
 BOOSTING = HistGradientBoostingRegressor(random_state=0)
@@ -84,6 +86,8 @@ def mgcv(split: Split) -> Any:
 
 METHODS = {
     "LocalLinearRegressor": partial(scored, LocalLinearRegressor()),
+    "additive": partial(scored, AdditiveIVRegressor()),
+    "with interactions": partial(scored, AdditiveIVRegressor(interactions="auto")),
     "tuned LightGBM": tuned_lightgbm,
     "mgcv": mgcv,
 }
@@ -186,17 +190,68 @@ def neighbors_or_not() -> Table:
         yield name, *("{:.3f}, {:.3f}".format(*pair) for pair in pairs)
 
 
-def _band(seed: int, n_rows: int) -> Any:
-    split = friedman(n_rows, 8, seed)
-    model = LocalLinearRegressor().fit(split.X, split.y)
-    return np.column_stack([model.confidence_interval(split.X_test[:300]), split.y_test[:300]])
+def _bands(seed: int, n_rows: int) -> Any:
+    X, y, X_test, truth = friedman(n_rows, 8, seed)
+    bootstrap = LocalBootstrap(n_resamples=199, random_state=seed).fit(X, y)
+    models = bootstrap.estimator_, bootstrap
+    return [np.column_stack([m.confidence_interval(X_test[:300]), truth[:300]]) for m in models]
 
 
 @study
 def neighbors_bands() -> Table:
-    from .defaults import scores
-
-    yield "rows", "coverage", "width", "interval score"
+    yield "rows", "band", "coverage", "width", "interval score"
     for n_rows in (1000, 5000):
-        found = replicate(_band, 10, n_rows)
-        yield f"{n_rows:,}", *scores(found[..., :2], found[..., 2])
+        bands = replicate(_bands, 10, n_rows).swapaxes(0, 1)
+        for name, found in zip(("by formula", "LocalBootstrap"), bands, strict=True):
+            yield f"{n_rows:,}", name, *scores(found[..., :2], found[..., 2])
+
+
+@study
+def interaction_growth() -> Table:
+    return growth(AdditiveIVRegressor(interactions="auto"), [(100_000, 12), (1_000_000, 12)])
+
+
+@study
+def boosting_machine() -> Table:
+    from interpret.glassbox import ExplainableBoostingRegressor
+
+    yield "table", "RMSE over boosting's", "skts's", "seconds", "skts's"
+    models = ExplainableBoostingRegressor(n_jobs=1), AdditiveIVRegressor(interactions="auto")
+    for name, split in splits(dict(list(MAIN.items())[:2])):
+        errors, times = np.transpose([scored(model, split, 1e-9) for model in models])
+        yield name, *(errors / scored(BOOSTING, split, 1e-9)[0]), *times
+
+
+def _found(seed: int, design: str) -> list[float]:
+    """Whether exactly the true terms are found; the MSE with them, and without."""
+    if design == "Friedman":
+        X, y, X_test, truth = friedman(3000, 10, seed)
+    else:
+        draw = partial(copula, 2000) if design == "copula" else partial(simulate, design, 1000)
+        (X, X_test), (y, _), (_, truth) = (np.array_split(part, 2) for part in draw(seed))
+    models = [AdditiveIVRegressor(interactions=option).fit(X, y) for option in ("auto", None)]
+    is_right = models[0].interactions_ == [(0, 1)] * (design == "Friedman")
+    return [is_right, *(rmse(model.predict(X_test), truth) ** 2 for model in models)]
+
+
+@study
+def interactions_found() -> Table:
+    yield "design", "true terms", "found exactly", "MSE over the additive fit's"
+    for design in ("Friedman", "A", "B", "C", "copula"):
+        is_right, own, additive = replicate(_found, 40, design).T
+        truth = "one pair" if design == "Friedman" else "none"
+        yield design, truth, percent(is_right), own.mean() / additive.mean()
+
+
+@study
+def bike_links() -> Table:
+    yield "link", "interactions", "MAE", "least forecast", "greatest"
+    for _, (X, y, X_test, y_test) in splits(dict(list(MAIN.items())[:1])):
+        for link, option in product(("identity", "log"), (None, "auto")):
+            found = AdditiveIVRegressor(link=link, interactions=option).fit(X, y).predict(X_test)
+            yield (
+                link,
+                option or "none",
+                np.abs(found - y_test).mean(),
+                *np.quantile(found, [0, 1]).round().astype(int),
+            )

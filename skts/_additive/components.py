@@ -26,6 +26,7 @@ from .links import Link
 _ROWS_TO_START = 600
 _ROWS_TO_CHOOSE = 2500
 _AFTER_GRIDS = 3e-3  # a sweep on the rows that moves less only undoes the binning
+_BESIDE_INTERACTIONS = 2e-2  # they stopped short of convergence too; study: `feature_tables`
 
 
 @record("curve")
@@ -146,12 +147,14 @@ def backfitted_components(
         # Choose once more when the other components have settled a little.
         is_open = None in smoothing.shrinkages or any(isinstance(r, str) for r in smoothing.rules)
         is_open |= sample.levels is not None
+        is_open &= interactions is None  # their fit has settled the components already
         last_choice = 2 if is_open and n_sweeps not in (1, 2) else 0
         plan = {0: smoothing._replace(scale=1.0), last_choice: smoothing}
         for count in range(n_sweeps or last_choice + 1):
             fit.sweep(plan.get(count))
+    tolerance = _AFTER_GRIDS if start or fit.holds_out_blocks else TOLERANCE
     is_converged = n_sweeps is not None or fit.converge(
-        _AFTER_GRIDS if start or fit.holds_out_blocks else TOLERANCE
+        _BESIDE_INTERACTIONS if interactions else tolerance
     )
 
     # A series that leaves its range is safest with the plain linear fit. Under a link

@@ -63,7 +63,9 @@ class Model:
         for rest, held in folds(np.arange(len(X)), sample.gap, _N_FOLDS):
             shifts[held] += linear.subset(rest).with_responses(residuals[:, rest]).prior(X[held])[0]
             for j, curve in curves.items():
-                shifts[held] += replace(curve, sample=curve.sample.subset(rest)).local(X[held, j])
+                # Less its own line, or every curve would repeat the line's shift.
+                part = curve.sample.subset(rest).with_responses(curve.sample.y[:, rest])
+                shifts[held] += replace(curve, sample=part).local(X[held, j])
         return shifts
 
     def effect_margins(self, sample: Sample, j: int, level: float) -> Floats:

@@ -12,6 +12,7 @@ from .model import Model
 def term_lines(model: Model, sample: Sample, bandwidth: Floats, names: list[str]) -> list[str]:
     """Each column's shape, and the terms in order of their variance over the rows."""
     is_flat = {j: is_smoothed_away(smooth)[0] for j, smooth in _smooths(model).items()}
+    is_flat |= {margin.columns[0]: False for margin in model.components.margins}
     lines = column_table(sample, bandwidth, names, is_flat)
     labels = names + [" x ".join(names[j] for j in surface.columns) for surface in model.surfaces]
     if len(labels) == 1:

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._composition import Estimand, Wrapped, checked_prediction, is_off_centre, out_of_fold
 from .._local import Smooth
-from .._local.bands import NARROWING, serial_inflation
+from .._local.bands import serial_inflation
 from .._local.intervals import reference_fit
 from .._local.neighbors import Neighbors
 from .._smoothing import Kernel, Sample, clean_rows
@@ -26,6 +26,7 @@ from .statistics import Difference, Refit, Replicator, SmootherEstimates, Studen
 _FEWEST_NEIGHBOURS = 10
 # Refitted smoothers are narrowed by this, in place of a fit of higher degree.
 _UNDERSMOOTHING = 0.7
+_NARROWING = 0.5  # likewise, for windows of the nearest rows; study: `neighbors_bands`
 _RESAMPLES_TO_CENTRE = 200
 _BATCH_NUMBERS = 2_000_000
 
@@ -188,7 +189,7 @@ class NeighborsScheme(SmootherScheme):
 
     def _corrected_pivot(self, X: Table) -> Pivot:
         assert isinstance(self._smooth, Neighbors)
-        narrow = SmootherEstimates(self._smooth.scaled(NARROWING), self._inputs(X))
+        narrow = SmootherEstimates(self._smooth.scaled(_NARROWING), self._inputs(X))
         statistic = Difference(narrow, self.truth(X), is_log=False)
         return Pivot(statistic, self._once(narrow, self._responses), self._widening)
 

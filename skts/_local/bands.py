@@ -34,7 +34,7 @@ _UNSEEN = 0.5  # where the line stands in for data, the truth departs by this sh
 _MOST_TERMS, _NEGLIGIBLE, _HOPELESS = 45, 0.01, 15.0
 _LEAST_WINDOW, _GLOBAL_SHARE = 0.35, 0.65  # study: `confidence_coverage`
 _N_PROBES, _PROBES_AT_ONCE = 256, 64
-NARROWING = 0.7  # of windows of the nearest rows; study: `neighbors_bands`
+_NARROWING = 0.7  # of windows of the nearest rows; study: `neighbors_bands`
 
 Member = tuple[Smooth, Floats]  # with weights of shape (responses or 1, queries or 1)
 
@@ -159,7 +159,7 @@ def _resampled_band(smooth: Neighbors, of: Callable[[Smooth], Floats], serial_la
 
     Its variance is that under the held-out errors with random signs, kept together in time.
     """
-    narrow = smooth.scaled(NARROWING)
+    narrow = smooth.scaled(_NARROWING)
     n_rows = len(smooth.sample.X)
     blocks = np.arange(n_rows) // (2 * serial_lags + 1)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES_AT_ONCE, blocks[-1] + 1))

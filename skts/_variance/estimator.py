@@ -398,7 +398,9 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
         if self._outcomes is None:  # saved before shapes could vary
             return Shape(self.standardized_residuals_[rows], self._zero_share)
         y, errors, std = self._outcomes
-        return Shape.fit(Outcomes(with_mean(self._sample, y, errors), rows, std[rows]))
+        return Shape.fit(
+            Outcomes(with_mean(self._sample, y, errors), rows, (y - errors)[rows], std[rows])
+        )
 
     def confidence_interval(self, X: Data, level: float = 0.95) -> Floats:
         """Pointwise intervals for the conditional variance, from Theorem 1.

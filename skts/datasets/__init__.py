@@ -2,6 +2,7 @@
 
 from ._charn import make_charn
 from ._real import (
+    load_bikes,
     load_electricity,
     load_exchange_rates,
     load_house_sales,
@@ -23,6 +24,7 @@ from ._simulated import (
 )
 
 __all__ = [
+    "load_bikes",
     "load_electricity",
     "load_exchange_rates",
     "load_house_sales",

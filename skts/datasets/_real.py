@@ -101,6 +101,19 @@ def load_electricity(*, as_frame: bool = False) -> Bunch:
     )
 
 
+def load_bikes(*, as_frame: bool = False) -> Bunch:
+    """Hourly bike rentals in Washington in 2011, with the weather: 8645 rows."""
+    return _series(
+        "bikes",
+        as_frame,
+        "Rentals from Capital Bikeshare, Washington; hours with none have no row. Also whether it "
+        "is a working day; the temperature, humidity and wind, each scaled to lie between 0 and 1; "
+        "and the weather, from 1 (clear) to 4 (heavy rain or snow). Source: Fanaee-T and Gama "
+        "(2013), CC BY 4.0; from the Python package ISLP (Bikeshare), with fewer columns, renamed, "
+        "and the wind rounded.",
+    )
+
+
 def load_macro(*, as_frame: bool = False) -> Bunch:
     """Quarterly US real output, unemployment and Treasury bill rate, 1950-2000: 204 rows."""
     return _series(

@@ -5,15 +5,20 @@ from ._checks import BacktestDisplay, ResidualDisplay
 from ._components import ComponentDisplay
 from ._dynamics import ImpulseResponseDisplay
 from ._forecast import DecompositionDisplay, ForecastDisplay
+from ._interactions import InteractionDisplay
+from ._quantiles import CalibrationDisplay, QuantileDisplay
 from ._smooth import SmoothDisplay
 
 __all__ = [
     "BacktestDisplay",
     "BandwidthDisplay",
+    "CalibrationDisplay",
     "ComponentDisplay",
     "DecompositionDisplay",
     "ForecastDisplay",
     "ImpulseResponseDisplay",
+    "InteractionDisplay",
+    "QuantileDisplay",
     "ResidualDisplay",
     "SmoothDisplay",
 ]

@@ -4,13 +4,13 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from .._additive import AdditiveIVRegressor
 from .._composition import Wrapped
+from .._local import LocalLinearRegressor
 from .._typing import Data, Floats, Mask
-from .._validation import check_feature, check_level, check_vector
+from .._validation import check_level, check_vector
 from . import _style as style
-from ._columns import schema_for
-
-_GRID_SIZE = 200
+from ._columns import along_one_column
 
 
 class _Curve(NamedTuple):
@@ -87,20 +87,10 @@ class SmoothDisplay:
         ax : Axes or sequence of Axes, default=None
             One for each panel.
         """
-        schema = schema_for(estimator, X)
-        values = np.asarray(schema.encoded(X), dtype=np.float64)
-        if values.ndim != 2:
-            raise ValueError(f"X must be a table of rows; got shape {values.shape}.")
-        names = list(schema.names if schema.library else [f"x{j}" for j in range(values.shape[1])])
-        numeric = [j for j in range(len(names)) if j not in schema.levels]
-        place = next(iter(numeric), 0) if feature is None else check_feature(feature, names)
-        if place not in numeric:
-            raise ValueError(f"feature must be a numeric column; {names[place]!r} holds levels.")
-        x, level = values[:, place], check_level(level)
-        table = np.tile(np.median(values, axis=0), (_GRID_SIZE, 1))
-        table[:, place] = grid = np.linspace(x.min(), x.max(), _GRID_SIZE)
-        for j in schema.levels:
-            table[:, j] = np.bincount(values[:, j].astype(int)).argmax()
+        schema, names, values, place, table = along_one_column(estimator, X, feature)
+        grid = table[:, place]
+        x = values[:, place]
+        level = check_level(level)
         observed = None if y is None else check_vector("y", y, len(x))
         mean, volatility = _curves(estimator, schema.table(table).source, X, observed, level)
         by_level = {}
@@ -175,7 +165,10 @@ def _curves(
     if y is not None and (model.role == "variance" or not model.predicts_y):
         y = model.responses(y)
     bands, outer = _confidence_bands(model, queries, level), {}
-    if hasattr(inner, "predict_interval"):
+    # A regressor's interval for a new value is drawn by `QuantileDisplay`.
+    if hasattr(inner, "predict_interval") and not isinstance(
+        inner, LocalLinearRegressor | AdditiveIVRegressor
+    ):
         bounds = inner.predict_interval(inputs, level).reshape(-1, 2)
         outer[f"{style.percent(level)} prediction"] = np.sort(model.outputs(bounds))
     if model.role != "variance" or not model.is_native:

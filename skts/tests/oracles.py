@@ -5,6 +5,7 @@ import pickle
 from itertools import combinations_with_replacement
 
 import numpy as np
+from scipy.signal import lfilter
 
 PROFILES = {
     "gaussian": lambda u: np.exp(-(u**2) / 2),
@@ -51,3 +52,13 @@ class PublicNamesOnly(pickle.Unpickler):
     @classmethod
     def loads(cls, data):
         return cls(io.BytesIO(data)).load()
+
+
+def slow(rng, shape, decay=0.95):
+    """Independent AR(1) columns of unit variance."""
+    shocks = rng.standard_normal((shape[0] + 200, *shape[1:]))
+    return lfilter([(1 - decay**2) ** 0.5], [1, -decay], shocks, axis=0)[200:]
+
+
+def rmse(estimate, truth):
+    return np.sqrt(np.mean((estimate - truth) ** 2))

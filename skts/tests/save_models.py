@@ -35,6 +35,9 @@ def results(model):
         "predict_covariance",
         "bootstrap_truth",
     )
+    if isinstance(model, skts.LocalLinearRegressor | skts.AdditiveIVRegressor):
+        # Their intervals are learnt on first use, so a saved model holds none.
+        methods = tuple(name for name in methods if name != "predict_interval")
     return [getattr(model, name)(QUERIES) for name in methods if hasattr(model, name)]
 
 
@@ -81,6 +84,14 @@ def fitted_models():
         yield f"forecaster_{kind}", forecaster.fit(data)
     yield from _more_models(series)
     yield from _models_of_format_2(series, X, y)
+    yield from _models_of_format_3(X, y)
+
+
+def _models_of_format_3(X, y):
+    yield "local_neighbors", skts.LocalLinearRegressor("neighbors").fit(X, y)
+    yield "variance_neighbors", skts.ResidualVarianceEstimator("neighbors").fit(X, y)
+    yield "additive_interactions", skts.AdditiveIVRegressor(interactions=[(0, 1)]).fit(X, y)
+    yield "additive_counts", skts.AdditiveIVRegressor(link="log").fit(X, np.round(10 ** (y - 2)))
 
 
 def _models_of_format_2(series, X, y):

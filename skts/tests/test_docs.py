@@ -17,6 +17,7 @@ DOCUMENTED = [
     *(getattr(skts, name) for name in skts.__all__),
     metrics.qlike,
     metrics.interval_score,
+    metrics.pinball_loss,
 ]
 
 

@@ -1,8 +1,12 @@
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
+from skts import AdditiveIVRegressor, LocalLinearRegressor
+
 from .estimators import ESTIMATORS
 
 
-@parametrize_with_checks(ESTIMATORS)
+@parametrize_with_checks(
+    [*ESTIMATORS, LocalLinearRegressor("neighbors"), AdditiveIVRegressor(interactions="auto")]
+)
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)

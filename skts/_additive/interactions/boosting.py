@@ -11,6 +11,7 @@ from math import prod
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtr
 
 from ..._bandwidth import folds
 from ..._smoothing import Sample
@@ -139,8 +140,8 @@ class Boosting:
         term.table += step.tables.mean(axis=0)
         self._move(_at_rows(term, step.tables))
 
-    def evidence(self, term: Term, step: Step) -> float:
-        """By how many standard errors a step agrees with the held-out residuals.
+    def pvalue(self, term: Term, step: Step) -> float:
+        """The chance that a step would agree so well with the held-out residuals by luck.
 
         What fewer columns could do is first taken off, or an unfinished term would vouch for
         every larger one that holds it.
@@ -150,10 +151,11 @@ class Boosting:
         for axis in range(1, tables.ndim):
             tables = tables - np.average(tables, axis, counts, keepdims=True)
         agreement = (_at_rows(term, tables) * self.scores * (self.parts == _HELD)).sum(axis=0)
-        starts = np.arange(0, len(agreement), self.sample.gap + 1)
+        starts = np.arange(0, len(agreement), 2 * self.sample.gap + 1)
         runs = np.add.reduceat(agreement - agreement.mean(), starts)
         # Each pair of rows counts twice, once from either one's fold.
-        return float(agreement.sum() / max(np.sqrt(2 * runs @ runs), 1e-300))
+        statistic = agreement.sum() / max(np.sqrt(2 * runs @ runs), 1e-300)
+        return float(stdtr(max(len(runs) - 1, 1), -statistic))
 
     def strength(self, j: int) -> float:
         """The standard deviation of a column's main effect."""

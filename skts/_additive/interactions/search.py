@@ -5,7 +5,6 @@ from math import prod
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from ..._parallel import Advance, single_blas_thread
 from ..._smoothing import Sample, some_rows
@@ -20,7 +19,7 @@ _FEWEST_ROWS, _MOST_ROWS = 40, 30_000  # to search on
 _MOST_COLUMNS, _MOST_CELLS = 16, 100_000
 _N_STAGES, _NEW_PER_STAGE, _PAIRS_TO_EXTEND = 4, 12, 4
 _ROUNDS_PER_STAGE, _LAST_ROUNDS = 15, 60
-_FALSE_DISCOVERY_RATE = 0.03
+_SIGNIFICANCE = 0.002  # nominal; choosing the widths first makes the true rate higher
 
 
 class Interactions(NamedTuple):
@@ -75,9 +74,9 @@ def _search(fit: Boosting, columns: list[int], advance: Advance) -> list[Columns
         n_before = len(gains)
         for term in terms[:_NEW_PER_STAGE]:
             step = fit.best_step(term, searches=True)
-            # Benjamini and Hochberg's bar, which falls as more terms are found.
-            bar = _FALSE_DISCOVERY_RATE * (len(gains) + 1) / len(candidates)
-            if step.gain > 0 and ndtr(-fit.evidence(term, step)) < bar:
+            # Bonferroni's bar for the first term. Each one found makes more of them likelier.
+            bar = _SIGNIFICANCE * (len(gains) + 1) ** 2 / len(candidates)
+            if step.gain > 0 and fit.pvalue(term, step) < bar:
                 gains[term.columns] = step.gain
                 fit.take(term, step)
                 fit.take(term, fit.best_step(term, searches=False))

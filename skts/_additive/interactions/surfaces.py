@@ -9,6 +9,7 @@ from ..._smoothing.axes import Axis, fading
 from ..._storage import record
 from ..._typing import Floats
 
+_FEW_NODES, _BLUR = 12, 0.04  # more nodes than these are blurred, by this share of them
 _MOST_SWEEPS, _TOLERANCE = 500, 1e-6
 
 
@@ -69,7 +70,7 @@ def _counts(surface: Surface, X: Floats, weights: Floats) -> Floats:
     codes = [axis.nearest(X[:, j]) for axis, j in zip(axes, surface.columns, strict=True)]
     cells = np.ravel_multi_index(codes, shape)
     counts = np.bincount(cells, weights, surface.table.size).reshape(shape)
-    for k, (axis, j) in enumerate(zip(axes, surface.columns, strict=True)):
-        if not np.array_equal(axis.nodes[codes[k]], X[:, j]):
-            counts = gaussian_filter1d(counts, 1.0, axis=k)
+    for k, axis in enumerate(axes):
+        if not axis.is_level and len(axis.nodes) > _FEW_NODES:
+            counts = gaussian_filter1d(counts, _BLUR * len(axis.nodes), axis=k)
     return counts + 1e-9 * counts.mean()

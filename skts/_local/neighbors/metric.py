@@ -69,10 +69,13 @@ class Learner:
         counts = sorted(set(map(self.possible, counts)))
         windows = Windows(self.features, self.y, self.weights, metric, kernel, degree, self.n_jobs)
 
-        def fits(centres: Indices, nearby: Nearby) -> Floats:
+        def fits(batch: slice, nearby: Nearby) -> Floats:
+            centres = windows.points[rows[batch]]
             return np.vstack([windows.fit(centres, nearby.first(k), shrinkages) for k in counts])
 
-        coefficients = np.concatenate(windows.around(fits, rows, max(counts), self.gap), axis=1)
+        coefficients = np.concatenate(
+            windows.nearest.map(fits, windows.points[rows], max(counts), (rows, self.gap)), axis=1
+        )
         losses = ((coefficients[:, :, 0] - windows.y[rows]) ** 2).mean(axis=2) * self.weight(rows)
         settings = product(counts, shrinkages.tolist())
         return [
@@ -134,36 +137,12 @@ class Learner:
         """Of the held-out squared error, in each feature's log scale: (matrix, ridge)."""
         windows = Windows(self.features, self.y, self.weights, metric, BELL, 1, self.n_jobs)
 
-        def parts(centres: Indices, nearby: Nearby) -> Floats:
-            design = windows.design(centres, nearby)
-            weights = windows.row_weights(nearby)
-            y = windows.y.take(nearby.rows, axis=0)
-            gram, right = windows.equations(design, weights, y)
-            first = np.broadcast_to(np.eye(gram.shape[1], 1), (*gram.shape[:2], 1))
-            solved = windows.solve(gram, np.concatenate([first, right], axis=2), 1.0)
-            errors = (solved[:, 0, 1:] - windows.y[centres]).clip(-_LARGEST_ERROR, _LARGEST_ERROR)
-            errors *= self.weight(centres)[:, None]
-            inverse = solved[..., 0]
-            coefficients = (solved[..., 1:] @ errors[..., None])[..., 0]
-            at_rows = design @ np.stack([inverse, coefficients], axis=2)
-            # A row's log weight moves the value by its share in the fit times its residual.
-            by_weight = (
-                weights * at_rows[..., 0] * ((y @ errors[..., None])[..., 0] - at_rows[..., 1])
-            )
-            shares = nearby.squares / nearby.squared_radius
-            decay = 2 * BELL.outer * shares / (1 - shares)  # of log weight in log distance
-            # Weights keep their average, and the radius stretches with the distances.
-            by_weight -= weights * (by_weight.sum(axis=1) / weights.sum(axis=1))[:, None]
-            by_distance = -by_weight * decay
-            pulls = weights * decay + 1e-300
-            by_distance -= pulls * (by_distance.sum(axis=1) / pulls.sum(axis=1))[:, None]
-            flat = design.reshape(-1, design.shape[2])
-            of_points = (flat * (by_distance / nearby.squares).reshape(-1, 1)).T @ flat
-            return np.array([of_points, -inverse.T @ coefficients])
+        def parts(batch: slice, nearby: Nearby) -> Floats:
+            return _derivatives(windows, rows[batch], self.weight(rows[batch]), nearby)
 
-        of_points, of_ridge = np.sum(windows.around(parts, rows, count, self.gap), axis=0)[
-            :, 1:, 1:
-        ]
+        found = windows.nearest.map(parts, windows.points[rows], count, (rows, self.gap))
+        of_points, of_ridge = np.sum(found, axis=0)[:, 1:, 1:]
+        # From the points' axes back to the features.
         matrix = metric.matrix
         of_ridge = matrix @ (of_ridge + of_ridge.T) @ matrix.T
         return np.array(
@@ -172,6 +151,37 @@ class Learner:
                 (of_ridge * metric.ridge).sum(axis=1),
             ]
         )
+
+
+def _derivatives(windows: Windows, rows: Indices, row_weights: Floats, nearby: Nearby) -> Floats:
+    """Of the error at held-out rows: in a linear map of the points, and in the ridge."""
+    design = windows.design(windows.points[rows], nearby)
+    weights = windows.row_weights(nearby)
+    y = windows.y.take(nearby.rows, axis=0)
+    gram, right = windows.equations(design, weights, y)
+    first = np.broadcast_to(np.eye(gram.shape[1], 1), (*gram.shape[:2], 1))
+    solved = windows.solve(gram, np.concatenate([first, right], axis=2), 1.0)
+    inverse = solved[..., 0]  # the first row of the inverse Gram matrix
+    errors = (solved[:, 0, 1:] - windows.y[rows]).clip(-_LARGEST_ERROR, _LARGEST_ERROR)
+    # The responses are summed, each times its error, as the chain rule asks.
+    errors = errors[..., None] * row_weights[:, None, None]
+    coefficients = (solved[..., 1:] @ errors)[..., 0]
+    shares, fitted = np.moveaxis(design @ np.stack([inverse, coefficients], axis=2), 2, 0)
+
+    # A row's log weight moves the value by its share in the fit, times its residual.
+    by_weight = weights * shares * ((y @ errors)[..., 0] - fitted)
+    by_weight = _balanced(by_weight, weights)  # the weights keep their average
+    reach = nearby.squares / nearby.squared_radius
+    decay = 2 * BELL.outer * reach / (1 - reach)  # of the log weight, in the log distance
+    by_distance = _balanced(-by_weight * decay, weights * decay)  # the radius stretches too
+    offsets = design.reshape(-1, design.shape[2])
+    of_points = (offsets * (by_distance / nearby.squares).reshape(-1, 1)).T @ offsets
+    return np.array([of_points, -inverse.T @ coefficients])
+
+
+def _balanced(effects: Floats, shares: Floats) -> Floats:
+    """Each window's effects, with their sum taken back in proportion to ``shares``."""
+    return effects - shares * (effects.sum(axis=1) / (shares.sum(axis=1) + 1e-300))[:, None]
 
 
 def _along(axes: Floats, variances: Floats, shrinkage: float) -> Metric:

@@ -72,8 +72,15 @@ class Neighbors(Smooth):
         shrinkage: float,
         advance: Advance = unreported,
     ) -> "Neighbors":
+        kept = sample.X[sample.trimmed_weights > 0]
+        n_anchors = np.clip(
+            _ANCHORS_PER_WINDOW * len(kept) // count, _FEWEST_ANCHORS, _MOST_ANCHORS
+        )
+        points = features(kept) @ metric.matrix
+        rows = _spread_out(points, int(n_anchors))
+        anchors = points[rows[group_rows(kept[rows])[0]]]
         unfitted = cls(sample, sample.line.spread, shrinkage, None, features, metric, count)
-        fit = unfitted._refitted(sample, advance=advance)
+        fit = unfitted._refitted(sample, anchors, advance)
         if sample.levels is not None:
             distances = np.sqrt(np.diag(fit.metric_on_columns)[sample.levels.columns])
             sample = sample.with_level_weights(np.maximum(BELL(distances[None]), 1e-3))
@@ -127,24 +134,25 @@ class Neighbors(Smooth):
         if sample.is_saturated:
             return super().errors()
         errors = np.empty(sample.y.shape)
+        anchors = self.planes.points[:: 2 if len(self.planes.points) > _FEWEST_ANCHORS / 2 else 1]
         for rest, held in folds(np.arange(len(sample.X)), sample.gap, _N_FOLDS):
             part = sample.subset(rest).with_responses(sample.y[:, rest])
             fewer = replace(self, count=max(round(self.count * len(rest) / len(sample.X)), 2))
-            fit = fewer._refitted(part, share=0.5)
+            fit = fewer._refitted(part, anchors)
             errors[:, held] = sample.y[:, held] - fit.predict(sample.X[held])
         return Errors(errors, errors)
 
     def with_responses(self, y: Floats) -> Self:
-        return self._refitted(self.sample.with_responses(y))
+        return self._refitted(self.sample.with_responses(y), self.planes.points)
 
     def on_rows(self, Z: Floats, y: Floats) -> Self:
-        return self._refitted(super().on_rows(Z, y).sample)
+        return self._refitted(super().on_rows(Z, y).sample, self.planes.points)
 
     def scaled(self, factor: float) -> Self:
         """With windows so many times as wide, and a ridge in step with their Gram matrices."""
         count = widened_count(self.count, factor)
         return replace(self, count=count, shrinkage=self.shrinkage * factor**4)._refitted(
-            self.sample
+            self.sample, self.planes.points
         )
 
     def degrees_of_freedom(self) -> float:
@@ -155,8 +163,8 @@ class Neighbors(Smooth):
         fitted = self.with_responses(noise).predict(self.sample.X[rows])
         return float(np.clip(np.mean(fitted * noise[:, rows]), 1 / n_rows, 1) * n_rows)
 
-    def _refitted(self, sample: Sample, share: float = 1.0, advance: Advance = unreported) -> Self:
-        """With planes for this sample, at a ``share`` of the usual number of anchors."""
+    def _refitted(self, sample: Sample, anchors: Floats, advance: Advance = unreported) -> Self:
+        """With planes for this sample, at these points."""
         kept = np.flatnonzero(sample.trimmed_weights)
         windows = Windows(
             self.features(sample.X[kept]),
@@ -167,19 +175,14 @@ class Neighbors(Smooth):
             sample.degree,
             sample.n_jobs,
         )
-        wanted = _ANCHORS_PER_WINDOW * len(kept) / self.count
-        rows = _spread_out(
-            windows.points, int(share * np.clip(wanted, _FEWEST_ANCHORS, _MOST_ANCHORS))
-        )
-        rows = rows[group_rows(sample.X[kept[rows]])[0]]
 
-        def fit(centres: Indices, nearby: Nearby) -> tuple[Floats, Floats]:
-            coefficients = windows.fit(centres, nearby, np.array([self.shrinkage]))[0]
-            advance(len(centres) / len(rows))
+        def fit(batch: slice, nearby: Nearby) -> tuple[Floats, Floats]:
+            coefficients = windows.fit(anchors[batch], nearby, np.array([self.shrinkage]))[0]
+            advance(len(coefficients) / len(anchors))
             return nearby.squared_radius[:, 0], coefficients
 
-        radii, coefficients = zip(*windows.around(fit, rows, self.count), strict=True)
-        planes = Planes(windows.points[rows], np.concatenate(radii), np.concatenate(coefficients))
+        radii, coefficients = zip(*windows.nearest.map(fit, anchors, self.count), strict=True)
+        planes = Planes(anchors, np.concatenate(radii), np.concatenate(coefficients))
         return replace(self, sample=sample, planes=planes)
 
 

@@ -16,7 +16,7 @@ from .smooth import Neighbors, widened_count
 # The studies behind these constants are `feature_tables` and `speed_four_columns`.
 _ROWS_TO_CHOOSE = 600
 _ROUND_COUNTS, _STEP_COUNT, _COUNTS = (150, 450), 200, (40, 80, 160, 320, 640)
-_SHRINKAGES = np.array([0.1, 0.3, 1.0, 3.0, 10.0, 100.0])
+_SHRINKAGES = np.array([0.15, 0.6, 2.5, 10.0, 100.0])
 # A blend of planes has less bias than one plane, so a trial is charged this over its rows.
 _SURCHARGE = 3.0
 _GROWTH = 0.6  # beyond the rows that chose it, a window's size grows as this power of the rows
@@ -28,8 +28,8 @@ class Effort(NamedTuple):
     """How long to learn the metric, and on how many rows."""
 
     n_rounds: int = 3
-    n_steps: int = 40
-    n_rows: int = 8000
+    n_steps: int = 36
+    n_rows: int = 6000
 
 
 @single_blas_thread()

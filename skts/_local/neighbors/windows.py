@@ -1,15 +1,12 @@
 """Ridge regressions on the rows nearest to each query."""
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._smoothing import Kernel, Nearby, Nearest, monomials
 from ..._storage import record
-from ..._typing import Floats, Indices
-
-Result = TypeVar("Result")
+from ..._typing import Floats
 
 # Squares and cubes are taken along so many of the metric's leading axes, by degree.
 _CURVED_AXES = {2: 6, 3: 4}
@@ -56,31 +53,14 @@ class Windows:
             self.ridge[slopes, slopes] = metric.matrix.T @ metric.ridge @ metric.matrix
         self._padded = np.column_stack([np.ones(len(features)), self.points])
 
-    def around(
-        self,
-        function: Callable[[Indices, Nearby], Result],
-        rows: Indices,
-        count: int,
-        gap: int | None = None,
-    ) -> list[Result]:
-        """``function`` of batches of these rows and their windows, less any ``gap`` in time."""
-        return self.nearest.map(
-            lambda batch, nearby: function(rows[batch], nearby),
-            self.points[rows],
-            count,
-            None if gap is None else (rows, gap),
-        )
-
-    def design(self, centres: Indices, nearby: Nearby) -> Floats:
-        """Of shape (queries, rows, terms)."""
+    def design(self, centres: Floats, nearby: Nearby) -> Floats:
+        """Around some points, of shape (queries, rows, terms)."""
         if self.degree != 1:
-            offsets = self.points.take(nearby.rows, axis=0) - self.points[centres, None]
+            offsets = self.points.take(nearby.rows, axis=0) - centres[:, None]
             return terms(offsets, nearby.squared_radius, self.degree)
         # The same for a plane, without the copy that adds the column of ones.
-        origins = self._padded[centres]
-        origins[:, 0] = 0.0
         design = self._padded.take(nearby.rows, axis=0)
-        design -= origins[:, None]
+        design -= np.column_stack([np.zeros(len(centres)), centres])[:, None]
         return design
 
     def row_weights(self, nearby: Nearby) -> Floats:
@@ -100,7 +80,7 @@ class Windows:
             gram + np.clip(shrinkage, _LEAST_SHRINKAGE, 1e100) * self.ridge, right
         )
 
-    def fit(self, centres: Indices, nearby: Nearby, shrinkages: Floats) -> Floats:
+    def fit(self, centres: Floats, nearby: Nearby, shrinkages: Floats) -> Floats:
         """Coefficients, of shape (shrinkages, queries, terms, responses)."""
         design = self.design(centres, nearby)
         y = self.y.take(nearby.rows, axis=0)

@@ -14,6 +14,7 @@ from ..._typing import Data, Floats, Indices
 from .scale import Scale
 from .shape import Outcomes, Shape
 
+_DITHER = 5.0  # study: `quantile_losses`
 _MOST_ROWS = 10_000  # a 1% quantile then has a hundred rows beyond it
 # What was learnt on first use, beside the fit that it belongs to. It is kept outside the
 # estimator, so that asking for an interval changes nothing that is saved or compared.
@@ -32,7 +33,7 @@ class Distribution(NamedTuple):
         beside_mean = with_mean(sample, y, errors)
         rows = _by_weight(sample.trimmed_weights)
         scale, std = Scale.fit(beside_mean, errors, rows)
-        return cls(scale, Shape.fit(Outcomes(beside_mean, rows, std)))
+        return cls(scale, Shape.fit(Outcomes(beside_mean, rows, (y - errors)[rows], std)))
 
     def quantiles(self, X: Floats, mean: Floats, probabilities: Floats) -> Floats:
         X = np.column_stack([X, mean])
@@ -40,8 +41,14 @@ class Distribution(NamedTuple):
 
 
 def with_mean(sample: Sample, y: Floats, errors: Floats) -> Sample:
-    """The sample with the held-out mean as a last column."""
-    X = np.column_stack([sample.X, y - errors])
+    """The sample with the mean as a last column, which sums up the others if there are several.
+
+    A mean fitted without a row leans away from that row's y, and so would give it away. A little
+    noise drowns that.
+    """
+    noise = np.random.default_rng(0).standard_normal(len(y))
+    mean = y - errors + _DITHER * np.median(np.abs(errors)) / np.sqrt(len(y)) * noise
+    X = np.column_stack([sample.X, mean if len(sample.line.columns) > 1 else np.zeros(len(y))])
     return Sample.build(
         X,
         y[None],

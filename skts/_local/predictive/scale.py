@@ -15,8 +15,9 @@ from ..neighbors.features import Features
 
 # The studies behind these constants are `table_intervals` and `quantile_losses`.
 _KNOTS = np.array([0.0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 1.0])  # as quantiles
-_RIDGES = np.array([2.0, 10.0, 50.0, 300.0, 1e5])
-_N_FOLDS, _N_STEPS, _STEP = 5, 8, 0.8
+_FEWEST_BEYOND = 20  # rows between a knot and the end; fewer let a tail wag
+_RIDGES = np.array([3.0, 25.0, 200.0, 1e5])
+_N_FOLDS, _N_STEPS, _STEP = 4, 7, 0.8
 _LARGEST_RATIO = 10.0  # of an error to its scale, as far as a step heeds it
 _TEMPERATURE = 2.0
 
@@ -32,7 +33,9 @@ class Scale(NamedTuple):
         """The scale, and its held-out value at ``rows``, which may repeat."""
         features = Features.of(sample)
         columns = features(sample.X[rows]).T
-        knots = [np.unique(np.quantile(x, _KNOTS, method="nearest")) for x in columns]
+        beyond = len(rows) * np.minimum(_KNOTS, 1 - _KNOTS)
+        shares = _KNOTS[(beyond == 0) | (beyond >= _FEWEST_BEYOND)]
+        knots = [np.unique(np.quantile(x, shares, method="nearest")) for x in columns]
         unit = max(np.abs(errors[rows]).mean(), 1e-12 * np.abs(sample.y).max(), 1e-150)
         sizes = np.abs(errors[rows]) / unit
         design = _ramps(columns, knots)

@@ -5,8 +5,9 @@ table, by node and by the rank of their value, so that a quantile costs the same
 rows. A local shape is used only if it clearly lowers the held-out pinball loss.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,10 +23,9 @@ from .quantiles import holding_zero, residual_quantiles, zero_share
 _SCORED = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 _N_RANKS, _N_FOLDS, _FEWEST_ROWS = 80, 6, 60
 _N_NODES = {1: 40, 2: 12}  # by the number of columns
-_PSEUDO_OBSERVATIONS = 0.5
-_ROWS_IN_TAIL = (
-    2.0  # a local quantile has so many rows beyond it; the pooled shape goes on from there
-)
+_PSEUDO_OBSERVATIONS, _RANKING_WIDTH = 0.5, 3
+# A local quantile has so many rows beyond it. From there on, the tail is the pooled one.
+_ROWS_IN_TAIL = 2.0
 _CLEAR = 1.0  # standard errors, for one candidate; many must pass a higher bar
 _TEMPERATURE = 2.0
 
@@ -33,17 +33,14 @@ _TEMPERATURE = 2.0
 class Outcomes(NamedTuple):
     """What happened at some rows, beside what was expected without them. Rows may repeat."""
 
-    sample: Sample  # of all rows; its last column is the held-out mean
+    sample: Sample  # of all rows; see `with_mean`
     rows: Indices
-    std: Floats  # at those rows
+    mean: Floats  # at those rows
+    std: Floats
 
     @property
     def y(self) -> Floats:
         return self.sample.y[0, self.rows]
-
-    @property
-    def mean(self) -> Floats:
-        return self.sample.X[self.rows, -1]
 
     @property
     def standardised(self) -> Floats:
@@ -110,9 +107,7 @@ class Shape(NamedTuple):
         if len(np.unique(outcomes.rows)) < _FEWEST_ROWS:
             return shape
         search = _Search(outcomes, shape)
-        pooled = search.losses(
-            shape.quantiles(outcomes.sample.X[outcomes.rows], outcomes.std, _SCORED)
-        )
+        pooled = search.losses(shape._pooled(outcomes.mean, outcomes.std, _SCORED))
         found = [search.best(is_of_y, pooled) for is_of_y in (False, True)]
         chosen = [candidate for candidate in found if candidate is not None]
         totals = np.array([losses.sum() for losses in (pooled, *(c.losses for c in chosen))])
@@ -125,8 +120,7 @@ class Shape(NamedTuple):
     def quantiles(self, X: Floats, std: Floats, probabilities: Floats) -> Floats:
         """Of shape (queries, probabilities). The last column of X is the mean."""
         mean = X[:, -1]
-        pooled: Floats = mean[:, None] + std[:, None] * residual_quantiles(self.pooled, probabilities)
-        pooled = holding_zero(pooled, probabilities, std[:, None], self.zero_share)
+        pooled: Floats = self._pooled(mean, std, probabilities)
         result: Floats = pooled.copy()
         for weight, local in self.locals:
             counts, applies = local.at(X)
@@ -134,6 +128,13 @@ class Shape(NamedTuple):
             # An average of quantiles that do not cross cannot cross.
             result += weight * applies[:, None] * (np.maximum(own, self.least) - pooled)
         return np.maximum(result, self.least)
+
+    def _pooled(self, mean: Floats, std: Floats, probabilities: Floats) -> Floats:
+        found: Floats = mean[:, None] + std[:, None] * residual_quantiles(
+            self.pooled, probabilities
+        )
+        found = holding_zero(found, probabilities, std[:, None], self.zero_share)
+        return np.maximum(found, self.least)
 
 
 class _Search:
@@ -162,16 +163,16 @@ class _Search:
         ranks = np.argsort(order) * _N_RANKS // len(values)
         columns = np.flatnonzero(np.ptp(self.X, axis=0) > 0).tolist()
         if is_of_y and len(columns) > 3:  # no one column of many can locate y, but the mean can
-            columns = columns[-1:]
-        found = [self._along((j,), is_of_y, values[order], ranks) for j in columns]
-        found.sort(key=lambda candidate: candidate.losses.sum())
-        if len(found) > 2:
-            pair = found[0].local.columns + found[1].local.columns
-            found.append(self._along(pair, is_of_y, values[order], ranks))
-        if not found:
+            columns = [j for j in columns if j == self.X.shape[1] - 1]
+        if not columns:
             return None
+        along = partial(self._along, is_of_y=is_of_y, values=values[order], ranks=ranks)
+        if len(columns) > 2:  # one width is enough to rank them
+            columns.sort(key=lambda j: along((j,), [_RANKING_WIDTH]).losses.sum())
+        options = [(j,) for j in columns[:2]] + [tuple(columns[:2])] * (len(columns) > 2)
+        found = (along(option, reversed(range(N_WIDTHS))) for option in options)
         best = min(found, key=lambda candidate: candidate.losses.sum())
-        bar = _CLEAR + np.log(max(len(found) - 1, 1)) / 2
+        bar = _CLEAR + np.log(max(len(columns) - 1, 1)) / 2
         return (
             best
             if is_clear_gain(to_beat - best.losses, None, bar, self.outcomes.sample.gap)
@@ -179,9 +180,14 @@ class _Search:
         )
 
     def _along(
-        self, columns: tuple[int, ...], is_of_y: bool, values: Floats, ranks: Indices
+        self,
+        columns: tuple[int, ...],
+        widths: Iterable[int],
+        is_of_y: bool,
+        values: Floats,
+        ranks: Indices,
     ) -> _Candidate:
-        """The best width along these columns, from the widest down."""
+        """Along these columns, at the last of ``widths`` before the loss stops falling."""
         levels = self.outcomes.sample.levels
         axes = [Axis.of(self.X, j, levels, _N_NODES[len(columns)], 0) for j in columns]
         shape = tuple(len(axis.nodes) for axis in axes)
@@ -195,14 +201,14 @@ class _Search:
         # Only the nodes that hold a fold's own rows need that fold's quantiles.
         needed, of_row = np.unique(self.fold * size + cells, return_inverse=True)
         best = None
-        for width in reversed(range(N_WIDTHS)):
+        for width in widths:
             tables = smoothed(
                 counts.reshape(-1, _N_RANKS, *shape).astype(float), axes, (width,) * len(axes)
             )
             local = _Local(columns, axes, is_of_y, values, self.shape.pooled, tables[-1])
             windows = tables.reshape(-1, _N_RANKS, size)[needed // size, :, needed % size]
             parts = local.parts(windows, _SCORED)[:, of_row]
-            losses = self.losses(local.in_units(parts, self.X[:, -1], self.outcomes.std))
+            losses = self.losses(local.in_units(parts, self.outcomes.mean, self.outcomes.std))
             if best is not None and losses.sum() >= best.losses.sum():
                 break
             best = _Candidate(local, losses)

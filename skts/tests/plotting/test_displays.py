@@ -125,3 +125,48 @@ def test_the_wrong_estimator_is_named(rng):
     ]:
         with pytest.raises(ValueError, match=message):
             draw(model)
+
+
+def test_interaction_display_draws_each_kind_of_term(rng):
+    a, b = rng.uniform(-1, 1, (2, 900))
+    table = pd.DataFrame({"a": a, "b": b, "kind": rng.choice(["p", "q"], 900)})[a + b < 1]
+    y = table.a * (table.b + 2 * (table.kind == "q"))
+    terms = [("a", "b"), ("kind", "a"), ("a", "kind", "b")]
+    model = AdditiveIVRegressor(interactions=terms).fit(table, y)
+    display = plotting.InteractionDisplay.from_estimator(model, table)
+    assert [ax.get_title() for ax in display.axes_] == [
+        "a x b",
+        "a x kind",
+        "a x b, at kind = p",
+        "a x b, at kind = q",
+    ]
+    assert legend(display.axes_[1]) == ["kind = p", "kind = q"]
+    heat = display.panels[0]
+    assert heat.has_data[24, 24] and not heat.has_data[-1, -1]
+    assert display.axes_[0].collections[0].get_array().mask[-1, -1]
+    at = pd.DataFrame({"a": heat.across.grid[[5]], "b": heat.other.grid[[30]], "kind": "p"})
+    assert_allclose(heat.values[5, 30], model.predict_interactions(at)[0, 0])
+
+    whole = plotting.InteractionDisplay.from_estimator(
+        model, table, interactions=[("a", "kind")], main_effects=True
+    )
+    slopes = np.polyfit(whole.panels[0].across.grid, whole.panels[0].values, 1)[0]
+    assert slopes[1] - slopes[0] > 1.2
+    with pytest.raises(ValueError, match="must be some of"):
+        plotting.InteractionDisplay.from_estimator(model, table, interactions=[("b", "kind")])
+    with pytest.raises(ValueError, match="no interactions"):
+        plotting.InteractionDisplay.from_estimator(AdditiveIVRegressor().fit(table, y), table)
+
+
+def test_quantile_and_calibration_displays_through_a_pipeline(rng):
+    X, y = wavy(rng, 600)
+    model = make_pipeline(StandardScaler(), LocalLinearRegressor()).fit(X[:300], y[:300])
+    display = plotting.QuantileDisplay.from_estimator(model, X, y, quantiles=[0.9, 0.1])
+    assert legend(display.axes_[0]) == ["10%", "90%"]
+    assert_allclose(
+        display.curves, model[-1].predict_interval(model[0].transform(display.grid[:, None]), 0.8)
+    )
+    display = plotting.CalibrationDisplay.from_estimator(model, X[300:], y[300:], levels=[0.5, 0.9])
+    bounds = model[-1].predict_interval(model[0].transform(X[300:]), 0.9)
+    assert display.coverage[1] == np.mean((bounds[:, 0] <= y[300:]) & (y[300:] <= bounds[:, 1]))
+    assert_allclose(display.coverage, [0.5, 0.9], atol=0.08)

@@ -109,3 +109,64 @@ def test_exog_is_matched_by_date_and_may_be_known_in_advance():
 def test_bad_input_is_named(series, options, message):
     with pytest.raises(ValueError, match=message):
         make_lagged(series, **options)
+
+
+@given(st.integers(1, 20), st.integers(1, 4), st.integers(0, 59))
+def test_rolling_means_are_those_of_pandas(window, horizon, missing):
+    series = pd.Series(np.random.default_rng(0).normal(size=60), pd.date_range("2020", periods=60))
+    series = series.drop(series.index[missing]).rename("v")
+    X, _ = make_lagged(series, horizon=horizon, windows=[window])
+    expected = (
+        series.asfreq("D").rolling(window).mean().shift(horizon).reindex(series.index).dropna()
+    )
+    assert X.index.equals(expected.index)
+    np.testing.assert_allclose(X[f"v_mean{window}"], expected, atol=1e-12)
+
+
+def test_a_huge_value_leaves_no_trace_in_later_means():
+    X, _ = make_lagged([1e18, 1, 2, 3, 4], windows=2)
+    assert X[1:, 1].tolist() == [1.5, 2.5]
+
+
+def test_rolling_means_keep_to_their_own_series():
+    index = pd.MultiIndex.from_product([["a", "b"], pd.date_range("2020", periods=4)])
+    X, _ = make_lagged(pd.Series([1, 2, 3, 4, 10, 20, 30, 40], index), windows=[3], calendar=True)
+    assert X.y_mean3.tolist() == [2, 20]
+    assert X.day_of_month.tolist() == [4, 4]
+
+
+@pytest.mark.parametrize(
+    ("freq", "names"),
+    [
+        ("h", ["hour", "weekday"]),
+        ("B", ["weekday", "day_of_month", "day_of_year"]),
+        ("W", ["day_of_year"]),
+        ("ME", ["month"]),
+        ("QS", ["quarter"]),
+        ("YS", []),
+    ],
+)
+def test_the_calendar_is_the_targets_on_the_local_clock(freq, names):
+    index = pd.date_range(
+        "2020-02-20", periods=1000 if freq == "h" else 60, freq=freq, tz="Europe/Paris"
+    )
+    X, _ = make_lagged(pd.Series(1.0, index), horizon=2, calendar=True)
+    assert list(X.columns[1:]) == names
+    for name in names:
+        attribute = {"weekday": "day_of_week", "day_of_month": "day"}.get(name, name)
+        assert X[name].tolist() == getattr(X.index, attribute).tolist()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"calendar": True},
+        {"calendar": "yes"},
+        {"windows": [0]},
+        {"windows": [2, 2]},
+        {"windows": [9]},
+    ],
+)
+def test_bad_windows_and_calendars(options):
+    with pytest.raises(ValueError, match=next(iter(options))):
+        make_lagged(np.arange(9.0), **options)
