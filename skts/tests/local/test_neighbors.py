@@ -145,10 +145,10 @@ def test_gradients_and_bands(model):
     slopes = np.column_stack([wave * b, wave * a, 40 * (c - 0.5), np.outer(a**0, [10, 5, 0, 0])])
     assert rmse(model.predict_gradient(at), slopes) < 0.25 * slopes.std()
     for band in (
-        model.confidence_interval(at),
-        LocalBootstrap(n_resamples=39, random_state=0).fit(X, Y).confidence_interval(at),
+        model.confidence_interval(QUERIES),
+        LocalBootstrap(n_resamples=199, random_state=0).fit(X, Y).confidence_interval(QUERIES),
     ):
-        assert covered(band, TRUTH[:100]) > 0.88
+        assert covered(band, TRUTH) > 0.88
         assert np.diff(band).mean() < 3
     assert covered(model.gradient_interval(at[:20]), slopes[:20]) > 0.85
 
