@@ -40,12 +40,12 @@ def _beside(model: Any, data: Any, package: str, job: str, rounds: int) -> Any:
     return np.median(seconds), with_range(ratios), *errors
 
 
-def _local(n: int, d: int, rounds: int) -> Any:
+def _local(n: int, d: int, rounds: int, degree: Any = "auto") -> Any:
     X, y, _ = design(n, d)
     data, names = (X, y, np.sin(2 * X).sum(axis=1) / d**0.5), [f"x{j + 1}" for j in range(d)]
     job = _LOCFIT.format(", ".join(names))
-    found = _beside(LocalLinearRegressor(degree="auto"), data, "locfit", job, rounds)
-    return f'd={d}, n={n:,}, `degree="auto"`', "locfit", *found
+    found = _beside(LocalLinearRegressor(degree=degree), data, "locfit", job, rounds)
+    return f"d={d}, n={n:,}, `degree={degree!r}`".replace("'", '"'), "locfit", *found
 
 
 @study
@@ -61,3 +61,4 @@ def speed_beside_r() -> Table:
 def speed_four_columns() -> Table:
     yield _HEADER
     yield _local(100_000, 4, 1)
+    yield _local(100_000, 4, 1, degree=1)
