@@ -10,8 +10,8 @@ import numpy as np
 from sklearn.utils import check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._columns import columns_of, has_numeric_dtype, numbers_of
-from ._tables import library_of
+from ._tables.columns import columns_of, has_numeric_dtype, numbers_of
+from ._tables.door import library_of
 from ._typing import Bandwidth, Data, Floats, Indices, Seed
 
 # No single array that a request implies may be larger than this.

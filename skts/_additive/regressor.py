@@ -16,10 +16,10 @@ from .._base import Estimator, atomic, public
 from .._local.importance import importances
 from .._local.predictive import Distribution, Predictive
 from .._parallel import progress_in_shares
-from .._schema import Schema
 from .._smoothing import KERNELS, Levels, Sample, clean_rows, outlying_rows
 from .._storage import Stored
-from .._tables import column_names
+from .._tables.door import column_names
+from .._tables.schema import Schema
 from .._typing import Bandwidth, Data, Floats
 from .backfitting import MOST_SWEEPS, Smoothing
 from .components import (

@@ -18,10 +18,10 @@ from .._composition import Wrapped, checked_prediction, seeded_clone
 from .._local import LocalLinearRegressor
 from .._local.summary import aligned
 from .._parallel import run_batches
-from .._schema import Schema
 from .._smoothing import KERNELS, Sample, clean_rows
 from .._storage import Stored
-from .._tables import Table, column_names
+from .._tables.door import Table, column_names
+from .._tables.schema import Schema
 from .._typing import Bandwidth, Data, Floats, Seed
 from .schemes import SCHEMES, Scheme, responses_of, scheme_name
 from .statistics import Studentised, band, tail_rank, tails

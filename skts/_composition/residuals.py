@@ -10,7 +10,7 @@ from sklearn.base import clone
 
 from .._bandwidth import folds
 from .._smoothing import clean_rows
-from .._tables import Table
+from .._tables.door import Table
 from .._typing import Floats, Indices, Mask
 from .._validation import warn_of_outliers
 from .wrapped import Wrapped, check_mean, checked_prediction

@@ -11,8 +11,8 @@ from sklearn.utils import Bunch
 from .. import _validation as check
 from .._local.summary import aligned
 from .._parallel import map_batches
-from .._series.labels import pandas_index
 from .._series.reading import Observations, Series, placed, read_series
+from .._tables.labels import pandas_index
 from .._typing import Data, Floats, Indices
 from .forecaster import Forecaster, forecast_over
 from .panel import PanelForecaster, attempt, prepared, seeded, sort_out

@@ -14,9 +14,9 @@ from .._dynamics.memory import Memory
 from .._dynamics.volatility import Constant, Volatility
 from .._local import LocalLinearRegressor
 from .._local.predictive.quantiles import zero_share
-from .._schema import Schema
 from .._series.calendar import Calendar, Steps
 from .._series.seasons import open_phases, seasonal_shifts
+from .._tables.schema import Schema
 from .._typing import Floats, Indices
 from .._validation import check_lags, is_auto
 from .autoregression import Autoregression, Fitted

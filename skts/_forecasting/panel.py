@@ -16,9 +16,9 @@ from .. import _validation as check
 from .._base import Estimator, Role, atomic, public
 from .._local.summary import aligned
 from .._parallel import map_batches
+from .._series.dates import numbered
 from .._series.panel import PanelLayout, split_panel
 from .._series.reading import Observations, placed
-from .._series.times import numbered
 from .._storage import Stored
 from .._typing import Data
 from .forecaster import Forecaster, unlabelled

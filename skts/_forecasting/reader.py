@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._schema import Schema
 from .._series.calendar import Calendar, Steps
-from .._series.labels import as_table, pandas_index, with_time_column
+from .._series.dates import Times, numbered
 from .._series.reading import Observations, Series, read_like, time_order
-from .._series.times import Times, numbered
 from .._storage import record
+from .._tables.labels import as_table, pandas_index, with_time_column
+from .._tables.schema import Schema
 from .._typing import Data, Floats, Indices
 from .._validation import check_size
 from .exogenous import Lags

@@ -15,7 +15,7 @@ from .._base import Estimator, atomic, public
 from .._bootstrap import tail_rank
 from .._smoothing import KERNELS, Smoother
 from .._storage import Stored
-from .._tables import column_names
+from .._tables.door import column_names
 from .._typing import Bandwidth, Data, Floats, Seed
 from .._variance import describe_variance
 from . import arguments, asymptotics, bands

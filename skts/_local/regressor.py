@@ -13,10 +13,10 @@ from .. import _validation as check
 from .._bandwidth import RULES, with_gap
 from .._base import Estimator, atomic, public
 from .._parallel import progress_in_shares
-from .._schema import Schema
 from .._smoothing import KERNELS, Levels, Rows, Sample, clean_rows
 from .._storage import Stored
-from .._tables import column_names
+from .._tables.door import column_names
+from .._tables.schema import Schema
 from .._typing import Bandwidth, Data, Floats, Indices
 from .adaptive import Adaptive
 from .bands import gradient_band, mean_band

@@ -26,12 +26,12 @@ from .._forecasting.shocks import Shocks
 from .._impulse import GIREstimator
 from .._local import LocalLinearRegressor, Smooth
 from .._quasi_likelihood import KernelAQL
-from .._schema import Schema
 from .._series.calendar import Calendar, Steps
+from .._series.dates import Times, numbered, read_times
 from .._series.offsets import offset_from
-from .._series.times import Times, numbered, read_times
 from .._smoothing import KERNELS, Line, Sample
 from .._storage import to_plain
+from .._tables.schema import Schema
 from .._variance import ResidualVarianceEstimator
 from .registry import upgrades
 

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._storage import record
+from .._tables.labels import pandas_index
 from .._typing import Indices
+from .dates import Times, in_zone_of, read_times
 from .grids import Even, Grid, find_grid, fits_well
-from .labels import pandas_index
 from .offsets import describe_offset, offset_from
 from .spellings import DAY, days_of
-from .times import Times, in_zone_of, read_times
 
 # Among irregular dates, an outage is this many times the median step and the 90th percentile.
 _OUTAGE = np.array([5, 3])

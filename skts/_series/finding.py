@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from .._columns import cells_of, columns_of, has_numeric_dtype, is_missing, take
-from .._tables import library_of
+from .._tables.columns import cells_of, columns_of, has_numeric_dtype, is_missing, take
+from .._tables.door import library_of
 from .._typing import Data, Indices, Mask
+from .dates import Times, read_times
 from .spellings import share_of_dates
-from .times import Times, read_times
 
 Column = tuple[Any, Data]
 

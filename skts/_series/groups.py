@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._columns import cells_of, has_numeric_dtype, is_missing
+from .._tables.columns import cells_of, has_numeric_dtype, is_missing
 from .._typing import Indices
 from .finding import Column
 

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._tables.labels import as_table
 from .._typing import Data, Floats, Indices
 from .._validation import check_integer, check_lags, check_size
 from .features import calendar_columns
-from .labels import as_table
 from .reading import Observations, Series, aligned, read_like, read_series
 
 

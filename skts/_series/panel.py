@@ -6,16 +6,16 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from .._columns import cells_of, holds_levels, is_missing, numbers_of
-from .._schema import level_numbers
 from .._storage import record
-from .._tables import library_of
+from .._tables.columns import cells_of, holds_levels, is_missing, numbers_of
+from .._tables.door import library_of
+from .._tables.labels import as_table, pandas_index, time_column
+from .._tables.schema import level_numbers
 from .._typing import Data, Floats, Indices
+from .dates import Times
 from .finding import Column, take_apart
 from .groups import find_keys, group_numbers
-from .labels import as_table, pandas_index, time_column
 from .reading import Observations, read_observations
-from .times import Times
 
 
 @record("panel layout")

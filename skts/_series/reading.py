@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._columns import cells_of, holds_levels, numbers_in, numbers_of, take
-from .._schema import level_numbers
-from .._tables import library_of
+from .._tables.columns import cells_of, holds_levels, numbers_in, numbers_of, take
+from .._tables.door import library_of
+from .._tables.labels import pandas_index
+from .._tables.schema import level_numbers
 from .._typing import Data, Floats, Indices
 from .._validation import check_feature
 from .calendar import Calendar, Steps, check_not_swapped, warn_of_no_grid
+from .dates import Times
 from .finding import Column, take_apart
 from .groups import find_keys, group_numbers
-from .labels import pandas_index
-from .times import Times
 
 # The series of a long table stand this many steps apart, which no lag can span.
 _BETWEEN_SERIES = 2**40

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .._tables.labels import as_table, with_time_column
 from .._typing import Data, Floats, Indices, Mask
 from .._validation import check_integer
 from .calendar import Calendar, Steps
-from .labels import as_table, with_time_column
 from .reading import read_series
 
 

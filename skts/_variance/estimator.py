@@ -22,10 +22,10 @@ from .._local.predictive.quantiles import zero_share
 from .._local.regressor import MEAN_RULES
 from .._local.summary import windows_in_words
 from .._local.tuning import is_large_table
-from .._schema import Schema
 from .._smoothing import KERNELS, SMOOTH_FLOOR, Levels, Sample
 from .._storage import Stored
-from .._tables import Table, column_names
+from .._tables.door import Table, column_names
+from .._tables.schema import Schema
 from .._typing import Bandwidth, Data, Floats, Indices
 from . import bands, rivals, summary, volatility
 from .roots import Roots

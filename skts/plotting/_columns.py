@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._composition import Wrapped
-from .._schema import Schema
+from .._tables.schema import Schema
 from .._typing import Data, Floats
 from .._validation import check_feature
 

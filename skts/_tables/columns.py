@@ -8,8 +8,8 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from ._tables import library_of
-from ._typing import Data, Floats, Mask
+from .._typing import Data, Floats, Mask
+from .door import library_of
 
 _REMEDIES = {
     r"[-+]?\d{1,3}(,\d{3})+\.\d+": 'Read the file with thousands=",".',

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from ._typing import Data, Floats, Indices
+from .._typing import Data, Floats, Indices
 
 
 def library_of(data: Data) -> str | None:

@@ -10,7 +10,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._storage import record
-from .._tables import library_of
+from .._tables.door import library_of
 from .._typing import Data
 from .grids import fits_well
 from .spellings import DAY, SECOND, Reading, days_of, readings, share_of_dates

@@ -7,11 +7,11 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from ._columns import cells_of, columns_of, has_numeric_dtype, holds_levels, is_missing, take
-from ._storage import record
-from ._tables import Table, library_of
-from ._typing import Data, Floats
-from ._validation import check_feature, check_queries
+from .._storage import record
+from .._typing import Data, Floats
+from .._validation import check_feature, check_queries
+from .columns import cells_of, columns_of, has_numeric_dtype, holds_levels, is_missing, take
+from .door import Table, library_of
 
 
 @record("schema")
