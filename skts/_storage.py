@@ -12,7 +12,7 @@ from typing import Any, Generic, TypeVar, overload
 Class = TypeVar("Class", bound=type)
 Value = TypeVar("Value")
 
-_CLASSES: dict[str, type] = {}
+_CLASSES: dict[str, Callable[..., Any]] = {"pairs": lambda pairs: dict(pairs)}
 _LAYOUTS: dict[type, tuple[str, tuple[str, ...]]] = {}
 
 
@@ -32,6 +32,8 @@ def to_plain(value: Any) -> Any:
     if kind in _LAYOUTS:
         name, names = _LAYOUTS[kind]
         return {"record": name, **{field: to_plain(getattr(value, field)) for field in names}}
+    if kind is dict and "record" in value:  # a user's column, say, and no record
+        return {"record": "pairs", "pairs": to_plain(list(value.items()))}
     if kind is dict:
         return {key: to_plain(part) for key, part in value.items()}
     return kind(map(to_plain, value)) if kind in (list, tuple) else value

@@ -1,7 +1,6 @@
 """Checks on what users pass in. Each error names the argument and what it accepts."""
 
 import contextlib
-import warnings
 from collections.abc import Collection, Iterator
 from numbers import Integral, Real
 from typing import Any
@@ -10,9 +9,9 @@ import numpy as np
 from sklearn.utils import check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._tables.columns import columns_of, has_numeric_dtype, numbers_of
-from ._tables.door import library_of
+from ._tables import Schema, Table, library_of, position_of, read_frame
 from ._typing import Bandwidth, Data, Floats, Indices, Seed
+from ._warnings import warn
 
 # No single array that a request implies may be larger than this.
 MEMORY_LIMIT = 2**31
@@ -70,15 +69,6 @@ def check_lags(name: str, lags: Data, length: int, least: int = 1) -> Indices:
     return np.arange(1, int(array) + 1) if is_count else np.sort(array).astype(np.intp)
 
 
-def check_feature(feature: Any, names: list[Any], name: str = "feature") -> int:
-    """The position of a column given by position or by name."""
-    if isinstance(feature, Integral) and 0 <= int(feature) < len(names):
-        return int(feature)
-    if feature not in names:
-        raise ValueError(f"{name} must be a column's position or one of {names}; got {feature!r}.")
-    return names.index(feature)
-
-
 def check_interactions(interactions: Any, names: list[Any]) -> list[tuple[int, ...]]:
     """Each term's columns, by position."""
     is_list = isinstance(interactions, list | tuple | np.ndarray)
@@ -88,7 +78,7 @@ def check_interactions(interactions: Any, names: list[Any]) -> list[tuple[int, .
             f"such as [(0, 1)]; got {interactions!r}."
         )
     where = "Each column of interactions"
-    terms = [tuple(check_feature(f, names, where) for f in term) for term in interactions]
+    terms = [tuple(position_of(f, names, where) for f in term) for term in interactions]
     if any(len(set(term)) < len(term) for term in terms) or len(set(map(frozenset, terms))) < len(
         terms
     ):
@@ -276,6 +266,12 @@ def check_queries(estimator: Any, X: Data) -> Floats:
     return X
 
 
+def check_table(estimator: Any, schema: Schema, X: Data) -> Table:
+    """Queries, both as numbers and as a wrapped estimator expects them."""
+    values = check_queries(estimator, schema.encoded(X))
+    return Table(values, X) if schema.levels else schema.table(values, X)
+
+
 def check_vector(name: str, values: Data, length: int | None = None) -> Floats:
     """A finite one-dimensional array; a single column will do."""
     _check_numbers(values, name)
@@ -305,9 +301,9 @@ def check_numeric_columns(table: Data, name: str) -> None:
     is_frame = library == "pandas" and table.ndim == 2
     if library is None or (is_frame and all(dtype.kind in "biuf" for dtype in table.dtypes)):
         return
-    for label, column in columns_of(table):
-        if not has_numeric_dtype(column):
-            numbers_of(column, name if label is None else f"Column {label!r} of {name}")
+    for column in read_frame(table, name, with_index=False).columns:
+        if column.kind != "numbers":
+            column.numbers(name if column.name is None else f"Column {column.name!r} of {name}")
 
 
 def check_regressor(name: str, value: Any) -> None:
@@ -320,11 +316,10 @@ def check_regressor(name: str, value: Any) -> None:
 
 def warn_of_outliers(outliers: Indices) -> None:
     if len(outliers):
-        warnings.warn(
+        warn(
             f"{len(outliers)} row(s) were left out of the fit, first row {outliers[0]}: the "
             "response is over 1000 times farther from the median than any other. "
-            "Correct or drop them.",
-            stacklevel=4,
+            "Correct or drop them."
         )
 
 

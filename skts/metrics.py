@@ -262,13 +262,9 @@ def _interval_scorer(estimator: Any, X: Data, y: Data = None, *, level: float) -
     model = Wrapped.of(estimator)
     check_offers(model.inner, "predict_interval", "Score one of this package's estimators.")
     bounds = np.asarray(model.inner.predict_interval(model.inputs(X), level=level)).reshape(-1, 2)
-    return -interval_score(
-        model.observed(X if y is None else y), np.sort(model.outputs(bounds)), level
-    )
+    return -interval_score(model.observed(X, y), np.sort(model.outputs(bounds)), level)
 
 
 def _pinball_scorer(estimator: Any, X: Data, y: Data = None, *, quantiles: Floats) -> float:
     model = Wrapped.of(estimator)
-    return -pinball_loss(
-        model.observed(X if y is None else y), model.quantiles(X, quantiles), quantiles
-    )
+    return -pinball_loss(model.observed(X, y), model.quantiles(X, quantiles), quantiles)

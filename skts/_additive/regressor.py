@@ -18,8 +18,7 @@ from .._local.predictive import Distribution, Predictive
 from .._parallel import progress_in_shares
 from .._smoothing import KERNELS, Levels, Sample, clean_rows, outlying_rows
 from .._storage import Stored
-from .._tables.door import column_names
-from .._tables.schema import Schema
+from .._tables import Schema, column_names, position_of
 from .._typing import Bandwidth, Data, Floats
 from .backfitting import MOST_SWEEPS, Smoothing
 from .components import (
@@ -471,7 +470,7 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
     def _place(self, feature: int | str | None) -> int | slice:
         if feature is None:
             return slice(None)
-        return check.check_feature(feature, self.component_names_)
+        return position_of(feature, self.component_names_)
 
     def __skts_fixed__(self, undersmoothing: float) -> Any:
         return clone(self).set_params(

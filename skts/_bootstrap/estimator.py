@@ -20,8 +20,7 @@ from .._local.summary import aligned
 from .._parallel import run_batches
 from .._smoothing import KERNELS, Sample, clean_rows
 from .._storage import Stored
-from .._tables.door import Table, column_names
-from .._tables.schema import Schema
+from .._tables import Schema, Table, column_names
 from .._typing import Bandwidth, Data, Floats, Seed
 from .schemes import SCHEMES, Scheme, responses_of, scheme_name
 from .statistics import Studentised, band, tail_rank, tails
@@ -323,7 +322,7 @@ class LocalBootstrap(RegressorMixin, Estimator):
 
     def _queries(self, X: Data) -> Table:
         check_is_fitted(self)
-        return self._schema.queries(self, X)
+        return check.check_table(self, self._schema, X)
 
     def _rows(self) -> Table:
         return self._schema.table(self._X, self._source)

@@ -16,7 +16,7 @@ from .._local.bands import serial_inflation
 from .._local.intervals import reference_fit
 from .._local.neighbors import Neighbors
 from .._smoothing import Kernel, Sample, clean_rows
-from .._tables.door import Table
+from .._tables import Table
 from .._typing import Floats
 from .neighbours import Neighbours
 from .resamplers import Resampler, ResidualResampler, ResponseResampler, UncentredResampler

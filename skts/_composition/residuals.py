@@ -1,6 +1,5 @@
 """Residuals that a flexible fit has not shrunk."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,9 +9,10 @@ from sklearn.base import clone
 
 from .._bandwidth import folds
 from .._smoothing import clean_rows
-from .._tables.door import Table
+from .._tables import Table
 from .._typing import Floats, Indices, Mask
 from .._validation import warn_of_outliers
+from .._warnings import warn
 from .wrapped import Wrapped, check_mean, checked_prediction
 
 _N_FOLDS = 10
@@ -93,11 +93,10 @@ def fit_mean(
             gap = model.gap(X.values[kept], y[kept])
         errors[kept] = y[kept] - out_of_fold(fitted, X.take(kept), y[kept], places[kept], gap)
         if errors[kept].std() > 1e-9 * np.abs(y[kept]).max() and is_off_centre(errors[kept], 0.25):
-            warnings.warn(
+            warn(
                 f"{name} misses y by {errors[kept].mean():.3g} on average, so it does not "
                 "predict the mean, and variances and intervals will be off. Use a regressor "
-                "that minimises squared error, with an intercept.",
-                stacklevel=4,
+                "that minimises squared error, with an intercept."
             )
     return fitted, Residuals(X, y, errors, corrected, places, gap)
 

@@ -176,9 +176,10 @@ class Wrapped:
         is_flipped = self.changes_y and (np.diff(mapped(np.array([0.1, 0.9]))) < 0).any()
         return mapped(1 - probabilities if is_flipped else probabilities)
 
-    def observed(self, y: Data) -> Floats:
-        """y as one vector, on the scale of the predictions."""
-        values = np.ravel(y)
+    def observed(self, X: Data, y: Data) -> Floats:
+        """y as one vector, on the scale of the predictions. A forecaster finds it in X."""
+        is_in_rows = self.role == "forecast" and not self.changes_y
+        values = self.inner.__skts_target__(self.inputs(X)) if is_in_rows else np.ravel(y)
         return values if self.predicts_y else self.responses(values)
 
     def check_refittable(self, name: str, purpose: str) -> None:

@@ -66,14 +66,15 @@ def select_lags(
     """
     check_choice("criterion", criterion, ("cv", "cafpe"))
     data = read_series(series, time)
-    if data.values.shape[1] != 1:
+    values = data.values
+    if values.shape[1] != 1:
         raise ValueError("series must be a single series. Pass one column.")
     if season is not None:  # in steps, if the calendar has closures
         season = max(int(open_phases(data.calendar, check_integer("season", season, 2)).sum()), 2)
-    gap = check_gap(cv_gap, len(data.values))
+    gap = check_gap(cv_gap, len(values))
     if gap and criterion != "cv":
         raise ValueError("cv_gap would be ignored, because criterion is not 'cv'. Change one.")
-    table = Candidates(data.values[:, 0], data.steps.ticks, max_lag, season, gap)
+    table = Candidates(values[:, 0], data.steps.ticks, max_lag, season, gap)
     return sorted(table.greedy(criterion)[0].tolist())
 
 

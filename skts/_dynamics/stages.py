@@ -8,7 +8,7 @@ from sklearn.base import clone
 
 from .._additive import AdditiveIVRegressor
 from .._composition import Wrapped, checked_prediction
-from .._tables.door import Table
+from .._tables import Table
 from .._typing import Floats, Indices
 from .._validation import is_auto
 

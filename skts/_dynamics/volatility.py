@@ -9,7 +9,7 @@ from .._bandwidth import is_clear_gain
 from .._composition import Residuals
 from .._smoothing import outlying_rows
 from .._storage import record
-from .._tables.schema import Schema
+from .._tables import Schema
 from .._typing import Floats
 from .._variance import ResidualVarianceEstimator, fit_around
 from .memory import Memory

@@ -15,7 +15,7 @@ from .._dynamics.stages import following_rows, forecast_stages, later_rows
 from .._dynamics.volatility import Volatility, fit_noise
 from .._smoothing import OUTLIER_GAP, outlying_rows
 from .._storage import record
-from .._tables.schema import Schema
+from .._tables import Schema
 from .._typing import Floats, Indices
 from .exogenous import Lags
 from .mean import affordable_rows, fit_one_step, is_default

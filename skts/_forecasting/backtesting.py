@@ -11,11 +11,15 @@ from sklearn.utils import Bunch
 from .. import _validation as check
 from .._local.summary import aligned
 from .._parallel import map_batches
-from .._series.reading import Observations, Series, placed, read_series
-from .._tables.labels import pandas_index
+from .._series.calendar import Steps
+from .._series.panel import Part
+from .._series.reading import Series, read_series
+from .._tables import pandas_index
 from .._typing import Data, Floats, Indices
+from .._warnings import collecting, warn
+from .batches import each_series
 from .forecaster import Forecaster, forecast_over
-from .panel import PanelForecaster, attempt, prepared, seeded, sort_out
+from .panel import PanelForecaster, prepared, seeded
 from .reader import Reader
 from .season_search import candidates, steps_in
 
@@ -173,101 +177,118 @@ def backtest(
         return _run(plan, data, n_jobs, verbose)
 
     template, _, parts = prepared(forecaster, series)
-    task = partial(attempt, _run_one_of_many, _Plan(template, *settings))
-    n_jobs, verbose = n_jobs or forecaster.n_jobs, verbose or forecaster.verbose
-    results = map_batches(
-        task, list(parts.values()), n_jobs=n_jobs, verbose=verbose, label="series"
-    )
-    found = sort_out(dict(zip(parts, results, strict=True)))[0]
+    task = partial(_run_one_of_many, _Plan(template, *settings))
+    found = each_series(
+        task, parts, "backtested", n_jobs or forecaster.n_jobs, verbose or forecaster.verbose
+    )[0]
     arrays = {
         name: np.array([getattr(r, name) for r in found.values()]) for name in ("origins", *_ARRAYS)
     }
     return Backtest(**arrays, level=level, groups=list(found))
 
 
-def _run_one_of_many(plan: _Plan, given: Observations) -> Backtest:
-    given.check_is_finite("series")
-    return _run(plan, placed(given, "series"), 1, 0)
+def _run_one_of_many(plan: _Plan, part: Part) -> Backtest:
+    return _run(plan, part.placed(), 1, 0)
 
 
 def _run(plan: _Plan, data: Series, n_jobs: int | None, verbose: int) -> Backtest:
     observed = Reader.fit(data, plan.forecaster.target, False)[1]
-    values, ticks = observed.grid[:, 0], observed.rows
-    cuts = len(values) - plan.steps - plan.stride * np.arange(plan.n_origins)[::-1]
-    if cuts[0] < 3:
+    values = observed.grid[:, 0]
+    first_cut = len(values) - plan.steps - plan.stride * (plan.n_origins - 1)
+    if first_cut < 3:
         raise ValueError(
             f"The series, of length {len(values)}, is too short for {plan.n_origins} origins "
             f"{plan.stride} steps apart and {plan.steps} steps ahead. Ask for fewer."
         )
+    check.check_size(
+        8.0 * plan.n_origins * plan.steps, "This backtest", "Lower n_origins or steps."
+    )
+    cuts = first_cut + plan.stride * np.arange(plan.n_origins)
     runs = np.split(cuts, len(cuts) if plan.refit else 1)
-    task = partial(_forecasts, plan, data.given.take(data.order), ticks)
-    found = map_batches(task, runs, n_jobs=n_jobs, verbose=verbose, label="fits")
-    forecast, lower, upper = np.concatenate(found).swapaxes(0, 1)
+    found = map_batches(
+        partial(_forecasts, plan, data), runs, n_jobs=n_jobs, verbose=verbose, label="fits"
+    )
+    for message in dict.fromkeys(message for _, messages in found for message in messages):
+        warn(message)
+    forecast, lower, upper = np.concatenate([results for results, _ in found]).swapaxes(0, 1)
 
-    ahead, season = (
-        np.arange(plan.steps),
-        _season(plan.forecaster, data, values[: cuts[0]], observed.every),
-    )
-    naive, seasonal = (
-        _carried_forward(values, k)[cuts[:, None] - k + ahead % k] for k in (1, season)
-    )
-    changes = np.abs(values[season:] - values[:-season])
-    totals, counts = np.nancumsum(changes), np.cumsum(~np.isnan(changes))
-    scale = (totals / np.maximum(counts, 1))[cuts - season - 1, None]
-    counts = np.searchsorted(ticks, cuts)
-    times, origins = data.steps.times, counts
-    if times is not None and (
-        times.form.is_dated or data.given.is_time_a_column or times.keys[0] != 0
-    ):
-        last = times.take(counts - 1)
-        origins = last.local.astype("M8[us]") if times.form.is_dated else last.keys
-        origins = (
-            pandas_index(last, data.given.time_name) if data.given.library == "pandas" else origins
-        )
-    actual, scale = values[cuts[:, None] + ahead], np.where(scale > 0, scale, np.nan)
-    when = cuts[:, None] + ahead
-    if times is not None:
-        when = np.interp(when, ticks, times.local)
-        when = when.astype(np.int64).astype("M8[us]") if times.form.is_dated else when
+    ahead = cuts[:, None] + np.arange(plan.steps)
+    clock, length = _season(plan.forecaster, data, values[: cuts[0]], observed.every)
+    naive = _last_of_phase(values, np.zeros_like(clock), ahead)
+    seasonal = _last_of_phase(values, clock % length, ahead)
+    scale = _naive_errors(values, clock, length)[cuts - 1, None]
+    origins, times = _labels(data, ahead)
     return Backtest(
-        origins, when, actual, forecast, lower, upper, naive, seasonal, scale, plan.level
+        origins, times, values[ahead], forecast, lower, upper, naive, seasonal, scale, plan.level
     )
 
 
-def _forecasts(plan: _Plan, given: Observations, ticks: Indices, cuts: Indices) -> Floats:
-    """Fit before the first cut and update before each other: (cuts, 3, steps)."""
-    forecaster, known, results = clone(plan.forecaster), 0, []
-    for cut in cuts:
-        count, stop = np.searchsorted(ticks, [cut, cut + plan.steps])
-        if not known:
-            forecaster.fit(placed(given.take(np.arange(count)), "series"))
-        elif count > known:
-            forecaster.update(given.take(np.arange(known, count)))
-        # A gap at the end of the steps needs the row after it, to show how long it is.
-        stop += ticks[stop - 1] < cut + plan.steps - 1
-        observed, found = forecast_over(forecaster, given.take(np.arange(count, stop)), plan.level)
-        wanted = cut + np.arange(plan.steps)
-        places = np.interp(
-            wanted, np.append(ticks[count - 1], ticks[count:stop]), np.append(-1, observed.rows)
-        )
-        results.append(found[:, np.maximum(np.rint(places), 0).astype(np.intp)])
-        known = int(count)
-    return np.array(results)
+def _forecasts(plan: _Plan, data: Series, cuts: Indices) -> tuple[Floats, list[str]]:
+    """Fit before the first cut and update before each other: (cuts, 3, steps), and any warnings."""
+    ticks = data.steps.ticks
+    forecaster = clone(plan.forecaster)
+    known = 0
+    results = []
+    with collecting() as messages:
+        for cut in cuts:
+            count, stop = np.searchsorted(ticks, [cut, cut + plan.steps]).tolist()
+            if not known:
+                forecaster.fit(data.part(0, count))
+            elif count > known:
+                forecaster.update(data.part(known, count))
+            # A gap at the end of the steps needs the row after it, to show how long it is.
+            stop += ticks[stop - 1] < cut + plan.steps - 1
+            found = forecast_over(forecaster, data.part(count, stop), plan.level)
+            results.append(found[:, cut - ticks[count - 1] - 1 :][:, : plan.steps])
+            known = count
+    return np.array(results), messages
 
 
-def _season(forecaster: Forecaster, data: Series, first: Floats, every: Any) -> int:
-    """In steps: the shortest that was given, or that the first origin's data show."""
-    steps, given = every.take(slice(len(first))), forecaster.season
-    lengths = (
-        candidates(first, data.calendar, steps)
-        if given is None or check.is_auto(given)
-        else np.ravel(given)
-    )
-    return min((steps_in(length, data.calendar, steps) for length in lengths), default=1)
+def _labels(data: Series, ahead: Indices) -> tuple[Any, Any]:
+    """The origins, and the times of the steps ``ahead`` of each."""
+    ticks, _, times = data.steps
+    counts = np.searchsorted(ticks, ahead[:, 0])
+    if times is None:
+        return counts, ahead
+    when = np.interp(ahead, ticks, times.local)
+    last = times.take(counts - 1)
+    origins = last.keys
+    if times.form.is_dated:
+        when = when.astype(np.int64).astype("M8[us]")
+        origins = last.local.astype("M8[us]")
+    if not data.given.is_timed and times.keys[0] == 0:
+        return counts, when
+    return pandas_index(
+        last, data.given.time_name
+    ) if data.given.library == "pandas" else origins, when
 
 
-def _carried_forward(values: Floats, season: int) -> Floats:
-    """With each missing value replaced by the last one of its season."""
-    table = np.append(values, np.full(-len(values) % season, np.nan)).reshape(-1, season)
-    latest = np.maximum.accumulate(~np.isnan(table) * np.arange(len(table))[:, None])
-    return np.take_along_axis(table, latest, axis=0).ravel()
+def _season(
+    forecaster: Forecaster, data: Series, first: Floats, every: Steps
+) -> tuple[Indices, int]:
+    """The clock and the length of the shortest season: as given, or as the first origin shows."""
+    steps = every.take(slice(len(first)))
+    given = forecaster.season
+    is_open = given is None or check.is_auto(given)
+    length = min(candidates(first, data.calendar, steps) if is_open else np.ravel(given), default=1)
+    if length == 1 or length % 1:  # a year of 52.18 weeks is taken as 52 steps
+        return every.ticks, 1 if length == 1 else steps_in(length, data.calendar, steps)
+    return data.calendar.season_clock(every, length), int(length)
+
+
+def _last_of_phase(values: Floats, phases: Indices, ahead: Indices) -> Floats:
+    """For the steps ``ahead`` of each origin, the last value of the same phase before it."""
+    seen = np.flatnonzero(~np.isnan(values))
+    keys = np.append(-1, np.sort(phases[seen] * len(values) + seen))
+    wanted = phases[ahead] * len(values) + ahead[:, :1]
+    phase, rows = np.divmod(keys[np.searchsorted(keys, wanted) - 1], len(values))
+    return np.where(phase == phases[ahead], values[rows], np.nan)
+
+
+def _naive_errors(values: Floats, clock: Indices, length: int) -> Floats:
+    """Up to each step, the mean absolute change over one cycle of the clock; NaN if it is zero."""
+    order = np.argsort(clock, kind="stable")
+    earlier = order[np.searchsorted(clock[order], clock - length)]
+    changes = np.where(clock[earlier] == clock - length, np.abs(values - values[earlier]), np.nan)
+    means = np.nancumsum(changes) / np.maximum(np.cumsum(~np.isnan(changes)), 1)
+    return np.where(means > 0, means, np.nan)

@@ -1,6 +1,5 @@
 """From a series and the user's settings to a `Model`."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -16,9 +15,10 @@ from .._local import LocalLinearRegressor
 from .._local.predictive.quantiles import zero_share
 from .._series.calendar import Calendar, Steps
 from .._series.seasons import open_phases, seasonal_shifts
-from .._tables.schema import Schema
+from .._tables import Schema
 from .._typing import Floats, Indices
 from .._validation import check_lags, is_auto
+from .._warnings import warn
 from .autoregression import Autoregression, Fitted
 from .breaks import Breaks
 from .exogenous import Lags, Regression
@@ -77,10 +77,6 @@ class Fit(NamedTuple):
 def fit_model(grid: Floats, calendar: Calendar, steps: Steps, settings: Settings) -> Fit:
     y = grid[:, 0]
     n_values = int(np.count_nonzero(~np.isnan(y)))
-    if n_values < 3:
-        raise ValueError(
-            f"The series, of length {len(y)}, has under three values. Use a longer one."
-        )
     lengths = check_season(settings.season, n_values, calendar, steps)
     if is_auto(settings.season):
         lengths = candidates(y, calendar, steps)
@@ -214,10 +210,9 @@ def _averaged(
 def _count_jumps(sizes: Floats, limit: float) -> int:
     """Those that may come again. A far larger one is more likely an error in the data."""
     if n_absurd := np.count_nonzero(sizes > _ABSURD * limit):
-        warnings.warn(
+        warn(
             f"{n_absurd} value(s) lie so far from the rest that they are left out. "
-            "Check the series for errors, such as a code for missing values.",
-            stacklevel=2,
+            "Check the series for errors, such as a code for missing values."
         )
     return int(np.count_nonzero(sizes <= _ABSURD * limit))
 
@@ -252,7 +247,7 @@ def _without_breaks(values: Floats, calendar: Calendar, steps: Steps, lengths: l
         cycles, phases = cells(calendar.season_clock(steps, length), length)
         width = min(steps_in(length, calendar, steps), 201) | 1
         deviations = filled - rough - median_filter(filled - rough, width, mode="mirror")
-        table = np.full((cycles[-1] + 1, phases.max() + 1), np.inf)
+        table = np.full((cycles.max() + 1, phases.max() + 1), np.inf)
         table[cycles, phases] = deviations
         table.sort(axis=0)
         counts, columns = np.isfinite(table).sum(axis=0), np.arange(table.shape[1])

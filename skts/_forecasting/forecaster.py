@@ -12,8 +12,9 @@ from .._base import Estimator, Role, atomic, public
 from .._composition import check_mean
 from .._local.predictive.quantiles import holding_zero
 from .._series.calendar import Calendar
-from .._series.reading import Observations, Series, read_observations, read_series
-from .._storage import Stored
+from .._series.observations import read_observations
+from .._series.reading import Series, read_series
+from .._storage import Stored, from_plain
 from .._typing import Data, Floats, Seed
 from .._variance import ResidualVarianceEstimator
 from . import risk
@@ -67,8 +68,8 @@ class Forecaster(Estimator):
         No forecast or path leaves them. "auto" is (0, None) for a series that was
         never negative.
     target : column label or position, default=None
-        The column to forecast, if there are several. The others are exogenous, and
-        may hold categories.
+        The column to forecast, if there are several. A position counts all the table's
+        columns. The others are exogenous, and may hold categories.
     time : column label, default=None
         The column of dates; see `make_lagged`.
     exog_lags : int, sequence of int or dict, default=1
@@ -168,11 +169,16 @@ class Forecaster(Estimator):
         )
         data.check_is_one("A Forecaster takes one; use PanelForecaster for several.")
         if y is not None:
-            _check_repeats_target(y, data.given, self.target)
+            _check_repeats_target(y, data, self.target)
         reader, observed = Reader.fit(
             data, self.target, self._is_open and not isinstance(self.exog_lags, dict)
         )
-        if len(reader.names) == 1:
+        if np.count_nonzero(~np.isnan(observed.grid[:, 0])) < 3:
+            raise ValueError(
+                f"The series, of length {len(observed.grid)}, has under three values. "
+                "Use a longer one."
+            )
+        if len(data.given.header) - data.given.is_time_a_column == 1:
             check.check_unused(self, "the series has no exogenous column", exog_lags=1)
         self._seed = check.check_seed(self.random_state)
         settings = self._settings(reader, data.given.library, len(observed.grid))
@@ -447,6 +453,11 @@ class Forecaster(Estimator):
             values, probabilities, paths.std(axis=0)[:, None], self._model.zero_share
         )
 
+    def __skts_target__(self, new: Data) -> Floats:
+        """The target in later rows, in their order."""
+        observed = self._reader.read(new)
+        return observed.grid[observed.rows, 0][np.argsort(observed.order)]
+
     def __skts_role__(self) -> Role:
         return "forecast"
 
@@ -467,9 +478,7 @@ def components(forecaster: Forecaster) -> Decomposition:
     return decompose(forecaster._model, forecaster._reader)
 
 
-def forecast_over(
-    forecaster: Forecaster, new: Observations, level: float
-) -> tuple[Observed, Floats]:
+def forecast_over(forecaster: Forecaster, new: Series, level: float) -> Floats:
     """Forecasts and bounds, (3, steps), at the steps of later rows, using their exog alone."""
     observed, model = forecaster._reader.read(new), forecaster._model
     exog = observed.grid[:, 1:].copy()
@@ -480,9 +489,15 @@ def forecast_over(
         exog = forecaster._ahead(len(exog), None)[1]
     season = model.season_at(forecaster._reader.calendar, observed.every)
     paths = model.paths(exog, season, forecaster.n_paths, forecaster._seed, forecaster.strategy)
-    return observed, np.vstack(
+    return np.vstack(
         [paths.mean(axis=0), forecaster._quantiles(paths, risk.interval_tails(level)).T]
     )
+
+
+def knows_dates(forecaster: Forecaster) -> bool:
+    """Whether it can date its forecasts."""
+    calendar = from_plain(vars(forecaster)["_reader"]["calendar"])
+    return bool(calendar.is_dated and calendar.is_regular)
 
 
 def unlabelled(forecaster: Forecaster) -> tuple[Forecaster, Calendar]:
@@ -492,10 +507,15 @@ def unlabelled(forecaster: Forecaster) -> tuple[Forecaster, Calendar]:
     return view, reader.calendar
 
 
-def _check_repeats_target(y: Data, data: Observations, target: Any) -> None:
-    has_target = target is not None or len(data.names) == 1
-    values = data.values[:, data.target_first(target)[:1]] if has_target else np.empty(0)
-    if not np.array_equal(read_observations(y, "y").values, values, equal_nan=True):
+def _check_repeats_target(y: Data, data: Series, target: Any) -> None:
+    given = data.given
+    has_target = target is not None or len(given.names) == 1
+    values = (
+        given.columns[given.place_of(target)].numbers("series")[:, None]
+        if has_target
+        else np.empty(0)
+    )
+    if not np.array_equal(read_observations(y, "y").numbers("y"), values, equal_nan=True):
         raise ValueError(
             "Forecaster.fit takes a series, and y can only repeat its target. "
             "For X and y, use a regressor."

@@ -9,7 +9,7 @@ from .._composition import Residuals, fit_mean, seeded_clone
 from .._dynamics.lag_selection import DECISIVE_RATIO
 from .._local import LocalLinearRegressor
 from .._smoothing import outlying_rows
-from .._tables.door import Table
+from .._tables import Table
 from .._typing import Floats
 from .._validation import is_auto
 

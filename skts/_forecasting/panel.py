@@ -1,8 +1,5 @@
 """One forecaster for each series of a table."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -15,13 +12,13 @@ from sklearn.utils.validation import check_is_fitted
 from .. import _validation as check
 from .._base import Estimator, Role, atomic, public
 from .._local.summary import aligned
-from .._parallel import map_batches
-from .._series.dates import numbered
-from .._series.panel import PanelLayout, split_panel
-from .._series.reading import Observations, placed
+from .._series.observations import Observations, read_observations
+from .._series.panel import PanelLayout, Part, read_panel, split
 from .._storage import Stored
+from .._tables import Column, numbered
 from .._typing import Data
-from .forecaster import Forecaster, unlabelled
+from .batches import Results, each_series
+from .forecaster import Forecaster, knows_dates, unlabelled
 
 
 @public
@@ -31,7 +28,8 @@ class PanelForecaster(Estimator):
     The table may be long, with a column or index level that names the series, or
     wide, with a column for each. Series may differ in length and in where they end.
     In a long table, other columns are exogenous; those that never change within a
-    series, such as its region, are passed over.
+    series, such as its region, are passed over. A series too short or too sparse to
+    show its own calendar takes the panel's.
 
     Parameters
     ----------
@@ -104,8 +102,8 @@ class PanelForecaster(Estimator):
         if y is not None:
             raise ValueError("PanelForecaster.fit takes one table. Name its column with target=.")
         template, self._layout, parts = prepared(self, table)
-        results = self._map(partial(attempt, _fit, template), list(parts.values()))
-        self.forecasters_, self.failures_ = sort_out(dict(zip(parts, results, strict=True)))
+        self.forecasters_, self.failures_ = self._each(partial(_fit, template), parts, "fitted")
+        self._n_trailing = {key: part.n_trailing for key, part in parts.items()}
         return self
 
     def forecast(self, steps: int = 1, *, exog: Data = None) -> Data:
@@ -142,20 +140,37 @@ class PanelForecaster(Estimator):
         return self._ahead("forecast_quantiles", steps, (quantiles,), options, exog, names)
 
     def update(self, new: Data) -> Self:
-        """Move some or all of the series past new rows, without refitting: all of them, or none."""
+        """Move some or all of the series past new rows, without refitting.
+
+        Parameters
+        ----------
+        new : table or array-like of shape (n_times, n_series)
+            Later rows, in the form that ``fit`` was given. A series whose rows are
+            refused is named in a warning, and stays where it was.
+        """
         check_is_fitted(self)
-        parts = self._split(new, "new")
+        given = self._read(new, "new")
+        if given is None:
+            raise ValueError("new has no column of values, only labels. Check how it was read.")
+        parts = {key: part.given for key, part in split(given).items()}
         if unknown := [
             key for key in parts if key not in self.forecasters_ and key not in self.failures_
         ]:
             raise ValueError(f"new holds series that were not fitted, {unknown[:5]}. Fit again.")
-        keys = [
-            key
-            for key in parts
-            if key in self.forecasters_ and not np.isnan(parts[key].values).all()
-        ]
-        updated = self._map(_update, [(key, self.forecasters_[key], parts[key]) for key in keys])
-        self.forecasters_ = {**self.forecasters_, **dict(zip(keys, updated, strict=True))}
+        if not given.keys and (given.times is None or given.is_fresh):
+            # With no labels, a step is counted only by its row, so empty ones must stay.
+            pairs = zip(parts, given.columns, strict=True)
+            parts = {key: _after_gap(column, self._n_trailing.get(key, 0)) for key, column in pairs}
+        else:
+            parts = {
+                key: p for key, p in parts.items() if not all(c.missing.all() for c in p.columns)
+            }
+        items = {
+            key: (self.forecasters_[key], p) for key, p in parts.items() if key in self.forecasters_
+        }
+        updated = self._each(_update, items, "updated")[0]
+        self.forecasters_ = self.forecasters_ | updated
+        self._n_trailing = self._n_trailing | dict.fromkeys(updated, 0)
         return self
 
     def summary(self) -> str:
@@ -173,45 +188,42 @@ class PanelForecaster(Estimator):
         ]
         return "\n".join(lines)
 
-    def _split(self, table: Data, name: str) -> dict[Any, Observations]:
+    def _read(self, table: Data, name: str) -> Observations | None:
+        """A later table, less the columns that the fit passed over; None if those are all."""
         layout = self._layout
-        labels = [
-            *getattr(table, "column_names", getattr(table, "columns", ())),
-            *getattr(getattr(table, "index", None), "names", ()),
-        ]
-        group = layout.groups if layout.groups and set(layout.groups) <= set(labels) else None
-        time = layout.time if layout.time in labels else None
-        return split_panel(
-            table, name, group, time, layout.target if layout.groups else None, layout
-        )[1]
+        n_series = len(self.forecasters_) + len(self.failures_)
+        if layout.library is None and n_series > 1:
+            table = np.atleast_2d(table)  # one value for each series
+            if table.shape[1] != n_series:
+                raise ValueError(
+                    f"{name} must have {n_series} columns, "
+                    f"one for each series; got shape {table.shape}."
+                )
+        like = layout.time, layout.order
+        given = read_observations(
+            table, name, target=layout.target, groups=layout.groups, like=like, needs_groups=False
+        )
+        columns = [column for column in given.columns if column.name not in layout.static]
+        return replace(given, columns=columns) if columns else None
 
     def _ahead(
         self, method: str, steps: int, args: Any, options: Any, exog: Data, names: list[Any]
     ) -> Data:
         check_is_fitted(self)
-        keys, layout = list(self.forecasters_), self._layout
-        labels = list(getattr(exog, "column_names", getattr(exog, "columns", ())))
-        is_own = layout.groups and (
-            layout.groups[0] in labels or getattr(getattr(exog, "index", None), "nlevels", 1) > 1
-        )
-        parts = self._split(exog, "exog") if is_own else dict.fromkeys(keys, exog)
-        items = [(key, self.forecasters_[key], parts.get(key)) for key in keys]
-        results = self._map(partial(_ahead, method, steps, args, options), items)
-        if len({times.form.is_dated for times, _ in results}) > 1:
-            undated = [
-                key
-                for key, (times, _) in zip(keys, results, strict=True)
-                if not times.form.is_dated
-            ]
-            raise ValueError(
-                f"The dates of {undated[:5]} fit no grid. Resample or drop those series."
-            )
-        return layout.table(keys, [r[0] for r in results], [r[1] for r in results], names)
+        given = None if exog is None else self._read(exog, "exog")
+        parts: dict[Any, Any] = dict.fromkeys(self.forecasters_, given)
+        if given is not None and given.keys:
+            parts = {key: part.given for key, part in split(given).items()}
+        items = {key: (forecaster, parts.get(key)) for key, forecaster in self.forecasters_.items()}
+        is_dated = any(knows_dates(forecaster) for forecaster in self.forecasters_.values())
+        found = self._each(
+            partial(_ahead, method, steps, args, options, is_dated), items, "forecast"
+        )[0]
+        times, values = zip(*found.values(), strict=True)
+        return self._layout.table(list(found), list(times), list(values), names)
 
-    def _map(self, function: Any, items: list[Any]) -> list[Any]:
-        return map_batches(
-            function, items, n_jobs=self.n_jobs, verbose=self.verbose, label="series"
-        )
+    def _each(self, function: Any, items: dict[Any, Any], verb: str) -> Results:
+        return each_series(function, items, verb, self.n_jobs, self.verbose)
 
     def __skts_role__(self) -> Role:
         return "forecast"
@@ -219,7 +231,7 @@ class PanelForecaster(Estimator):
 
 def prepared(
     panel: PanelForecaster, table: Data
-) -> tuple[Forecaster, PanelLayout, dict[Any, Observations]]:
+) -> tuple[Forecaster, PanelLayout, dict[Any, Part]]:
     """A seeded forecaster to clone, and the table split into its series."""
     check.check_n_jobs(panel.n_jobs)
     check.check_verbose(panel.verbose)
@@ -232,11 +244,12 @@ def prepared(
                 f"{name}={own!r} conflicts with the forecaster's, {inner!r}. Give one."
             )
         names[name] = inner if own is None else own
-    layout, parts = split_panel(table, "table", panel.group, names["time"], names["target"])
-    first = next(iter(parts.values()))
-    if layout.groups:
-        layout = replace(layout, target=first.names[first.target_first(names["target"])[0]])
-    return template.set_params(target=names["target"]), layout, parts
+    layout, parts = read_panel(table, panel.group, names["time"], names["target"])
+    return (
+        template.set_params(target=names["target"] if names["target"] is None else layout.target),
+        layout,
+        parts,
+    )
 
 
 def seeded(forecaster: Any) -> Forecaster:
@@ -246,54 +259,28 @@ def seeded(forecaster: Any) -> Forecaster:
     return clone(forecaster).set_params(random_state=check.check_seed(forecaster.random_state))
 
 
-def attempt(function: Any, *args: Any) -> Any:
-    """The result, or else the error's message, so that the other series' work is not lost."""
-    try:
-        return function(*args)
-    except Exception as error:
-        return str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
+def _fit(template: Forecaster, part: Part) -> Forecaster:
+    return clone(template).fit(part.placed())
 
 
-def sort_out(results: dict[Any, Any]) -> tuple[dict[Any, Any], dict[Any, str]]:
-    """The results of `attempt` that succeeded, and the causes of those that did not."""
-    failures = {key: result for key, result in results.items() if isinstance(result, str)}
-    causes = " ".join(f"{key!r}: {cause}" for key, cause in list(failures.items())[:5])
-    if len(failures) == len(results):
-        raise ValueError(f"No series could be fitted. {causes}")
-    if failures:
-        warnings.warn(
-            f"{len(failures)} of {len(results)} series could not be fitted, and are left out. "
-            f"{causes}",
-            stacklevel=4,
-        )
-    return {key: result for key, result in results.items() if key not in failures}, failures
+def _after_gap(column: Column, length: int) -> Observations:
+    values = np.append(np.full(length, np.nan), column.numbers(f"Column {column.name!r} of new"))
+    return Observations([Column(None, "numbers", values, np.isnan(values))])
 
 
-def _fit(template: Forecaster, given: Observations) -> Forecaster:
-    given.check_is_finite("series")
-    return clone(template).fit(placed(given, "series"))
-
-
-def _update(item: tuple[Any, Forecaster, Observations]) -> Forecaster:
-    key, forecaster, new = item
-    with _naming(key):
-        new.check_is_finite("new")
-        return copy(forecaster).update(new)
+def _update(item: tuple[Forecaster, Observations]) -> Forecaster:
+    forecaster, new = item
+    return copy(forecaster).update(new)
 
 
 def _ahead(
-    method: str, steps: int, args: Any, options: Any, item: tuple[Any, Forecaster, Data]
+    method: str, steps: int, args: Any, options: Any, is_dated: bool, item: tuple[Forecaster, Data]
 ) -> Any:
-    key, forecaster, exog = item
+    forecaster, exog = item
+    if is_dated and not knows_dates(forecaster):
+        raise ValueError(
+            "Its dates fit no grid, not even the panel's. Resample it to one frequency."
+        )
     view, calendar = unlabelled(forecaster)
-    with _naming(key):
-        values = getattr(view, method)(steps, *args, **options, exog=exog)
+    values = getattr(view, method)(steps, *args, **options, exog=exog)
     return calendar.ahead(steps).times or numbered(calendar.count + np.arange(steps)), values
-
-
-@contextmanager
-def _naming(key: Any) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"Series {key!r}: {error}") from error

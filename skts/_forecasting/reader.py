@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._series.calendar import Calendar, Steps
-from .._series.dates import Times, numbered
-from .._series.reading import Observations, Series, read_like, time_order
+from .._series.observations import Observations
+from .._series.reading import Series, read_like, time_order
 from .._storage import record
-from .._tables.labels import as_table, pandas_index, with_time_column
-from .._tables.schema import Schema
+from .._tables import Schema, Times, as_table, matched, numbered, pandas_index, with_time_column
 from .._typing import Data, Floats, Indices
 from .._validation import check_size
 from .exogenous import Lags
@@ -42,23 +41,28 @@ class Reader:
 
     @classmethod
     def fit(cls, data: Series, target: Any, drops_constants: bool) -> tuple["Reader", Observed]:
-        given, columns = data.given, data.given.target_first(target)
-        if drops_constants:
-            is_constant = np.nanmax(data.values, axis=0) == np.nanmin(data.values, axis=0)
-            columns = np.append(columns[0], columns[1:][~is_constant[columns[1:]]])
+        given = data.given
+        place = given.place_of(target)
+        ordered = [column.take(data.order) for column in given.columns]
+        # Levels are in order of first appearance, so that their names decide nothing.
+        levels = {
+            c.name: tuple(c.coded[0])
+            for j, c in enumerate(ordered)
+            if j != place and c.name is not None and c.holds_levels
+        }
+        values = matched(given.columns, given.names, list(range(len(ordered))), levels, "series")[
+            data.order
+        ]
+        is_used = np.nanmax(values, axis=0) > np.nanmin(values, axis=0)
+        is_used |= [not drops_constants and name not in levels for name in given.names]
+        is_used[place] = False
+        columns = np.append(place, np.flatnonzero(is_used))
         library = given.library if given.library == "pandas" or given.is_time_a_column else None
         time_name = given.time_name if isinstance(given.time_name, str | int) else None
         reader = cls(
-            given.names,
-            columns,
-            library,
-            time_name,
-            data.calendar,
-            data.values,
-            data.steps,
-            given.levels,
+            given.names, columns, library, time_name, data.calendar, values, data.steps, levels
         )
-        past = reader._expanded(data.values[:, columns], columns)
+        past = reader._expanded(values[:, columns], columns)
         return replace(reader, past=past), _on_grid(given, data.order, data.steps, past, None)
 
     @property
@@ -90,17 +94,23 @@ class Reader:
         return [j if self.names[j] is None else self.names[j] for j in self.columns[1:].tolist()]
 
     def read(self, new: Data) -> Observed:
-        given = self._read(
-            [new] if np.isscalar(new) else new, "new", [self.names[j] for j in self.columns]
+        """Values that follow the past. A `Series` has been placed on this calendar already."""
+        if isinstance(new, Series):
+            given, order, steps = new[:3]
+        else:
+            given = self._read([new] if np.isscalar(new) else new, "new")
+            steps, order = self.calendar.place(
+                None if given.is_fresh else given.times, given.n_rows, "new"
+            )
+        values = matched(given.columns, self.names, self.columns.tolist(), self.levels, "new")
+        return _on_grid(
+            given, order, steps, self._expanded(values[order], self.columns), self.calendar.last
         )
-        values = self._used(given, self.columns, range(len(self.names)), "new")
-        steps, order = self.calendar.place(given.times, len(values), "new")
-        values = values[order]
-        return _on_grid(given, order, steps, values, self.calendar.last)
 
     def history(self) -> Observed:
-        given = Observations(self.past, self.names, True)
-        return _on_grid(given, np.arange(len(self.past)), self.past_steps, self.past, None)
+        return _on_grid(
+            Observations([]), np.arange(len(self.past)), self.past_steps, self.past, None
+        )
 
     def after(self, new: Observed) -> "Reader":
         old, steps, times = self.past_steps, new.steps, None
@@ -116,19 +126,26 @@ class Reader:
             return np.full((count, self.past.shape[1] - 1), np.nan)
         if not self.exog_names:
             raise ValueError("exog would be ignored, because the series had no exogenous column.")
-        given = self._read(exog, "exog", self.exog_names)
-        values = self._used(
-            given, self.columns[1:], np.delete(range(len(self.names)), self.columns[0]), "exog"
+        given = self._read(exog, "exog")
+        used = self.columns[1:]
+        names = [name for j, name in enumerate(self.names) if j != self.columns[0]]
+        values = matched(
+            given.columns, names, (used - (used > self.columns[0])).tolist(), self.levels, "exog"
         )
-        rows = self.calendar.rows_ahead(given.times, len(values), count, "exog")
+        rows = self.calendar.rows_ahead(given.times, len(values), count, "exog", given.is_fresh)
         values = np.where(rows[:, None] >= 0, values[rows], np.nan)
-        is_missing = np.isnan(values[:n_needed]).any(axis=1)
-        if is_missing.any() and (times := self.calendar.ahead(count).times) is not None:
+        steps, columns = np.nonzero(np.isnan(values[:n_needed]))
+        if len(steps) and (times := self.calendar.ahead(count).times) is not None:
+            is_there = rows[steps[0]] >= 0
+            remedy = (
+                f"Fill in its {self.exog_names[columns[0]]!r}." if is_there else "Add that row."
+            )
             raise ValueError(
                 f"Forecasting {count} steps needs the future values of {self.exog_names}, and "
-                f"exog has none for {times.text(int(np.argmax(is_missing)))}. Add that row."
+                f"exog has {'a blank' if is_there else 'none'} for {times.text(int(steps[0]))}. "
+                f"{remedy}"
             )
-        return values
+        return self._expanded(values, used)
 
     def labelled(self, values: Floats, new: Observed, names: Sequence[Any] = ()) -> Data:
         """From results for the steps of ``new`` to its rows, in the order that they came in."""
@@ -171,17 +188,6 @@ class Reader:
             values, [self.target_name], "pandas", times and pandas_index(times, self.time_name)
         )
 
-    def _used(self, given: Observations, used: Indices, every: Any, name: str) -> Floats:
-        """The columns in use, from a table that names them or else has ``every`` column."""
-        names = [self.names[j] for j in used]
-        if len(given.names) == len(used) or (None not in names and set(names) <= set(given.names)):
-            order = np.argsort(used)
-            values = given.with_columns([names[k] for k in order], name)[:, np.argsort(order)]
-        else:
-            values = given.with_columns([self.names[j] for j in every], name)
-            values = values[:, np.searchsorted(every, used)]
-        return self._expanded(values, used)
-
     def _expanded(self, values: Floats, columns: Indices) -> Floats:
         """With an indicator for each level but a category's first; a new level is the average."""
         if not self.levels:
@@ -194,13 +200,10 @@ class Reader:
             parts.append(column)
         return np.hstack(parts)
 
-    def _read(self, data: Data, name: str, columns: list[Any]) -> Observations:
-        if isinstance(data, Observations):
-            given = data.numbered_as(self.levels)
-        else:
-            given = read_like(data, name, self.time_name, self.calendar, columns, self.levels)
-        is_timed = given.times and (given.times.form.is_dated or given.is_time_a_column)
-        if is_timed and len(time_order(given, name)[1]) > 1:
+    def _read(self, data: Data, name: str) -> Observations:
+        is_read = isinstance(data, Observations)
+        given = data if is_read else read_like(data, name, self.time_name, self.calendar)
+        if given.is_timed and len(time_order(given, name)[1]) > 1:
             raise ValueError(f"{name} holds several series. Pass the rows of the fitted one.")
         return given
 

@@ -45,7 +45,8 @@ class Found(NamedTuple):
 def cells(clock: Indices, length: float) -> tuple[Indices, Indices]:
     """Each count's cycle and phase. A year of 52.18 weeks has 52 phases."""
     n_phases = n_phases_of(length)
-    return np.divmod(np.rint(clock * (n_phases / length)).astype(np.intp), n_phases)
+    cycles, phases = np.divmod(np.rint(clock * (n_phases / length)).astype(np.intp), n_phases)
+    return np.maximum(cycles, 0), phases  # the clocks may go back just after the first value
 
 
 def n_phases_of(length: float) -> int:
@@ -91,7 +92,7 @@ def fit_season(values: Floats, clock: Indices, length: float) -> Found:
     is_seen = ~np.isnan(values)
     deviations = (values - moving_average(values, width))[is_seen]
     all_cycles, all_phases = cells(clock, length)
-    shape = all_cycles[-1] + 1, n_phases_of(length)
+    shape = all_cycles.max() + 1, n_phases_of(length)
     places = (all_cycles * shape[1] + all_phases)[is_seen]
     sums = np.array(
         [np.bincount(places, w, shape[0] * shape[1]) for w in (deviations, None)], float

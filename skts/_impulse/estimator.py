@@ -1,6 +1,5 @@
 """How a shock plays out, given the history: generalised impulse responses."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -15,9 +14,10 @@ from .._base import Estimator, atomic, public
 from .._bootstrap import tail_rank
 from .._smoothing import KERNELS, Smoother
 from .._storage import Stored
-from .._tables.door import column_names
+from .._tables import column_names
 from .._typing import Bandwidth, Data, Floats, Seed
 from .._variance import describe_variance
+from .._warnings import warn
 from . import arguments, asymptotics, bands
 from .bands import RegimeDifference, Summary
 from .fitting import PLUGINS, Settings, fit_one, fit_several, system_around
@@ -360,10 +360,9 @@ class GIREstimator(RegressorMixin, Estimator):
         if n_thin := np.count_nonzero(
             Smoother(self._X, reach, kernel).mass(X) < _FEWEST_NEIGHBOURS
         ):
-            warnings.warn(
+            warn(
                 f"{n_thin} of {len(X)} histories have too few neighbours to trust, under "
-                f"{_FEWEST_NEIGHBOURS} rows' weight. Choose more typical histories.",
-                stacklevel=3,
+                f"{_FEWEST_NEIGHBOURS} rows' weight. Choose more typical histories."
             )
         return X, np.tile(shocks, (len(X), 1)), responder
 

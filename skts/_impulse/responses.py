@@ -13,7 +13,7 @@ from .._dynamics.paths import Function, Guard, Memoryless, balanced_shocks, simu
 from .._dynamics.stages import stage_fits, successors
 from .._series.lags import make_lagged
 from .._smoothing import KERNELS, Sample
-from .._tables.door import Table
+from .._tables import Table
 from .._typing import Floats, Indices
 from .._variance import ResidualVarianceEstimator
 

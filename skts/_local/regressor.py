@@ -1,6 +1,5 @@
 """Local polynomial regression that falls back on the global linear fit."""
 
-import warnings
 from dataclasses import replace
 from math import comb
 from typing import Any, Self
@@ -15,9 +14,9 @@ from .._base import Estimator, atomic, public
 from .._parallel import progress_in_shares
 from .._smoothing import KERNELS, Levels, Rows, Sample, clean_rows
 from .._storage import Stored
-from .._tables.door import column_names
-from .._tables.schema import Schema
+from .._tables import Schema, column_names
 from .._typing import Bandwidth, Data, Floats, Indices
+from .._warnings import warn
 from .adaptive import Adaptive
 from .bands import gradient_band, mean_band
 from .importance import importances_of
@@ -436,8 +435,7 @@ def _check_terms(sample: Sample) -> None:
 
 def _warn_of_fallback(count: int, total: int) -> None:
     if count:
-        warnings.warn(
+        warn(
             f"{count} of {total} points have too few rows nearby to determine the local fit, so "
-            "the global linear fit stands in. Widen the bandwidth, or use shrinkage='auto'.",
-            stacklevel=3,
+            "the global linear fit stands in. Widen the bandwidth, or use shrinkage='auto'."
         )

@@ -27,11 +27,11 @@ from .._impulse import GIREstimator
 from .._local import LocalLinearRegressor, Smooth
 from .._quasi_likelihood import KernelAQL
 from .._series.calendar import Calendar, Steps
-from .._series.dates import Times, numbered, read_times
 from .._series.offsets import offset_from
 from .._smoothing import KERNELS, Line, Sample
 from .._storage import to_plain
-from .._tables.schema import Schema
+from .._tables import Schema, Times, numbered
+from .._tables.door import from_pandas
 from .._variance import ResidualVarianceEstimator
 from .registry import upgrades
 
@@ -167,7 +167,7 @@ def _recent_times(end: State, count: int) -> tuple[Times | None, Any]:
             end=pd.Period(ordinal=last, freq=step), periods=2 * count, freq=step
         )
         is_kept = index.day_of_week < 5 if end["is_trading"] else np.ones(len(index), bool)
-        return read_times(index[is_kept][-count:], ""), None
+        return from_pandas(index[is_kept][-count:]).values, None
     stamp, freq = pd.Timestamp(last), step and offset_from(step)
     if end["zone"]:
         with suppress(KeyError):  # a fixed offset with a name of its own
@@ -176,7 +176,7 @@ def _recent_times(end: State, count: int) -> tuple[Times | None, Any]:
     if freq:
         earlier = pd.date_range(end=stamp, periods=count, freq=freq, unit=end["unit"])
         index = earlier[earlier < stamp].append(index)
-    return read_times(index, ""), freq
+    return from_pandas(index).values, freq
 
 
 _FORECASTER_FIELDS = (

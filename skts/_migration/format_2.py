@@ -6,6 +6,7 @@ from typing import Any
 from .._additive import AdditiveIVRegressor
 from .._base import State
 from .._bootstrap import LocalBootstrap
+from .._forecasting import PanelForecaster
 from .._local import LocalLinearRegressor
 from .._variance import ResidualVarianceEstimator
 from .registry import upgrades
@@ -27,6 +28,11 @@ def _additive(model: Any, state: State) -> None:
 @_upgrades(ResidualVarianceEstimator, cv_gap=0)
 def _variance(model: Any, state: State) -> None:
     state.update(cv_gap_=0, _roots=None, _outcomes=None)
+
+
+@_upgrades(PanelForecaster)
+def _panel(model: Any, state: State) -> None:
+    state.update(_n_trailing={})
 
 
 @_upgrades(LocalBootstrap, cv_gap=0)

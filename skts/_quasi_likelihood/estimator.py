@@ -13,7 +13,7 @@ from .._bandwidth import choose, oversmoothed, rule_of_thumb, widest
 from .._base import Estimator, atomic, public
 from .._local.predictive.quantiles import holding_zero, residual_quantiles, zero_share
 from .._smoothing import KERNELS, OUTLIER_GAP, Sample, clean_rows, outlying_rows
-from .._tables.door import column_names
+from .._tables import column_names
 from .._typing import Bandwidth, Data, Floats, Mask
 from .covariance import CovarianceSmoother, ranked
 from .parametric import LinearMean, UserMean, equation_mask

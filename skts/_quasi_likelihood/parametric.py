@@ -10,8 +10,8 @@ from scipy import linalg, optimize
 from sklearn.exceptions import ConvergenceWarning
 
 from .._smoothing import Line
+from .._tables import position_of
 from .._typing import Floats, Mask
-from .._validation import check_feature
 
 RANK_TOLERANCE = 1e-7
 _MOST_RESCALINGS = 16
@@ -151,7 +151,7 @@ def equation_mask(columns: Any, names: list[str], labels: list[Any], X: Floats, 
         )
     is_used = np.zeros((n_series, len(names)), bool)
     for used, features in zip(is_used, columns, strict=True):
-        used[[check_feature(f, names, "Each of equation_columns") for f in features]] = True
+        used[[position_of(f, names, "Each of equation_columns") for f in features]] = True
     return is_used
 
 

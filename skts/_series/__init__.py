@@ -6,9 +6,10 @@ Each value gets a *tick*, its step number, and a *slot*, its place on the full g
     tick (lags count these)                  0   1   2   3   4
     slot (seasons follow these)              0   1   4   5   7
 
-A jump in the ticks is a gap. Read `reading`, then `calendar`. `times` and `spellings` find the
-dates, `grids` and `closures` their pattern, and `groups` the series in a long table. `labels`
-gives results back in the user's form. `lags` and `seasons` are the public functions.
+A jump in the ticks is a gap. Read `observations` (a table taken apart), `reading`, then `calendar`.
+`finding`, `dates` and `spellings` find the times and the keys, and `grids` and `closures` their
+pattern. `panel` splits a table into its series, which take a calendar by `sharing`. `lags`,
+`features` and `seasons` are the public functions.
 """
 
 from .lags import make_lagged

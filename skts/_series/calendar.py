@@ -1,18 +1,18 @@
 """The one calendar: it places a history, the values and columns that follow it, and the future."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._storage import record
-from .._tables.labels import pandas_index
+from .._tables import DAY, Times, pandas_index
+from .._tables.door import from_pandas
+from .._tables.times import in_zone_of
 from .._typing import Indices
-from .dates import Times, in_zone_of, read_times
 from .grids import Even, Grid, find_grid, fits_well
 from .offsets import describe_offset, offset_from
-from .spellings import DAY, days_of
+from .spellings import days_of
 
 # Among irregular dates, an outage is this many times the median step and the 90th percentile.
 _OUTAGE = np.array([5, 3])
@@ -48,20 +48,24 @@ class Calendar:
 
     @classmethod
     def fit(
-        cls, times: Times | None, count: int, *, has_gaps: bool = True, freq: Any = None
+        cls,
+        times: Times | None,
+        count: int,
+        *,
+        has_gaps: bool = True,
+        freq: Any = None,
+        grid: Grid | None = None,
     ) -> tuple["Calendar", Steps]:
         """From times in order. Without ``has_gaps``, numbers are labels that may skip some."""
-        consecutive, grid, outage = np.arange(count), None, None
+        consecutive = np.arange(count)
+        outage = None
         offset = None if freq is None or times is None else describe_offset(freq)
-        if times is not None and times.form.is_dated:
-            grid = find_grid(times.keys, times.local, times.form.zone is not None)
-            if grid is not None and offset and offset["name"] in _PLAIN_OFFSETS and count > 10:
-                offset = None  # the grid says as much, and faster
-            if grid is None and offset is None and count > 2:
-                middle, high = np.quantile(np.diff(times.keys), [0.5, 0.9])
-                outage = float(np.max(_OUTAGE * [middle, high])), max(float(middle), 1.0)
-        elif times is not None:
-            grid = _number_grid(times.keys, has_gaps)
+        grid = grid or (times and grid_of(times, has_gaps))
+        if grid is not None and offset and offset["name"] in _PLAIN_OFFSETS and count > 10:
+            offset = None  # the grid says as much, and faster
+        if times is not None and times.form.is_dated and not (grid or offset) and count > 2:
+            middle, high = np.quantile(np.diff(times.keys), [0.5, 0.9])
+            outage = float(np.max(_OUTAGE * [middle, high])), max(float(middle), 1.0)
         calendar = cls(Steps(consecutive, consecutive, times), count, grid, 0, outage, offset)
         ticks = consecutive if offset or times is None else calendar._ticks(times)
         steps = calendar._steps(ticks, times)
@@ -94,10 +98,10 @@ class Calendar:
     def place(self, times: Times | None, count: int, name: str) -> tuple[Steps, Indices]:
         """The steps of values that follow the end, and the rows in that order.
 
-        Values whose labels say nothing, such as a fresh 0, 1, 2, take the next steps.
+        Values with no times take the next steps.
         """
         last, times = self.last.times, self.comparable(times, name)
-        if last is None or times is None or _is_fresh(times):
+        if last is None or times is None:
             return self.ahead(count), np.arange(count)
         order = np.argsort(times.keys, kind="stable")
         times = times.take(order)
@@ -127,13 +131,15 @@ class Calendar:
             offset = None  # the new dates have left it
         return replace(self, last=last, count=self.count + len(steps.ticks), offset=offset)
 
-    def rows_ahead(self, times: Times | None, n_rows: int, count: int, name: str) -> Indices:
+    def rows_ahead(
+        self, times: Times | None, n_rows: int, count: int, name: str, is_fresh: bool
+    ) -> Indices:
         """For each of the next steps, its row in a table of later values, or -1."""
         last, times = self.last.times, self.comparable(times, name)
         rows = np.arange(n_rows)
         if last is not None and times is not None:
             # Under 0, 1, 2 a table is the future alone, unless it is as long as the past.
-            is_future = _is_fresh(times) and (n_rows == count or times.keys[-1] < last.keys[0])
+            is_future = is_fresh and (n_rows == count or times.keys[-1] < last.keys[0])
             if not is_future and self.is_regular:
                 return self.rows_at(self.ahead(count), times)
             if not is_future:
@@ -225,9 +231,15 @@ class Calendar:
         form = replace(last.form, unit="us", kind="datetime")
         start, stop = (t and pandas_index(t.take([-1])._replace(form=form))[0] for t in (last, end))
         index = pd.date_range(start, stop, periods, freq=offset_from(self.offset), unit="us")
-        times = read_times(index, "") if len(index) else last
-        assert times is not None
+        times = from_pandas(index).values if len(index) else last
         return times.take(times.keys > last.keys[0])._replace(form=last.form)
+
+
+def grid_of(times: Times, has_gaps: bool = True) -> Grid | None:
+    """The pattern of sorted times, if they have one."""
+    if times.form.is_dated:
+        return find_grid(times.keys, times.local, times.form.zone is not None)
+    return _number_grid(times.keys, has_gaps)
 
 
 def _number_grid(numbers: Any, has_gaps: bool) -> Even | None:
@@ -241,10 +253,6 @@ def _number_grid(numbers: Any, has_gaps: bool) -> Even | None:
     is_even = np.abs(ratios - 1) < 0.02
     is_whole = has_gaps and is_even.mean() > 0.5 and (np.abs(ratios - ratios.round()) < 0.02).all()
     return Even(step, numbers[-1].item()) if is_even.all() or is_whole else None
-
-
-def _is_fresh(times: Times) -> bool:
-    return not times.form.is_dated and times.keys[0] == 0 and bool((np.diff(times.keys) > 0).all())
 
 
 def _described(times: Times) -> str:
@@ -268,12 +276,3 @@ def check_not_swapped(times: Times, name: str) -> None:
                 f"{times.text(1)}, so day and month seem to be swapped. Read the dates again "
                 "with dayfirst=True, or with their format."
             )
-
-
-def warn_of_no_grid(name: str) -> None:
-    warnings.warn(
-        f"The dates of {name} fit no regular grid, so its rows are taken as consecutive, except "
-        "across long outages, and forecasts are labelled by position. Resample it to one "
-        "frequency if the spacing matters.",
-        stacklevel=4,
-    )

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .._tables import DAY
 from .._typing import Floats
 from .reading import Series
-from .spellings import DAY
 
 # The longest step, in days, at which each set of columns varies usefully. The sets depend on the
 # step alone, so that a table made from later values has the columns of the one that was fitted.

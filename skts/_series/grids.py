@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._storage import record
+from .._tables import DAY, SECOND
 from .._typing import Indices, Mask
 from .closures import open_slots
-from .spellings import DAY, SECOND
 
 _MONDAY = 4 * DAY  # 5 January 1970
 _HOUR = 3600 * SECOND

@@ -4,11 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._tables.labels import as_table
+from .._tables import as_table
 from .._typing import Data, Floats, Indices
 from .._validation import check_integer, check_lags, check_size
 from .features import calendar_columns
-from .reading import Observations, Series, aligned, read_like, read_series
+from .observations import Observations
+from .reading import Series, aligned, read_like, read_series
 
 
 def make_lagged(
@@ -72,14 +73,15 @@ def make_lagged(
            [2., 1.]]), array([2., 3.]))
     """
     data = read_series(series, time)
-    length = len(data.values)
+    values = data.values
+    length = len(values)
     shift = check_integer("horizon", horizon, 1, 10**9) - 1
     own = check_lags("lags", lags, length)
     ticks = data.steps.ticks
     series_names = _names(data.given, "y")
-    blocks = [_lag_block(data.values, ticks, own + shift, series_names)]
+    blocks = [_lag_block(values, ticks, own + shift, series_names)]
     for window in _check_windows(windows, length):
-        means = lagged(rolling_mean(data.values, ticks, window), ticks, np.array([1 + shift]))
+        means = lagged(rolling_mean(values, ticks, window), ticks, np.array([1 + shift]))
         blocks.append(
             _Block(means, [f"{name}_mean{window}" for name in series_names], window + shift)
         )
@@ -101,7 +103,7 @@ def make_lagged(
         sum(block.values.size for block in blocks), "The table", "Use fewer lags or windows."
     )
     X = np.hstack([block.values for block in blocks])
-    rows = np.flatnonzero(~(np.isnan(X).any(axis=1) | np.isnan(data.values).any(axis=1)))
+    rows = np.flatnonzero(~(np.isnan(X).any(axis=1) | np.isnan(values).any(axis=1)))
     if not len(rows):
         needed = max(block.reach for block in blocks) + 1
         raise ValueError(
@@ -109,7 +111,7 @@ def make_lagged(
             f"span {needed} values. Use fewer lags, or a longer series with fewer gaps."
         )
     names = [name for block in blocks for name in block.names]
-    return _dressed(data, X[rows], data.values[rows], rows, names)
+    return _dressed(data, X[rows], values[rows], rows, names)
 
 
 class _Block(NamedTuple):

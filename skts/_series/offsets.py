@@ -13,6 +13,11 @@ def describe_offset(offset: Any) -> dict[str, Any] | None:
     options = {key: value for key, value in offset.kwds.items() if key != "calendar"}
     if options.pop("offset", None):  # a shift within the day
         return None
+    if (calendar := offset.kwds.get("calendar")) is not None:  # NumPy's, which overrules the rest
+        options.update(
+            weekmask="".join("01"[int(day)] for day in calendar.weekmask),
+            holidays=tuple(calendar.holidays),
+        )
     for key, value in options.items():
         if isinstance(value, tuple):  # holidays, or business hours
             options[key] = [v.strftime("%H:%M") if hasattr(v, "hour") else str(v) for v in value]

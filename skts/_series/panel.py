@@ -1,21 +1,19 @@
 """A table of several series, long or wide, split into one set of observations for each."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._storage import record
-from .._tables.columns import cells_of, holds_levels, is_missing, numbers_of
-from .._tables.door import library_of
-from .._tables.labels import as_table, pandas_index, time_column
-from .._tables.schema import level_numbers
+from .._tables import Column, Times, as_table, library_of, pandas_index, time_column
 from .._typing import Data, Floats, Indices
-from .dates import Times
-from .finding import Column, take_apart
-from .groups import find_keys, group_numbers
-from .reading import Observations, read_observations
+from .finding import group_numbers
+from .grids import Grid
+from .observations import Observations, read_observations
+from .reading import Series, placed, with_values
+from .sharing import shared_grids
 
 
 @record("panel layout")
@@ -30,6 +28,7 @@ class PanelLayout:
     in_index: list[Any]  # which of the groups and the time stood in a pandas index
     is_vector: bool
     order: str | None = None  # of day and month in text
+    static: list[Any] = field(default_factory=list)  # columns that were passed over
 
     def table(
         self, keys: list[Any], times: list[Times], values: list[Floats], names: list[Any]
@@ -70,121 +69,120 @@ class PanelLayout:
         return table[names[0]] if self.is_vector and values[0].ndim == 1 else table
 
 
-def split_panel(
-    data: Data, name: str, group: Any, time: Any, target: Any, like: PanelLayout | None = None
-) -> tuple[PanelLayout, dict[Any, Observations]]:
-    """Each series by its key, sorted if the table is long. ``like`` is an earlier one's."""
-    library = library_of(data)
-    if library is None:
-        if group is not None or time is not None or target is not None:
-            raise ValueError(
-                f"{name} is no table with names, so leave group, time and target at None."
-            )
-        given = read_observations(data, name)
-        return PanelLayout(None, [], None, None, [], False), _wide(given, range(len(given.names)))
+class Part(NamedTuple):
+    """One series of a panel."""
+
+    given: Observations
+    grid: Grid | None = None  # the panel's, if it is to take that
+    n_trailing: int = 0  # rows of a wide table after its last value
+
+    def placed(self) -> Series:
+        return placed(self.given, self.grid)
+
+
+def read_panel(
+    data: Data, group: Any, time: Any, target: Any
+) -> tuple[PanelLayout, dict[Any, Part]]:
+    """Each series by its key, sorted if the table is long, and on the panel's calendar."""
+    if library_of(data) is None and not (group is None and time is None and target is None):
+        raise ValueError("table is no table with names, so leave group, time and target at None.")
     names = [] if group is None else list(group) if isinstance(group, list | tuple) else [group]
-    columns, index, times, time, is_column, levels, _ = take_apart(
-        data, name, time, like.order if like else None, target, names
-    )
-    if is_column and index is not None:
-        levels = [
-            (n, index.get_level_values(k))
-            for k, n in enumerate(index.names)
-            if n is not None and n in names
+    given = read_observations(data, "table", time, target=target, groups=names)
+    if not given.keys:  # a long table of one series still names it
+        keys = [
+            c for c in given.columns if c.name != target and c.holds_levels and len(c.coded[0]) == 1
         ]
-    keys = _keys(names, levels, columns, times, target, name)
-    columns = [c for c in columns if not any(c is key for key in keys)]
-    groups = [f"level_{k}" if label is None else label for k, (label, _) in enumerate(keys)]
+        given = replace(given, keys=keys, columns=[c for c in given.columns if c not in keys])
+    if given.keys and given.times is None:
+        raise ValueError("table has no dates. Say which column orders each series with time=.")
+    if not given.keys and (target is not None or any(c.holds_levels for c in given.columns)):
+        raise ValueError("table has no column that tells its series apart. Name it with group=.")
+    given = with_values(given, "table", passes_names=False)
+    static: list[Any] = []
+    if given.keys:
+        target = target if target is None else given.names[given.place_of(target)]
+        numbers = group_numbers(given.keys)
+        is_alone = len(given.columns) == 1
+        static = [
+            c.name
+            for c in given.columns
+            if c.name != target and not is_alone and _is_static(c, numbers)
+        ]
+        given = with_values(
+            replace(given, columns=[c for c in given.columns if c.name not in static]),
+            "table",
+            target,
+        )
+        target = given.names[given.place_of(target)]
+    for column in given.columns:  # a misread column is the whole table's fault, and no one series'
+        if column.name == target or not column.holds_levels:
+            column.numbers(f"Column {column.name!r} of table")
+    parts = split(given)
+    if given.times is not None and (given.is_timed or given.keys):
+        timed = [p.given.times for p in parts.values() if p.given.times is not None]
+        grids = shared_grids([t.take(np.unique(t.keys, return_index=True)[1]) for t in timed])
+        parts = {
+            key: part._replace(grid=grid)
+            for (key, part), grid in zip(parts.items(), grids, strict=True)
+        }
+    return _layout(given, target, static), parts
+
+
+def split(given: Observations) -> dict[Any, Part]:
+    """A long table by its keys; a wide one by its columns, each from first value to last."""
+    order = np.arange(given.n_rows)
+    if given.times is not None and (given.is_timed or given.keys):
+        order = np.argsort(given.times.keys, kind="stable")
+    if given.keys:
+        return _long(given, order)
+    parts = {}
+    for j, column in enumerate(given.columns):
+        seen = np.flatnonzero(~column.missing[order])
+        first, last = (seen[0], seen[-1]) if len(seen) else (0, len(order) - 1)
+        own = replace(given, columns=[column]).take(order[first : last + 1])
+        parts[j if column.name is None else column.name] = Part(
+            own, None, int(len(order) - 1 - last)
+        )
+    return parts
+
+
+def _long(given: Observations, order: Indices) -> dict[Any, Part]:
+    assert given.times is not None
+    numbers = group_numbers(given.keys)
+    order = order[np.argsort(numbers[order], kind="stable")]
+    dates = np.unique(given.times.keys, return_inverse=True)[1]
+    # Numbers order the rows of a series even if they stand in the index.
+    given = replace(given, is_time_a_column=given.is_time_a_column or not given.is_timed)
+    parts = {}
+    for rows in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
+        labels = tuple(key.coded[0][key.coded[1][rows[0]]] for key in given.keys)
+        # The index's frequency describes only a series that skips none of its dates.
+        freq = given.freq if (np.diff(dates[rows]) == 1).all() else None
+        parts[labels if len(labels) > 1 else labels[0]] = Part(replace(given.take(rows), freq=freq))
+    return parts
+
+
+def _layout(given: Observations, target: Any, static: list[Any]) -> PanelLayout:
+    groups = [f"level_{k}" if key.name is None else key.name for k, key in enumerate(given.keys)]
     in_index = [
-        g for g, key in zip(groups, keys, strict=True) if any(key is level for level in levels)
+        g
+        for g, key in zip(groups, given.keys, strict=True)
+        if key.name not in given.header or key.name is None
     ]
-    if index is not None and not is_column:
-        in_index.insert(list(index.names).index(time) if time is not None else len(in_index), time)
-    order = times.form.order if times else None
-    layout = PanelLayout(
-        library, groups, time, target, in_index, not hasattr(data, "columns"), order
+    time = given.time_name
+    if given.index is not None and not given.is_time_a_column:
+        in_index.insert(
+            len(in_index) if time is None else list(given.index.names).index(time), time
+        )
+    order = given.times.form.order if given.times else None
+    return PanelLayout(
+        given.library, groups, time, target, in_index, given.is_vector, order, static
     )
 
-    numbers = group_numbers(keys) if keys else np.zeros(len(data), np.intp)
-    if keys and like is None:
-        columns = [
-            c
-            for c in columns
-            if c[0] == target or len(columns) == 1 or not _is_static(c[1], numbers)
-        ]
-    values, found = np.empty((len(columns[0][1]) if columns else len(data), len(columns))), {}
-    for j, (label, column) in enumerate(columns):
-        # A few later rows cannot show that their text is a category.
-        is_text = like is not None and any(isinstance(cell, str) for cell in cells_of(column)[:20])
-        if (
-            keys
-            and target not in (None, label)
-            and (is_text or holds_levels(column, booleans=False))
-        ):
-            values[:, j], found[label] = level_numbers(label, column)
-        else:
-            values[:, j] = numbers_of(column, f"Column {label!r} of {name}")
-    # With its time as a column, each series is sorted by it, whatever the order of the rows.
-    is_sorted = is_column or bool(keys)
-    given = Observations(
-        values, [c[0] for c in columns], False, library, None, times, time, is_sorted, levels=found
-    )
-    if not keys:
-        if target is not None:
-            raise ValueError(
-                f"{name} has no column that tells its series apart. Name it with group=."
-            )
-        return layout, _wide(given, given.names)
-    rows = np.argsort(numbers, kind="stable")
-    starts = np.flatnonzero(np.diff(numbers[rows], prepend=-1))
-    labels = zip(*(map(_plain, cells_of(column)[rows[starts]]) for _, column in keys), strict=True)
-    parts = zip(labels, np.split(rows, starts[1:]), strict=True)
-    return layout, {key if len(key) > 1 else key[0]: given.take(own) for key, own in parts}
 
-
-def _keys(
-    names: list[Any],
-    levels: list[Column],
-    columns: list[Column],
-    times: Times | None,
-    target: Any,
-    name: str,
-) -> list[Column]:
-    if not names:
-        return levels or (
-            find_keys(columns, times.keys, target) if times and len(columns) > 1 else []
-        )
-    known = {part[0]: part for part in (*columns, *levels)}
-    if missing := [label for label in names if label not in known]:
-        raise ValueError(
-            f"group must be among {list(known)}, the columns of {name}; got {missing[0]!r}."
-        )
-    if times is None:
-        raise ValueError(f"{name} has no dates. Say which column orders each series with time=.")
-    return [known[label] for label in names]
-
-
-def _wide(given: Observations, keys: Any) -> dict[Any, Observations]:
-    """Each column from its first value to its last."""
-    is_timed = given.times is not None and (given.times.form.is_dated or given.is_time_a_column)
-    order = (
-        np.argsort(given.times.keys) if given.times and is_timed else np.arange(len(given.values))
-    )
-    found = {}
-    for j, key in enumerate(keys):
-        seen = np.flatnonzero(~np.isnan(given.values[order, j]))
-        found[key] = given.take(
-            order[seen[0] : seen[-1] + 1] if len(seen) else order, np.array([j])
-        )
-    return found
-
-
-def _is_static(column: Data, numbers: Indices) -> bool:
+def _is_static(column: Column, numbers: Indices) -> bool:
     """Whether a column is the same on all the rows of each series, and so tells it nothing."""
-    cells, missing = cells_of(column), is_missing(column)
-    cells = np.where(missing, 0, cells)
-    return bool((cells == cells[np.unique(numbers, return_index=True)[1]][numbers]).all())
-
-
-def _plain(cell: Any) -> Any:
-    return cell.item() if isinstance(cell, np.generic) else cell
+    codes = (
+        np.where(column.missing, 0, column.values) if column.kind == "numbers" else column.coded[1]
+    )
+    return bool((codes == codes[np.unique(numbers, return_index=True)[1]][numbers]).all())

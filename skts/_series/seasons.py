@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._tables.labels import as_table, with_time_column
+from .._tables import as_table, with_time_column
 from .._typing import Data, Floats, Indices, Mask
 from .._validation import check_integer
 from .calendar import Calendar, Steps
@@ -38,12 +38,13 @@ def remove_seasonal_means(series: Data, season: int, *, time: Any = None) -> tup
     """
     data = read_series(series, time)
     data.check_is_one("Adjust one at a time.")
-    if data.values.shape[1] != 1:
+    values = data.values
+    if values.shape[1] != 1:
         raise ValueError("series must be a single series. Adjust one column at a time.")
     season, given = check_integer("season", season, 2), data.given
     phases = data.calendar.season_clock(data.steps, season) % season
-    means = seasonal_means(data.values[:, 0], phases, open_phases(data.calendar, season))
-    adjusted = data.values[:, 0] - means[phases]
+    means = seasonal_means(values[:, 0], phases, open_phases(data.calendar, season))
+    adjusted = values[:, 0] - means[phases]
     if given.is_time_a_column and given.library != "pandas" and data.steps.times is not None:
         dated = given.names, given.library, data.steps.times, given.time_name
         return with_time_column(adjusted, *dated), means

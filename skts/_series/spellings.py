@@ -11,10 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._tables import SECOND
 from .._typing import Indices, Mask
-
-SECOND = 1_000_000
-DAY = 86_400 * SECOND
 
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july", "august"),
@@ -39,6 +37,8 @@ _TIME = (
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
 _PATTERNS = [re.compile(rf"[ ']*{_WEEKDAY}{date}{_TIME} *") for date in _DATES]
+# What a lone number beside a year may count, and the field that it then is.
+WITHIN_A_YEAR: dict[str | None, str] = {"month": "m", "quarter": "q", "week": "w"}
 _WIDEST = 56
 # Digits become 0, and odd spaces and dashes a space.
 _TEMPLATE = np.arange(256, dtype=np.uint8)
@@ -48,7 +48,9 @@ _TEMPLATE[48:58], _TEMPLATE[[9, 10, 13, 160, 255]] = 48, 32
 class Reading(NamedTuple):
     """One way to read the cells; times are microseconds on the clock as it was written."""
 
-    order: str | None  # "dmy", "mdy" or "ymd", where the spelling leaves that open
+    order: (
+        str | None
+    )  # "dmy", "mdy", "ymd" or one of `WITHIN_A_YEAR`, where the spelling leaves that open
     local: Indices
     offsets: Indices | None  # from UTC
     is_date: Mask
@@ -61,7 +63,7 @@ def share_of_dates(cells: Any) -> float:
 
 
 def readings(cells: Any) -> list[Reading]:
-    """Every way to read an array of text: one, unless day and month could be swapped."""
+    """Every way to read an array of text: one, unless its numbers could mean several things."""
     codes = _codes(cells)
     found: dict[str | None, tuple[Indices, Mask]] = {}
     offsets = np.zeros(len(codes), np.int64)
@@ -72,6 +74,10 @@ def readings(cells: Any) -> list[Reading]:
     orders: list[str | None] = ["dmy", "mdy"] if is_open else [None]
     if is_open and all(len(m["y"]) == len(m["a"]) == 2 for m in is_open):
         orders.append("ymd")
+    if parts and all(
+        set(fields) == {"y", "m"} and "name" not in m.groupdict() for _, m, fields in parts
+    ):
+        orders = list(WITHIN_A_YEAR)
     for order in orders:
         local, is_date = np.zeros(len(codes), np.int64), np.zeros(len(codes), bool)
         for rows, match, fields in parts:
@@ -158,6 +164,8 @@ def _add_centuries(parts: list[dict[str, Any]], name: str) -> None:
 
 
 def _ordered(fields: dict[str, Any], order: str | None) -> dict[str, Any]:
+    if order in WITHIN_A_YEAR:
+        return {"y": fields["y"], WITHIN_A_YEAR[order]: fields["m"]}
     if "a" not in fields:
         return fields
     a, b = fields["a"], fields["b"]
@@ -172,7 +180,8 @@ def _time(match: re.Match[str], fields: dict[str, Any]) -> tuple[Indices, Mask]:
     days, exists = days_of(year, month, fields.get("d", 1))
     if "w" in fields:  # ISO week 1 starts on the Monday on or before 4 January
         days = days + 3 - (days + 6) % 7 + 7 * (fields["w"] - 1)
-        exists = exists & (fields["w"] >= 1) & (fields["w"] <= 53)
+        # A week belongs to the year of its Thursday.
+        exists = exists & ((days + 3).astype("M8[D]").astype("M8[Y]").astype(int) + 1970 == year)
     if match[0].strip(" '").isdigit():  # digits alone are as likely to be a code
         exists = exists & (year >= 1500) & (year <= 2200)
     hour, minute, second = (fields.get(name, 0) for name in "HMS")

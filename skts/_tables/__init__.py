@@ -1,1 +1,36 @@
-"""Tables."""
+"""A user's table as plain columns, and results back in the user's own library.
+
+At the `door`, each column of an array or a pandas, polars or Arrow table becomes a `Column`: a
+name, a kind (numbers, dates or levels), values, and which are missing. Nothing later asks where it
+came from. Read `door`, `columns` and `times`. Then `matching` (later columns, to fitted ones),
+`schema` (the same for regressors' rows) and `labels` (the way out).
+"""
+
+from .columns import BLANK, Column
+from .door import Frame, library_of, read_frame
+from .labels import as_table, pandas_index, time_column, with_time_column
+from .matching import matched, position_of
+from .schema import Schema, Table, column_names
+from .times import DAY, SECOND, Form, Times, numbered
+
+__all__ = [
+    "BLANK",
+    "DAY",
+    "SECOND",
+    "Column",
+    "Form",
+    "Frame",
+    "Schema",
+    "Table",
+    "Times",
+    "as_table",
+    "column_names",
+    "library_of",
+    "matched",
+    "numbered",
+    "pandas_index",
+    "position_of",
+    "read_frame",
+    "time_column",
+    "with_time_column",
+]

@@ -1,16 +1,21 @@
-"""One column of a table as numbers, or an error that shows the cell in the way."""
+"""One column of a table, and the numbers or the levels that it holds."""
 
 import re
+from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
-import narwhals.stable.v2 as nw
 import numpy as np
 
-from .._typing import Data, Floats, Mask
-from .door import library_of
+from .._typing import Floats, Indices, Mask
+from .._warnings import warn
 
+BLANK = ""  # the level of an empty cell
+_NUMERAL = re.compile(r"\W*\d[\d\W]*([eE][-+]?\d+)?")
+_NUMBER = re.compile(r"\s*[-+]?\d*\.?\d+([eE][-+]?\d+)?\s*")
+_MOST_NUMERAL_LEVELS = 12  # such as months written as text
 _REMEDIES = {
     r"[-+]?\d{1,3}(,\d{3})+\.\d+": 'Read the file with thousands=",".',
     r"[-+]?\d{1,3}(,\d{3})+": 'Read the file with thousands=",", or else with decimal=",".',
@@ -23,99 +28,126 @@ _REMEDIES = {
 }
 
 
-def columns_of(table: Data) -> list[tuple[Any, Data]]:
-    """The name and the native values of each column of a table, or of a lone column."""
-    if library_of(table) == "pandas":
-        return [(table.name, table)] if table.ndim == 1 else list(table.items())
-    found = nw.from_native(table, eager_only=True, allow_series=True)
-    if isinstance(found, nw.Series):
-        return [(found.name or None, table)]
-    return [(column.name, column.to_native()) for column in found.iter_columns()]
+@dataclass(frozen=True, eq=False)
+class Column:
+    name: Any  # None in an array
+    kind: Literal["numbers", "dates", "levels"]
+    values: Any  # numbers; `Times`; or the labels themselves, with None where one is missing
+    missing: Mask
+    dtype: str = "float64"  # as its library names it
+    freq: Any = None  # of a pandas index
 
+    def take(self, rows: Any) -> "Column":
+        values = self.values.take(rows) if self.kind == "dates" else self.values[rows]
+        return replace(self, values=values, missing=self.missing[rows], freq=None)
 
-def cells_of(column: Data) -> Any:
-    """As an array, with None or NaN where a value is missing."""
-    if library_of(column) in ("polars", "pyarrow"):
-        series = nw.from_native(column, series_only=True)
-        return (
-            series.to_numpy() if series.dtype.is_numeric() else np.array(series.to_list(), object)
+    @property
+    def is_category(self) -> bool:
+        return self.dtype in ("category", "Categorical", "Enum")
+
+    @cached_property
+    def coded(self) -> tuple[list[Any], Indices]:
+        """The distinct labels, in order of first appearance, and each row's place among them."""
+        cells = (self.values.keys if self.kind == "dates" else self.values).tolist()
+        for row in np.flatnonzero(self.missing).tolist():
+            cells[row] = BLANK
+        places = {cell: k for k, cell in enumerate(dict.fromkeys(cells))}
+        return list(map(_plain, places)), np.fromiter(
+            map(places.__getitem__, cells), np.intp, len(cells)
         )
-    return np.asarray(column, dtype=None if isinstance(column.dtype, np.dtype) else object)
+
+    @property
+    def sorted_labels(self) -> tuple[Any, ...]:
+        return tuple(sorted(self.coded[0], key=lambda label: (isinstance(label, str), label)))
+
+    @property
+    def holds_levels(self) -> bool:
+        """Text does, unless it is mostly numbers, which were misread, or it hardly repeats."""
+        if self.kind != "levels" or self.is_category:
+            return self.is_category
+        count = len(self.coded[0])
+        is_text = isinstance(self.values[np.argmin(self.missing)], str)
+        repeats = count <= max(len(self.missing) / 2, 1)
+        return (
+            is_text
+            and repeats
+            and (1 < count <= _MOST_NUMERAL_LEVELS or not self._is_mostly_numbers)
+        )
+
+    @property
+    def _is_mostly_numbers(self) -> bool:
+        cells = self.values[~self.missing][:1000]
+        return 2 * sum(bool(_NUMERAL.fullmatch(str(cell))) for cell in cells) >= len(cells)
+
+    def codes(self, levels: tuple[Any, ...]) -> Floats:
+        """Each row's place among ``levels``, found by its label in whatever dtype.
+
+        A new label gets -1, with a warning. A blank gets NaN, unless it is one of the levels.
+        """
+        labels, codes = self.coded
+        places = {_spelled(level): k for k, level in enumerate(levels)}
+        places |= {level: k for k, level in enumerate(levels)}
+        places.setdefault(BLANK, np.nan)  # type: ignore[arg-type]
+        found = np.array([places.get(x, places.get(_spelled(x), -1)) for x in labels], float)
+        if new := [label for label, place in zip(labels, found, strict=True) if place < 0]:
+            where = "A column" if self.name is None else f"Column {self.name!r}"
+            warn(
+                f"{where} has levels that were not seen in fit, {new[:5]}. Their rows get the "
+                "estimate pooled over all levels."
+            )
+        return found[codes]
+
+    def numbers(self, where: str) -> Floats:
+        """A fresh array, with NaN where a value is missing; or an error that shows the cell."""
+        if self.kind == "numbers":
+            return self.values.astype(np.float64)
+        if self.kind == "dates":
+            raise ValueError(
+                f"{where} holds dates, such as {self.values.text(0)}, not numbers. "
+                "Drop it or convert it."
+            )
+        cells = self.values
+        odd = [k for k, cell in enumerate(cells) if not is_number(cell)]
+        if not odd:
+            return cells.astype(np.float64)
+        # Where one odd cell made a whole column text, that is the cell to show.
+        place = next((k for k in odd if not _NUMBER.fullmatch(str(cells[k]))), odd[0])
+        cell = cells[place]
+        if not isinstance(cell, str):
+            shown, remedy = f"{type(cell).__name__} {cell}", "Drop the column or convert it."
+        elif _NUMBER.fullmatch(cell):
+            shown, remedy = (
+                repr(str(cell)),
+                "It is text: convert the column, as with pd.to_numeric.",
+            )
+        elif self._is_mostly_numbers:
+            matches = (r for pattern, r in _REMEDIES.items() if re.fullmatch(pattern, cell.strip()))
+            shown, remedy = (
+                repr(str(cell)),
+                next(matches, "Drop that row or the column; skiprows= passes over a title."),
+            )
+        else:
+            cause = "where numbers are needed" if self.holds_levels else "that hardly repeats"
+            raise ValueError(
+                f"{where} holds text {cause}, such as {str(cell)!r}. Drop the column, "
+                "or convert it."
+            )
+        raise ValueError(f"{where} holds {shown} at position {place}, not a number. {remedy}")
 
 
-def is_missing(column: Data) -> Mask:
-    if library_of(column) in ("polars", "pyarrow"):
-        series = nw.from_native(column, series_only=True)
-        is_float = series.dtype.is_float()
-        return np.isnan(series.to_numpy()) if is_float else series.is_null().to_numpy()
-    return np.asarray(column.isna())
-
-
-def take(column: Data, rows: Any) -> Data:
-    return column[rows] if library_of(column) == "polars" else column.take(rows)
-
-
-def has_numeric_dtype(column: Data) -> bool:
-    if library_of(column) in ("polars", "pyarrow"):
-        dtype = nw.from_native(column, series_only=True).dtype
-        return dtype.is_numeric() or dtype == nw.Boolean
-    return column.dtype.kind in "biuf"
-
-
-def numbers_of(column: Data, where: str) -> Floats:
-    """A fresh float array, with NaN where a value is missing."""
-    if not has_numeric_dtype(column):
-        cells = np.array(cells_of(column), object)
-        cells[is_missing(column)] = None
-        return numbers_in(cells, where, column)
-    if library_of(column) == "pandas":
-        return column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
-    return np.array(nw.from_native(column, series_only=True).cast(nw.Float64).to_numpy())
-
-
-def numbers_in(cells: Any, where: str, source: Data = None) -> Floats:
-    """From an array of objects: real numbers, Decimals, and None for a missing value."""
-    kinds = set(map(type, cells))
-    is_time = getattr(getattr(source, "dtype", None), "kind", "O") in "mM"
-    if not is_time and all(issubclass(k, Real | Decimal | np.bool_ | None) for k in kinds):
-        return cells.astype(np.float64)
-    odd = [k for k, v in enumerate(cells) if is_time or not isinstance(v, Real | Decimal | None)]
-    # Where one odd cell made a whole column text, that is the cell to show.
-    place = next((k for k in odd if not _reads_as_number(cells[k])), odd[0])
-    cell = np.asarray(source)[place] if is_time else cells[place]
-    remedy = "Drop the column or convert it."
-    if _reads_as_number(cell):
-        remedy = "It is text: convert the column, as with pd.to_numeric."
-    elif isinstance(cell, str):
-        matches = (r for pattern, r in _REMEDIES.items() if re.fullmatch(pattern, cell.strip()))
-        remedy = next(matches, "Drop that row or the column; skiprows= passes over a title.")
-    shown = repr(str(cell)) if isinstance(cell, str) else f"{type(cell).__name__} {cell}"
-    raise ValueError(f"{where} holds {shown} at position {place}, not a number. {remedy}")
-
-
-def _reads_as_number(cell: Any) -> bool:
-    return isinstance(cell, str) and bool(
-        re.fullmatch(r"\s*[-+]?\d*\.?\d+([eE][-+]?\d+)?\s*", cell)
+def is_number(cell: Any) -> bool:
+    """None is a missing one."""
+    return isinstance(cell, Real | Decimal | np.bool_ | None) and not isinstance(
+        cell, np.timedelta64
     )
 
 
-def holds_levels(column: Data, booleans: bool = True) -> bool:
-    """Whether a column is of categories or text or, if asked, of booleans.
+def _plain(label: Any) -> Any:
+    """So that a saved model holds no object of NumPy's or pandas'."""
+    label = label.item() if isinstance(label, np.generic) else label
+    return label if isinstance(label, str | int | float) else str(label)
 
-    Text that is mostly numbers or that hardly repeats is a misread column or a label instead.
-    """
-    if library_of(column) == "pandas":
-        is_category, is_boolean = str(column.dtype) == "category", column.dtype.kind == "b"
-    else:
-        dtype = nw.from_native(column, series_only=True).dtype
-        is_category, is_boolean = dtype in (nw.Categorical, nw.Enum), dtype == nw.Boolean
-    if is_category or has_numeric_dtype(column):
-        return is_category or (is_boolean and booleans)
-    cells = cells_of(column)[~is_missing(column)]
-    if not len(cells) or not isinstance(cells[0], str):
-        return False
-    levels = set(cells)
-    n_numerals = sum(bool(re.fullmatch(r"\W*\d[\d\W]*", str(level))) for level in levels)
-    return 1 < len(levels) <= len(cells) / 2 and (
-        n_numerals <= len(levels) / 2 or len(levels) <= 12
-    )
+
+def _spelled(label: Any) -> str:
+    """The same for 1, 1.0 and "1", and whatever spaces surround it."""
+    return f"{label:.15g}" if isinstance(label, float) else str(label).strip()

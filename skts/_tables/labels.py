@@ -2,18 +2,16 @@
 
 import datetime
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._typing import Data, Floats
-
-if TYPE_CHECKING:
-    from .._series.dates import Times
+from .times import Times
 
 
-def pandas_index(times: "Times", name: Any = None) -> Any:
+def pandas_index(times: Times, name: Any = None) -> Any:
     import pandas as pd
 
     form = times.form
@@ -37,7 +35,7 @@ def pandas_index(times: "Times", name: Any = None) -> Any:
         ) from None
 
 
-def time_column(times: "Times", library: Any, name: str) -> Any:
+def time_column(times: Times, library: Any, name: str) -> Any:
     """As a narwhals series. polars knows no bare offset, so such times are given in UTC."""
     form = times.form
     if not form.is_dated:
@@ -70,7 +68,7 @@ def as_table(values: Floats, names: Sequence[Any], library: Any, index: Any = No
 
 
 def with_time_column(
-    values: Floats, names: Sequence[Any], library: Any, times: "Times", time_name: str
+    values: Floats, names: Sequence[Any], library: Any, times: Times, time_name: str
 ) -> Data:
     """For a library without an index: a table that starts with the dates."""
     table = nw.from_native(as_table(values.reshape(len(values), -1), names, library))

@@ -1,17 +1,30 @@
-"""Between a user's table and plain numbers: its library, names, dtypes and categories."""
+"""A regressor's rows: between a user's table and plain numbers, in both directions."""
 
-import warnings
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._storage import record
-from .._typing import Data, Floats
-from .._validation import check_feature, check_queries
-from .columns import cells_of, columns_of, has_numeric_dtype, holds_levels, is_missing, take
-from .door import Table, library_of
+from .._typing import Data, Floats, Indices
+from .columns import Column
+from .door import library_of, read_frame
+from .labels import as_table
+from .matching import position_of
+
+
+class Table(NamedTuple):
+    """Rows as numbers for the smoother, and as the table that a wrapped estimator expects."""
+
+    values: Floats
+    source: Data
+
+    def take(self, rows: Indices) -> "Table":
+        library, values = library_of(self.source), self.values[rows]
+        if library is None:
+            return Table(values, values)
+        return Table(values, self.source[rows] if library == "polars" else self.source.take(rows))
 
 
 @record("schema")
@@ -27,52 +40,39 @@ class Schema:
     @classmethod
     def of(cls, table: Data, categorical: Any = None, booleans: bool = True) -> "Schema":
         """``categorical`` is the user's ``categorical_features``."""
-        library, is_by_dtype = library_of(table), _is_by_dtype(categorical)
-        if library is None and (categorical is None or is_by_dtype):
+        library = library_of(table)
+        is_by_dtype = isinstance(categorical, str) and categorical == "from_dtype"
+        if (library is None and (categorical is None or is_by_dtype)) or not (
+            columns := _columns(table)
+        ):
             return cls()
-        if np.ndim(table) != 2 if library is None else not hasattr(table, "columns"):
-            return cls()  # validation will say what is wrong
-        columns = _columns(table)
-        names = tuple(name for name, _ in columns)
+        names = [column.name if library else j for j, column in enumerate(columns)]
         if is_by_dtype:
-            places = [j for j, (_, c) in enumerate(columns) if holds_levels(c, booleans)]
+            is_level = [
+                c.holds_levels or (booleans and c.dtype.lower().startswith("bool")) for c in columns
+            ]
+            places = np.flatnonzero(is_level).tolist()
         else:
-            places = _places(categorical, list(names))
-        levels = {j: tuple(sorted(set(_keys(*columns[j])), key=_sortable)) for j in places}
-        if library is None:
-            return cls(None, names, (), levels)
-        if library == "pandas":
-            return cls(library, names, tuple(map(str, table.dtypes)), levels)
-        dtypes = nw.from_native(table, eager_only=True).schema.values()
-        return cls(library, names, tuple(type(dtype).__name__ for dtype in dtypes), levels)
+            places = _places(categorical, names)
+        levels = {j: _complete(columns[j]).sorted_labels for j in places}
+        return cls(library, tuple(names), tuple(c.dtype for c in columns if library), levels)
 
     def encoded(self, table: Data) -> Data:
         """The table with each category as its number, or -1 and a warning if it is new."""
-        if not self.levels:
-            return table
+        if not self.levels or len(columns := _columns(table)) != len(self.names):
+            return table  # validation will say what is wrong
         library = library_of(table)
-        is_table = np.ndim(table) == 2 if library is None else hasattr(table, "columns")
-        if not is_table or len(columns := _columns(table)) != len(self.names):
-            return table
-        if library and self.library and tuple(name for name, _ in columns) != self.names:
+        if library and self.library and tuple(column.name for column in columns) != self.names:
             raise ValueError(
                 f"The feature names should match those seen in fit, {list(self.names)}, in order."
             )
-        codes = {j: self._codes(j, *columns[j]) for j in self.levels}
-        if library is None:
-            return np.column_stack([codes.get(j, c) for j, (_, c) in enumerate(columns)])
-        if library == "pandas":
-            table = table.copy(deep=False)
-            for j, values in codes.items():
-                table.isetitem(j, values)
-            return table
-        new = [nw.new_series(columns[j][0], v, backend=library) for j, v in codes.items()]  # type: ignore[arg-type]
-        return nw.from_native(table, eager_only=True).with_columns(*new).to_native()
-
-    def queries(self, estimator: Any, X: Data) -> Table:
-        """Checked rows for a fitted estimator."""
-        values = check_queries(estimator, self.encoded(X))
-        return Table(values, X) if self.levels else self.table(values, X)
+        values = [
+            _complete(column).codes(self.levels[j])
+            if j in self.levels
+            else column.numbers(f"Column {self.names[j]!r} of X")
+            for j, column in enumerate(columns)
+        ]
+        return as_table(np.column_stack(values), [column.name for column in columns], library)
 
     def table(self, values: Floats, given: Data = None) -> Table:
         """The ``given`` table itself if it is of this library, and otherwise a new one."""
@@ -96,34 +96,25 @@ class Schema:
             return column
         return [self.levels[j][code] if code >= 0 else "(unseen)" for code in column.astype(int)]
 
-    def _codes(self, j: int, name: Any, column: Data) -> Floats:
-        places, keys = {level: k for k, level in enumerate(self.levels[j])}, _keys(name, column)
-        codes = np.array([places.get(key, -1) for key in keys], np.float64)
-        if (codes < 0).any():
-            new = sorted({key for key in keys if key not in places}, key=_sortable)
-            warnings.warn(
-                f"Column {name!r} has levels that were not seen in fit, {new[:5]}. Their rows get "
-                "the estimate pooled over all levels.",
-                stacklevel=5,
-            )
-        return codes
+
+def column_names(estimator: Any) -> list[str]:
+    """The names seen in ``fit``, or x0, x1 and so on."""
+    default = [f"x{j}" for j in range(estimator.n_features_in_)]
+    return list(getattr(estimator, "feature_names_in_", default))
 
 
-def level_numbers(name: Any, column: Data, levels: Any = None) -> tuple[Floats, tuple[Any, ...]]:
-    """A column's levels as numbers, NaN where one is missing; and the levels, unless given."""
-    rows, numbers = np.flatnonzero(~is_missing(column)), np.full(len(column), np.nan)
-    known = take(column, rows)
-    levels = levels or tuple(sorted(set(_keys(name, known)), key=_sortable))
-    numbers[rows] = Schema(levels={0: levels})._codes(0, name, known)
-    return numbers, levels
+def _columns(table: Data) -> list[Column]:
+    """None, unless it has two dimensions."""
+    is_table = hasattr(table, "columns") if library_of(table) else np.ndim(table) == 2
+    return read_frame(table, "X", with_index=False).columns if is_table else []
 
 
-def _is_by_dtype(categorical: Any) -> bool:
-    return isinstance(categorical, str) and categorical == "from_dtype"
-
-
-def _columns(table: Data) -> list[tuple[Any, Any]]:
-    return columns_of(table) if library_of(table) else list(enumerate(np.asarray(table, object).T))
+def _complete(column: Column) -> Column:
+    if column.missing.any():
+        raise ValueError(
+            f"Column {column.name!r} has a missing category. Drop those rows, or name it."
+        )
+    return column
 
 
 def _places(categorical: Any, names: list[Any]) -> list[int]:
@@ -138,24 +129,7 @@ def _places(categorical: Any, names: list[Any]) -> list[int]:
         if len(mask) != len(names):
             raise ValueError(f"categorical_features needs one boolean for each of {names}.")
         return np.flatnonzero(mask).tolist()
-    return sorted({check_feature(f, names, "Each of categorical_features") for f in categorical})
-
-
-def _keys(name: Any, column: Data) -> list[Any]:
-    """Plain values that name the levels, so that a saved model holds no pandas object."""
-    is_array = isinstance(column, np.ndarray)
-    cells = (column if is_array else cells_of(column)).tolist()
-    if any(c is None or c != c for c in cells) if is_array else is_missing(column).any():
-        raise ValueError(f"Column {name!r} has a missing category. Drop those rows, or name it.")
-    if not is_array and has_numeric_dtype(column):
-        return cells
-    plain = {c: c.item() if isinstance(c, np.generic) else c for c in set(cells)}
-    plain = {c: v if isinstance(v, str | int | float) else str(v) for c, v in plain.items()}
-    return [plain[cell] for cell in cells]
-
-
-def _sortable(level: Any) -> tuple[bool, Any]:
-    return isinstance(level, str), level
+    return sorted({position_of(f, names, "Each of categorical_features") for f in categorical})
 
 
 def _holds(dtype: str, column: Floats) -> bool:

@@ -24,8 +24,7 @@ from .._local.summary import windows_in_words
 from .._local.tuning import is_large_table
 from .._smoothing import KERNELS, SMOOTH_FLOOR, Levels, Sample
 from .._storage import Stored
-from .._tables.door import Table, column_names
-from .._tables.schema import Schema
+from .._tables import Schema, Table, column_names
 from .._typing import Bandwidth, Data, Floats, Indices
 from . import bands, rivals, summary, volatility
 from .roots import Roots
@@ -355,7 +354,7 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
     def _queries(self, X: Data) -> Table:
         if "_schema" not in vars(self):
             check_is_fitted(self)
-        return self._schema.queries(self, X)
+        return check.check_table(self, self._schema, X)
 
     def _variance(self, table: Table) -> Floats:
         sample, X = self._sample, table.values

@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._composition import Wrapped
-from .._tables.schema import Schema
+from .._tables import Schema, position_of
 from .._typing import Data, Floats
-from .._validation import check_feature
 
 _GRID_SIZE = 200
 
@@ -38,7 +37,7 @@ def along_one_column(estimator: Any, X: Data, feature: int | str | None) -> Sect
         raise ValueError(f"X must be a table of rows; got shape {rows.shape}.")
     names = list(schema.names if schema.library else [f"x{j}" for j in range(rows.shape[1])])
     numeric = [j for j in range(len(names)) if j not in schema.levels]
-    place = next(iter(numeric), 0) if feature is None else check_feature(feature, names)
+    place = next(iter(numeric), 0) if feature is None else position_of(feature, names)
     if place not in numeric:
         raise ValueError(f"feature must be a numeric column; {names[place]!r} holds levels.")
     queries = np.tile(np.median(rows, axis=0), (_GRID_SIZE, 1))

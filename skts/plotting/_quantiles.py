@@ -86,7 +86,7 @@ class QuantileDisplay:
             quantiles=probabilities,
             curves=curves,
             x=rows[:, place],
-            y=None if y is None else model.observed(check_vector("y", y, len(rows))),
+            y=None if y is None else model.observed(X, check_vector("y", y, len(rows))),
             xlabel=str(names[place]),
             ylabel=str(getattr(y, "name", None) or "y"),
         )
@@ -146,7 +146,7 @@ class CalibrationDisplay:
         model = Wrapped.of(estimator)
         claimed = np.sort(check_quantiles("levels", levels))
         lower, upper = np.hsplit(model.quantiles(X, np.append(1 - claimed, 1 + claimed) / 2), 2)
-        observed = check_vector("y", model.observed(y), len(lower))[:, None]
+        observed = check_vector("y", model.observed(X, y), len(lower))[:, None]
         coverage = np.mean((lower <= observed) & (observed <= upper), axis=0)
         widths = np.mean(upper - lower, axis=0)
         return cls(levels=claimed, coverage=coverage, widths=widths, n_values=len(lower)).plot(

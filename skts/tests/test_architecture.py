@@ -9,11 +9,10 @@ import skts
 
 ROOT = Path(skts.__file__).parent
 FLOORS = [
-    {"_typing", "_storage"},
+    {"_typing", "_storage", "_warnings"},
     {"_base", "_tables", "_parallel"},
-    {"_columns"},
     {"_validation"},
-    {"datasets", "_schema"},
+    {"datasets"},
     {"_smoothing"},
     {"_series", "_bandwidth"},
     {"_composition"},

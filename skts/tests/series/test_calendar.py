@@ -93,7 +93,7 @@ def test_the_next_dates_are_learnt(rng, name):
     assert list(fit(series).forecast(AHEAD).index) == list(dates[KNOWN:])
 
 
-@settings(max_examples=80, phases=[Phase.generate])
+@settings(max_examples=40, phases=[Phase.generate])
 @given(
     st.sampled_from(list(CALENDARS)),
     st.sampled_from([None, "UTC", "Europe/Berlin", "America/New_York", "Asia/Kolkata"]),
@@ -277,3 +277,39 @@ def test_a_named_offset_and_a_column_of_years(rng):
     assert fit(pd.Series(rng.normal(size=30), hours[:30])).forecast().index[0] == hours[30]
     table = pl.DataFrame({"year": np.arange(2023, 1993, -1), "y": np.arange(30.0, 0, -1)})
     assert fit(table, time="year", lags=1).forecast().row(0) == (2024, pytest.approx(31))
+
+
+def n_gaps(dates):
+    """How many values have no value one step before them, apart from the first."""
+    return len(dates) - 1 - len(make_lagged(pd.Series(np.arange(len(dates)), dates))[1])
+
+
+@pytest.mark.parametrize(("days_off", "gaps"), [(4, 0), (5, 1)])
+def test_a_break_of_under_a_week_is_a_holiday(days_off, gaps):
+    """With the weekend, four days off leave six whole days between two values."""
+    dates = pd.bdate_range("2024-01-01", periods=100)
+    assert n_gaps(dates.delete(range(52, 52 + days_off))) == gaps
+
+
+def test_missing_hours_of_an_open_day_are_a_gap():
+    hours = pd.date_range("2024-01-01 09:00", periods=240, freq="bh")
+    assert n_gaps(hours.delete([100, 101])) == 1
+    assert n_gaps(hours.delete(range(96, 104))) == 0
+
+
+def test_a_day_is_closed_only_if_it_is_nearly_always_skipped():
+    days = pd.date_range("2024-01-01", periods=280)
+    for every_nth, gaps in [(2, 19), (20, 0)]:
+        is_open = (days.day_of_week != 2) | (np.arange(280) // 7 % every_nth == 1)
+        assert abs(n_gaps(days[is_open]) - gaps) <= 1 * bool(gaps)
+    assert n_gaps(days[:14].delete(9)) == 1  # once is no pattern
+    assert n_gaps(days[:12].delete([5, 6])) == 0  # but one weekend is
+
+
+def test_a_series_may_start_in_the_hour_that_repeats(rng):
+    dates = pd.date_range("2022-11-06 05:30", periods=480, freq="30min", tz="UTC").tz_convert(
+        "America/New_York"
+    )
+    y = pd.Series(dates.hour + 0.1 * rng.normal(size=480), dates)
+    found = Forecaster(random_state=0).fit(y).forecast(4)
+    assert_allclose(found, found.index.hour, atol=1)

@@ -90,7 +90,7 @@ def test_exog_is_matched_by_date_and_may_be_known_in_advance():
     ("series", "options", "message"),
     [
         (dated().iloc[[0, 1, 1, 2]], {}, "duplicate date, 2020-03-01"),
-        (dated().to_frame().assign(note="x"), {}, "'note'"),
+        (dated().to_frame().assign(note=["a", "b"] * 6), {}, "'note'"),
         (dated().reset_index(), {"time": "day"}, "time must be one of"),
         (pl.DataFrame({"v": [1, 2], "note": ["a", "b"]}), {}, "'note'"),
         ([1, "two", 3], {}, "'two' at position 1"),

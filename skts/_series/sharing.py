@@ -1,0 +1,78 @@
+"""One calendar for a panel: a series too short or too sparse to show its own takes the others'."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._tables import Times
+from .calendar import grid_of
+from .grids import Even, Grid
+
+# A series shows its own grid if it has so many values, and misses no more than this share.
+_ENOUGH, _MOST_MISSING = 15, 0.1
+_ENOUGH_FOR_A_STEP = 4
+
+
+class _Placing(NamedTuple):
+    grid: Grid
+    n_missing: int
+
+
+def shared_grids(each: list[Times]) -> list[Grid | None]:
+    """For each series' sorted times, the grid to take; None if it should keep its own."""
+    # Most series of a panel have the same dates.
+    distinct = {times.keys.tobytes(): times for times in each}
+    own = {key: _placing(grid_of(times), times) for key, times in distinct.items()}
+    sure = {
+        key: placing.grid
+        for key, placing in own.items()
+        if placing and len(distinct[key].keys) >= max(_ENOUGH, placing.n_missing / _MOST_MISSING)
+    }
+    if len(sure) == len(distinct):
+        return [sure[times.keys.tobytes()] for times in each]
+    patterns = {_pattern(grid): grid for grid in sure.values()}
+    votes = Counter(_pattern(sure[key]) for times in each if (key := times.keys.tobytes()) in sure)
+    keys, first = np.unique(np.concatenate([t.keys for t in distinct.values()]), return_index=True)
+    together = Times(
+        keys, np.concatenate([t.local for t in distinct.values()])[first], each[0].form
+    )
+    common = [*(patterns[pattern] for pattern, _ in votes.most_common()), grid_of(together)]
+    chosen = {
+        key: sure.get(key) or _borrowed(times, own[key], common) for key, times in distinct.items()
+    }
+    return [chosen[times.keys.tobytes()] for times in each]
+
+
+def _borrowed(times: Times, own: _Placing | None, common: list[Grid | None]) -> Grid | None:
+    """The commonest of the grids that the dates fill best, unless their own step is plain."""
+    options = [placing for grid in common if (placing := _placing(grid, times))]
+    if not options:
+        return None
+    best = min(options, key=lambda placing: placing.n_missing)
+    if own and len(times.keys) >= max(_ENOUGH_FOR_A_STEP, 2 * own.n_missing):
+        is_coarser = own.grid.per_day < best.grid.per_day / 1.5
+        return None if is_coarser else best.grid
+    return best.grid
+
+
+def _placing(grid: Grid | None, times: Times) -> _Placing | None:
+    """None unless nearly all the times lie on open slots of the grid, one to a slot."""
+    if grid is None:
+        return None
+    values = times.keys if grid.in_utc else times.local
+    slots = grid.slots(values)
+    step = grid.times(slots + 1) - grid.times(slots)
+    is_on = np.abs(values - grid.times(slots)) <= 0.3 * step
+    if grid.is_open is not None:
+        is_on &= grid.is_open[slots % len(grid.is_open)]
+    is_on[1:] &= np.diff(slots) > 0
+    return _Placing(grid, int(grid.n_missing(slots).sum())) if is_on.mean() > 0.9 else None
+
+
+def _pattern(grid: Grid) -> Any:
+    """Equal for grids that give the same times."""
+    if not isinstance(grid, Even):
+        return grid
+    is_open = None if grid.is_open is None else grid.is_open.tobytes()
+    return grid.step, grid.origin % grid.step, is_open, grid.in_utc

@@ -1,0 +1,57 @@
+"""Later columns, matched to those that were fitted: columns by name, and levels by label."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._typing import Floats
+from .columns import Column
+
+
+def matched(
+    given: list[Column],
+    names: list[Any],
+    used: list[int],
+    levels: dict[Any, tuple[Any, ...]],
+    where: str,
+) -> Floats:
+    """The ``used`` ones among the fitted ``names``, as numbers and codes: (rows, used).
+
+    Without names to go by, ``given`` must hold the used columns or all of them, in their order.
+    """
+    wanted = [names[j] for j in used]
+    labels = [column.name for column in given]
+    are_named = None not in wanted and None not in labels
+    # A lone column may have any name.
+    is_misnamed = are_named and len(given) > 1 and all(isinstance(name, str) for name in wanted)
+    if are_named and set(wanted) <= set(labels):
+        places = [labels.index(name) for name in wanted]
+    elif (
+        len(given) in (len(used), len(names))
+        and not is_misnamed
+        and not (are_named and set(labels) & set(names))
+    ):
+        places = used if len(given) == len(names) else np.argsort(np.argsort(used)).tolist()
+    else:
+        raise ValueError(f"{where} must have the {len(used)} column(s) {wanted}; it has {labels}.")
+    columns = [
+        given[k].codes(levels[name])
+        if name in levels
+        else given[k].numbers(f"Column {k if labels[k] is None else labels[k]!r} of {where}")
+        for k, name in zip(places, wanted, strict=True)
+    ]
+    values = np.column_stack(columns)
+    if np.isinf(values).any():
+        place = np.argwhere(np.isinf(values))[0, 0]
+        raise ValueError(f"{where} is infinite at position {place}. Use NaN for a missing value.")
+    return values
+
+
+def position_of(feature: Any, names: list[Any], name: str = "feature") -> int:
+    """The position of a column given by position or by name."""
+    if isinstance(feature, Integral) and 0 <= int(feature) < len(names):
+        return int(feature)
+    if feature not in names:
+        raise ValueError(f"{name} must be a column's position or one of {names}; got {feature!r}.")
+    return names.index(feature)
