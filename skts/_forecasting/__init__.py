@@ -11,8 +11,6 @@ are `reader`, `scale`, `seasons` with `season_search`, `exogenous`, `breaks`, `f
 give quantiles; `panel` and `backtesting` run many fits.
 """
 
-from .backtesting import Backtest, backtest
 from .forecaster import Forecaster, components, recent_past
-from .panel import PanelForecaster
 
-__all__ = ["Backtest", "Forecaster", "PanelForecaster", "backtest", "components", "recent_past"]
+__all__ = ["Forecaster", "components", "recent_past"]

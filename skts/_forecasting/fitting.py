@@ -19,13 +19,15 @@ from .._tables import Schema
 from .._typing import Floats, Indices
 from .._validation import check_lags, is_auto
 from .._warnings import warn
-from .autoregression import Autoregression, Fitted
-from .breaks import Breaks
-from .exogenous import Lags, Regression
-from .filters import Filters
-from .kernel_member import KernelMember, is_nonlinear
-from .mean import is_default, is_tuned
-from .members import (
+from .adjustments.breaks import Breaks
+from .adjustments.effects import Lags, Regression
+from .adjustments.scale import Scale
+from .adjustments.season_search import candidates, check_season, fit_seasons, steps_in
+from .adjustments.seasons import Season, cells, interpolated
+from .members.autoregression import Autoregression, Fitted
+from .members.filters import Filters
+from .members.kernel import KernelMember, is_nonlinear
+from .members.linear import (
     KERNEL,
     ON_CHANGES,
     ON_LEVELS,
@@ -34,11 +36,9 @@ from .members import (
     fit_members,
     least_variance,
 )
+from .members.mean import is_default, is_tuned
 from .model import Average, Model
-from .scale import Scale
-from .season_search import candidates, check_season, fit_seasons, steps_in
-from .seasons import Season, cells, interpolated
-from .shocks import Shocks
+from .noise.shocks import Shocks
 
 # The studies behind these constants are `m3`, `forecast_rolling` and `forecast_volatility`.
 _HORIZON = 12  # members are judged on their errors up to so many steps ahead

@@ -17,11 +17,11 @@ from .._series.reading import Series, read_series
 from .._storage import Stored, from_plain
 from .._typing import Data, Floats, Seed
 from .._variance import ResidualVarianceEstimator
-from . import risk
-from .exogenous import exog_lags_of
+from .adjustments.effects import exog_lags_of
 from .fitting import Settings, fit_model
-from .mean import DefaultMean, is_default
+from .members.mean import DefaultMean, is_default
 from .model import Model, Parts, point_forecast
+from .noise import risk
 from .one_step import OneStep, least_positive
 from .reader import Observed, Reader
 from .summary import Decomposition, decompose, describe

@@ -10,13 +10,13 @@ from .._dynamics.volatility import Volatility
 from .._series.calendar import Calendar, Steps
 from .._storage import record
 from .._typing import Floats, Indices
-from .breaks import Breaks
-from .exogenous import Regression
-from .filters import Filters
-from .kernel_member import KernelMember
-from .scale import Scale
-from .seasons import Season
-from .shocks import Shocks
+from .adjustments.breaks import Breaks
+from .adjustments.effects import Regression
+from .adjustments.scale import Scale
+from .adjustments.seasons import Season
+from .members.filters import Filters
+from .members.kernel import KernelMember
+from .noise.shocks import Shocks
 
 
 @record("average")

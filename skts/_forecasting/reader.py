@@ -13,7 +13,7 @@ from .._storage import record
 from .._tables import Schema, Times, as_table, matched, numbered, pandas_index, with_time_column
 from .._typing import Data, Floats, Indices
 from .._validation import check_size
-from .exogenous import Lags
+from .adjustments.effects import Lags
 
 
 class Observed(NamedTuple):

@@ -6,10 +6,10 @@ import numpy as np
 
 from .._local.summary import aligned
 from .._typing import Floats
-from .members import FAMILIES, KERNEL
+from .adjustments.seasons import moving_average
+from .members.linear import FAMILIES, KERNEL
 from .model import Model
 from .reader import Reader
-from .seasons import moving_average
 
 _POWERS = {1.0: "as given", 0.5: "square root", 0.0: "logarithm"}
 _VOLATILITIES = {

@@ -15,14 +15,14 @@ from .._dynamics.memory import Memory
 from .._dynamics.paths import Guard
 from .._dynamics.volatility import ByLags, Constant
 from .._forecasting import Forecaster
-from .._forecasting.autoregression import Autoregression
-from .._forecasting.exogenous import Lags
-from .._forecasting.kernel_member import KernelMember
+from .._forecasting.adjustments.effects import Lags
+from .._forecasting.adjustments.scale import Scale
+from .._forecasting.adjustments.seasons import Season
+from .._forecasting.members.autoregression import Autoregression
+from .._forecasting.members.kernel import KernelMember
 from .._forecasting.model import Model
+from .._forecasting.noise.shocks import Shocks
 from .._forecasting.reader import Reader
-from .._forecasting.scale import Scale
-from .._forecasting.seasons import Season
-from .._forecasting.shocks import Shocks
 from .._impulse import GIREstimator
 from .._local import LocalLinearRegressor, Smooth
 from .._quasi_likelihood import KernelAQL

@@ -6,8 +6,8 @@ from typing import Any
 from .._additive import AdditiveIVRegressor
 from .._base import State
 from .._bootstrap import LocalBootstrap
-from .._forecasting import PanelForecaster
 from .._local import LocalLinearRegressor
+from .._panel import PanelForecaster
 from .._variance import ResidualVarianceEstimator
 from .registry import upgrades
 

@@ -5,8 +5,9 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
+from .._backtest import Backtest
 from .._composition import Wrapped
-from .._forecasting import Backtest, recent_past
+from .._forecasting import recent_past
 from .._typing import Floats
 from .._validation import check_offers
 from . import _style as style

@@ -21,6 +21,8 @@ FLOORS = [
     {"_bootstrap"},
     {"_dynamics"},
     {"_forecasting", "_impulse"},
+    {"_panel"},
+    {"_backtest"},
     {"plotting", "_migration"},
     {"__init__"},
 ]

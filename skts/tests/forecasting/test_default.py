@@ -13,10 +13,10 @@ from statsmodels.tsa.holtwinters import Holt
 
 from skts import Forecaster, KernelAQL, ResidualVarianceEstimator, make_lagged
 from skts._dynamics.paths import joint_ranks
-from skts._forecasting.filters import Filters
-from skts._forecasting.members import _smoothers
-from skts._forecasting.scale import Scale
-from skts._forecasting.seasons import fit_season
+from skts._forecasting.adjustments.scale import Scale
+from skts._forecasting.adjustments.seasons import fit_season
+from skts._forecasting.members.filters import Filters
+from skts._forecasting.members.linear import _smoothers
 from skts.datasets import load_stock_returns, load_sunspots, make_charn
 from skts.plotting import DecompositionDisplay, ForecastDisplay, ResidualDisplay
 

@@ -270,7 +270,7 @@ def test_bad_input_is_named_and_changes_nothing(rng, options, series, message):
 def test_only_the_quadratic_default_keeps_to_the_latest_rows(
     rng, monkeypatch, lags, estimator, n_rows
 ):
-    monkeypatch.setattr("skts._forecasting.mean._MOST_QUADRATIC_ROWS", 100)
+    monkeypatch.setattr("skts._forecasting.members.mean._MOST_QUADRATIC_ROWS", 100)
     series = linear(rng)
     X, y = make_lagged(series, lags)
     expected = clone(estimator or LocalLinearRegressor()).fit(X[-n_rows:], y[-n_rows:])

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Floats
-from .._validation import check_level, check_quantiles
+from ..._typing import Floats
+from ..._validation import check_level, check_quantiles
 
 _USUAL_TAIL, _MOST_FACTOR = 0.025, 32  # study: `value_at_risk`
 

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._composition import checked_prediction, seeded_clone
-from .._dynamics.paths import Guard, simulate
-from .._dynamics.stages import following_rows, forecast_stages, later_rows
-from .._dynamics.volatility import Volatility, fit_noise
-from .._smoothing import OUTLIER_GAP, outlying_rows
-from .._storage import record
-from .._tables import Schema
-from .._typing import Floats, Indices
-from .exogenous import Lags
+from ..._composition import checked_prediction, seeded_clone
+from ..._dynamics.paths import Guard, simulate
+from ..._dynamics.stages import following_rows, forecast_stages, later_rows
+from ..._dynamics.volatility import Volatility, fit_noise
+from ..._smoothing import OUTLIER_GAP, outlying_rows
+from ..._storage import record
+from ..._tables import Schema
+from ..._typing import Floats, Indices
+from ..adjustments.effects import Lags
 from .mean import affordable_rows, fit_one_step, is_default
 
 _MOST_CHEAP_NUMBERS, _FEW_PATHS = 6000, 12  # study: `hourly_load`

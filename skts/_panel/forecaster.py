@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import _validation as check
 from .._base import Estimator, Role, atomic, public
+from .._forecasting.forecaster import Forecaster, knows_dates, unlabelled
 from .._local.summary import aligned
 from .._series.observations import Observations, read_observations
 from .._series.panel import PanelLayout, Part, read_panel, split
@@ -18,7 +19,6 @@ from .._storage import Stored
 from .._tables import Column, numbered
 from .._typing import Data
 from .batches import Results, each_series
-from .forecaster import Forecaster, knows_dates, unlabelled
 
 
 @public

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._storage import record
-from .._typing import Floats
-from .._validation import is_auto
+from ..._storage import record
+from ..._typing import Floats
+from ..._validation import is_auto
 
 # The square root is left only for a gain in log-likelihood. The logarithm needs far more, and
 # more for each value, because it compounds a trend. Study: `m3`.

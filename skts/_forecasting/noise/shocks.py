@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .._storage import record
-from .._typing import Floats
+from ..._storage import record
+from ..._typing import Floats
 
 # The studies behind these constants are `value_at_risk` and `m3`.
 _TAIL = 0.1  # beyond this share on either side, a generalised Pareto law takes over

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import fftconvolve, lfilter
 
-from .._typing import Floats, Indices, Mask
+from ..._typing import Floats, Indices, Mask
 from .filters import Filters
 
 FAMILIES = (

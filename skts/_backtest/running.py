@@ -9,7 +9,12 @@ from sklearn.base import clone
 from sklearn.utils import Bunch
 
 from .. import _validation as check
+from .._forecasting.adjustments.season_search import candidates, steps_in
+from .._forecasting.forecaster import Forecaster, forecast_over
+from .._forecasting.reader import Reader
 from .._local.summary import aligned
+from .._panel.batches import each_series
+from .._panel.forecaster import PanelForecaster, prepared, seeded
 from .._parallel import map_batches
 from .._series.calendar import Steps
 from .._series.panel import Part
@@ -17,11 +22,6 @@ from .._series.reading import Series, read_series
 from .._tables import pandas_index
 from .._typing import Data, Floats, Indices
 from .._warnings import collecting, warn
-from .batches import each_series
-from .forecaster import Forecaster, forecast_over
-from .panel import PanelForecaster, prepared, seeded
-from .reader import Reader
-from .season_search import candidates, steps_in
 
 _ARRAYS = ("times", "actual", "forecast", "lower", "upper", "naive", "seasonal_naive", "scale")
 

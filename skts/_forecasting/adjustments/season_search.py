@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import signal, special
 
-from .._series.calendar import Calendar, Steps
-from .._typing import Floats, Indices
-from .._validation import is_auto
+from ..._series.calendar import Calendar, Steps
+from ..._typing import Floats, Indices
+from ..._validation import is_auto
 from .seasons import Season, fit_season, interpolated
 
 # Standard errors of evidence that a season needs. Study: `m3`.

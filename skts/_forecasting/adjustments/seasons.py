@@ -12,9 +12,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
-from .._series.calendar import Calendar, Steps
-from .._storage import record
-from .._typing import Floats, Indices
+from ..._series.calendar import Calendar, Steps
+from ..._storage import record
+from ..._typing import Floats, Indices
 
 # The study behind these constants is `m3`.
 _DRIFT_FACTORS = (8.0, 4.0, 2.0, 1.0)

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from .._base import public
-from .._composition import Residuals, fit_mean, seeded_clone
-from .._dynamics.lag_selection import DECISIVE_RATIO
-from .._local import LocalLinearRegressor
-from .._smoothing import outlying_rows
-from .._tables import Table
-from .._typing import Floats
-from .._validation import is_auto
+from ..._base import public
+from ..._composition import Residuals, fit_mean, seeded_clone
+from ..._dynamics.lag_selection import DECISIVE_RATIO
+from ..._local import LocalLinearRegressor
+from ..._smoothing import outlying_rows
+from ..._tables import Table
+from ..._typing import Floats
+from ..._validation import is_auto
 
 _MANY_LAGS = 4  # study: `forecast_rolling`
 _MOST_QUADRATIC_ROWS = 20_000  # study: `forecast_speed`

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import fftconvolve, lfilter
 
-from .._storage import record
-from .._typing import Floats, Indices
+from ..._storage import record
+from ..._typing import Floats, Indices
 
 _MOST_DIRECT_STEPS = 100
 _LONG_GAP = 12

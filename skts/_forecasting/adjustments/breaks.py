@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._storage import record
-from .._typing import Floats
+from ..._storage import record
+from ..._typing import Floats
 
 # A jump must exceed both so many robust standard deviations and so many times nearly all the
 # other changes, so that heavy tails are left alone. Study: `m3`.

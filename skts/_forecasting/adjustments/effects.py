@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._series.lags import lagged
-from .._storage import record
-from .._typing import Floats, Indices, Mask
-from .._validation import check_lags
+from ..._series.lags import lagged
+from ..._storage import record
+from ..._typing import Floats, Indices, Mask
+from ..._validation import check_lags
 
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # quantiles; study: `hourly_load`
 

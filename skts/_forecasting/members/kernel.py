@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from .._storage import record
-from .._typing import Floats
+from ..._storage import record
+from ..._typing import Floats
 from .autoregression import Autoregression, Followed
 
 # The studies behind these constants are `forecast_nonlinear` and `m3`.
