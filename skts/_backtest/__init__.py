@@ -3,6 +3,7 @@
 Read `running`, then `result`.
 """
 
-from .running import Backtest, backtest
+from .result import Backtest
+from .running import backtest
 
 __all__ = ["Backtest", "backtest"]
