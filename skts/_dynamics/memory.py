@@ -7,6 +7,7 @@ where asymmetry and mean reversion show.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.signal import lfilter
@@ -16,11 +17,15 @@ from .._smoothing import KERNELS, SMOOTH_FLOOR, Sample
 from .._storage import record
 from .._typing import Floats
 from .._variance.volatility import fit_positive_sum, held_out_ratios
+from .paths import Function, tabulated
 
 # The study behind these constants is `forecast_volatility`.
 _DECAYS = 0.5 ** (1 / np.array([1.0, 5.0, 25.0]))
 _DIRECTION_DECAY = 0.5 ** (1 / 5)
 _SHRINKAGE = 20.0
+# On paths, the mean variance returns to within this factor of its usual level, at least as fast
+# as that of a GARCH with this persistence.
+_SLACK, _MOST_PERSISTENCE = 1.1, 0.985
 _WIDTH = 3.2  # squared errors are too noisy for a search to do better than a rule
 
 
@@ -68,8 +73,7 @@ class Memory:
         return replace(self, squares=squares[-1].copy(), direction=float(direction[-1]))
 
     def on_paths(self, n_paths: int) -> "_MemoryOnPaths":
-        squares = np.tile(self.squares, (n_paths, 1))
-        return _MemoryOnPaths(self, squares, np.full(n_paths, self.direction))
+        return _MemoryOnPaths(self, n_paths)
 
     def baseline(self, squares: Floats) -> Floats:
         return self.weights[0] + squares @ self.weights[1:]
@@ -86,19 +90,43 @@ class Memory:
         return squares, _smoothed(standardised, _DIRECTION_DECAY, self.direction)
 
 
-@dataclass
 class _MemoryOnPaths:
-    model: Memory
-    squares: Floats
-    direction: Floats
+    """Far ahead, simulated variances return to their usual level, whatever the fit says."""
+
+    def __init__(self, model: Memory, n_paths: int) -> None:
+        self.model = model
+        self.squares = np.tile(model.squares, (n_paths, 1))
+        self.direction = np.full(n_paths, model.direction)
+        self.features = model.correction.sample.X
+        self.usual = np.exp(self.features[:, 0]).mean()
+        self.excess: float | None = None  # the most by which the paths' mean may exceed that
+
+    @cached_property
+    def table(self) -> Function:
+        smooth = self.model.correction
+        box = self.features.min(axis=0), self.features.max(axis=0)
+        table = tabulated(lambda rows: smooth.predict(rows)[0], *box, smooth.bandwidth, 1)
+        return lambda rows: table(np.clip(rows, *box))
 
     def std(self, rows: Floats) -> Floats:
-        return np.sqrt(self.model.variance(self.squares, self.direction))
+        self.baseline = self.model.baseline(self.squares)
+        features = np.column_stack([np.log(self.baseline), self.direction])
+        if self.excess is not None:
+            return np.sqrt(self.baseline * self.table(features))
+        # The first state is observed, and the same on every path.
+        correction = self.model.correction.predict(features[:1])[0].item()
+        self.excess = max(self.baseline[0] * max(correction, 1) - self.usual, 0.0)
+        return np.sqrt(self.baseline * correction)
 
     def observe(self, errors: Floats) -> None:
-        standardised = errors / np.sqrt(self.model.baseline(self.squares))
+        standardised = errors / np.sqrt(self.baseline)
         self.direction = _DIRECTION_DECAY * self.direction + (1 - _DIRECTION_DECAY) * standardised
         self.squares = _DECAYS * self.squares + (1 - _DECAYS) * errors[:, None] ** 2
+        self.excess = _MOST_PERSISTENCE * (self.excess or 0.0)
+        allowed = _SLACK * self.usual + self.excess - self.model.weights[0]
+        found = self.model.weights[1:] @ self.squares.mean(axis=0)
+        if found > allowed:
+            self.squares *= allowed / found
 
 
 def _smoothed(values: Floats, decay: float, start: float) -> Floats:

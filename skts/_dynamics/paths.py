@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 from scipy.stats import qmc
 
 from .._smoothing import Line, outlying_rows
@@ -19,6 +19,7 @@ Function = Callable[[Floats], Floats]
 _MARGIN = 0.25
 _NODES_PER_STD = 2.0
 _SOBOL_STEPS = 20
+_MOST_DIRECT_ROOTS = 40  # their cost is cubic
 _FEWEST_NODES, _MOST_NODES = 40, 60_000
 
 
@@ -58,10 +59,8 @@ class Guard:
         outlying = np.union1d(outlying_rows(X.T), outlying_rows(y[None]))
         X, y = np.delete(X, outlying, axis=0), np.delete(y, outlying)
         slopes = Line.fit(X, y[None], None).slopes[0]
-        polynomial = np.zeros(lags.max(initial=0) + 1)
-        polynomial[0], polynomial[lags] = 1.0, -slopes[: len(lags)]
         # Shrink an explosive root to one: a trend then goes on, but no faster.
-        slopes[: len(lags)] /= np.abs(np.roots(polynomial)).max(initial=1.0) ** lags
+        slopes[: len(lags)] /= largest_root(lags, slopes[: len(lags)]) ** lags
         return cls(X.min(axis=0), X.max(axis=0), slopes)
 
     @property
@@ -78,6 +77,45 @@ class Guard:
     def std(self, function: Function) -> Function:
         """Volatility that kept growing with the state could feed on itself."""
         return lambda rows: function(np.clip(rows, self.low, self.high))
+
+
+def largest_root(lags: Any, slopes: Floats) -> float:
+    """The modulus of an autoregression's largest root; or 1, if it is no more."""
+    total = np.abs(slopes).sum()
+    if total <= 1:
+        return 1.0
+    lags = np.asarray(lags)
+    polynomial = np.zeros(lags.max() + 1)
+    polynomial[0] = 1.0
+    if len(polynomial) <= _MOST_DIRECT_ROOTS:
+        polynomial[lags] = -slopes
+        if _is_stable(polynomial.tolist()):
+            return 1.0
+        return float(np.abs(np.roots(polynomial)).max(initial=1.0))
+
+    def has_root_beyond(log_radius: float) -> bool:
+        """The argument principle: the polynomial winds round zero once for each such root."""
+        polynomial[lags] = -slopes * np.exp(-log_radius * lags)
+        values = fft.rfft(polynomial, 2 * fft.next_fast_len(32 * len(polynomial)))
+        return bool(abs(np.angle(values[1:] * values[:-1].conj()).sum()) > 1 or values[0].real < 0)
+
+    low, high = 0.0, float(np.log(total))
+    if not has_root_beyond(low):
+        return 1.0
+    while (high - low) * len(polynomial) > 1e-5:
+        middle = (low + high) / 2
+        low, high = (middle, high) if has_root_beyond(middle) else (low, middle)
+    return float(np.exp(high))
+
+
+def _is_stable(polynomial: list[float]) -> bool:
+    """Levinson's recursion backwards: every partial autocorrelation must be under one in size."""
+    while len(polynomial) > 1:
+        partial = polynomial[-1] / polynomial[0]
+        if not abs(partial) < 1 - 1e-9:
+            return False
+        polynomial = [a - partial * b for a, b in zip(polynomial, polynomial[:0:-1], strict=False)]
+    return True
 
 
 def widened_range(low: Floats, high: Floats) -> tuple[Floats, Floats]:
@@ -131,7 +169,9 @@ def joint_ranks(horizon: int, n_series: int, n_paths: int, seed: int) -> Indices
     sobol = qmc.Sobol(min(horizon, _SOBOL_STEPS) * n_series, scramble=False)
     points = sobol.random_base2((n_paths - 1).bit_length())[:n_paths].T
     keys[: len(points)] = (points * 2**30).astype(int) ^ keys[: len(points), :1]
-    return keys.argsort().argsort().reshape(horizon, n_series, -1)
+    ranks = np.empty_like(keys)
+    np.put_along_axis(ranks, keys.argsort(), np.arange(n_paths), axis=1)
+    return ranks.reshape(horizon, n_series, -1)
 
 
 def simulate(
