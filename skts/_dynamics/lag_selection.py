@@ -20,6 +20,7 @@ _MOST_LAGS, _LONGEST_LAG = 5, 12
 DECISIVE_RATIO = 0.6
 _FEWEST_ROWS_TO_COMPARE = 100
 _FEWEST_ROWS = 8
+_FINALISTS, _ROUGH_ROWS = 3, 500  # study: `forecast_nonlinear`
 
 
 def select_lags(
@@ -142,13 +143,17 @@ class Candidates:
         )
         return min(options, key=self.aic)
 
-    def greedy(self, criterion: str = "cv") -> tuple[Indices, Floats]:
-        """The chosen lags, and each row's loss under them."""
+    def greedy(
+        self, criterion: str = "cv", n_finalists: int | None = None
+    ) -> tuple[Indices, Floats]:
+        """The chosen lags, and each row's loss under them. A rough score picks any finalists."""
         # CAFPE has a penalty of its own, so it needs no margin of a standard error.
         losses, margin = (self._cv, 1.0) if criterion == "cv" else (self._cafpe, 0.0)
         chosen, current = self.lags[:0], self.y[:0]
         while len(chosen) < min(_MOST_LAGS, len(self.lags)):
             options = [np.append(chosen, lag) for lag in np.setdiff1d(self.lags, chosen)]
+            if n_finalists:
+                options = sorted(options, key=self._rough_loss)[:n_finalists]
             scored = [losses(lags) for lags in options]
             winner = int(np.argmin(np.mean(scored, axis=1)))
             if len(chosen) and not is_clear_gain(current - scored[winner] - 1e-16, z=margin):
@@ -173,12 +178,21 @@ class Candidates:
         linear = self.linear()
         if len(self.y) < _FEWEST_ROWS_TO_COMPARE:
             return linear
-        lags, losses = self.greedy()
+        lags, losses = self.greedy(n_finalists=_FINALISTS)
         linear_losses = self._linear_errors(linear)[1][self.few] ** 2
         if not is_clear_gain(linear_losses - losses):
             return linear
         is_decisive = losses.mean() < DECISIVE_RATIO * linear_losses.mean()
         return lags if is_decisive else np.union1d(linear, lags)
+
+    def _rough_loss(self, lags: Indices) -> float:
+        """At one bandwidth, on few rows."""
+        rows = some_rows(len(self.y), _ROUGH_ROWS)
+        sample = Sample.build(self._columns(lags)[rows], self.y[None, rows], None, _GAUSSIAN)
+        usual = rule_of_thumb(sample.line.spread, len(rows), len(lags), _GAUSSIAN)
+        return float(
+            np.min(np.mean(sample.held_out(usual, SHRINKAGES[1::2]).errors[:, 0] ** 2, axis=1))
+        )
 
     def _cv(self, lags: Indices) -> Floats:
         X, y = self._columns(lags)[self.few], self.y[self.few]
