@@ -1,14 +1,12 @@
-"""From a series to a forecast with intervals.
+"""From a series to a forecast with intervals, as a chain of parts.
 
-    scale(yₜ) = seasonsₜ + regression on exogenous columnsₜ + shifts of levelₜ + uₜ
+    scale(yₜ) = seasonsₜ + effects of exogenous columnsₜ + shifts of levelₜ + uₜ
 
-The forecast of u averages several *members*: local levels and trends, linear autoregressions, and
-the kernel autoregression where a series needs it. Simulated paths give its distribution.
+*Adjustments* take the first three terms off, and put them back. *Members* forecast u, and are
+averaged. *Noise* turns draws into errors, and `bounds` keeps the results possible.
 
-Read `forecaster`, then `model` (the parts in use) and `fitting` (how they are chosen). The parts
-are `reader`, `scale`, `seasons` with `season_search`, `exogenous`, `breaks`, `filters` with
-`members`, `kernel_member` around `autoregression` and `mean`, and `shocks`. `one_step` and `risk`
-give quantiles; `panel` and `backtesting` run many fits.
+Read `chain` (the interfaces), then `model` (the parts in use) and `fitting` (how they are chosen).
+`forecaster` is the estimator, and `reader` stands between it and the user's tables.
 """
 
 from .forecaster import Forecaster, components, recent_past

@@ -1,7 +1,9 @@
 """From a series to a forecast with intervals."""
 
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from sklearn.utils import Tags
@@ -10,7 +12,6 @@ from sklearn.utils.validation import check_is_fitted
 from .. import _validation as check
 from .._base import Estimator, Role, atomic, public
 from .._composition import check_mean
-from .._local.predictive.quantiles import holding_zero
 from .._series.calendar import Calendar
 from .._series.observations import read_observations
 from .._series.reading import Series, read_series
@@ -18,10 +19,15 @@ from .._storage import Stored, from_plain
 from .._typing import Data, Floats, Seed
 from .._variance import ResidualVarianceEstimator
 from .adjustments.effects import exog_lags_of
-from .fitting import Settings, fit_model
+from .adjustments.seasons import Season
+from .chain import Settings, Span, of_kind
+from .fitting import fit_model
+from .members.kernel import KernelMember
+from .members.linear import linear_autoregression
 from .members.mean import DefaultMean, is_default
-from .model import Model, Parts, point_forecast
+from .model import Model
 from .noise import risk
+from .noise.model import ranks
 from .one_step import OneStep, least_positive
 from .reader import Observed, Reader
 from .summary import Decomposition, decompose, describe
@@ -31,6 +37,9 @@ _STRATEGIES = ("simulation", "recursive", *_STAGED)
 _VOLATILITIES = ("auto", "constant", "lags", "memory")
 _MOST_STEPS = 100_000
 _BOUNDS = ("lower", "upper")
+# A forecast and its interval share their paths, so the latest are kept, apart from any pickle.
+_LATEST: "WeakKeyDictionary[Forecaster, Any]" = WeakKeyDictionary()
+_MOST_KEPT = 2_000_000
 
 
 @public
@@ -65,8 +74,8 @@ class Forecaster(Estimator):
     trend : "auto", True or False, default="auto"
         Whether to average in local levels, local trends and autoregressions on changes.
     bounds : "auto", None or (low, high), default="auto"
-        No forecast or path leaves them. "auto" is (0, None) for a series that was
-        never negative.
+        No forecast or path leaves them, and they leave the mean as it is. "auto" is
+        (0, None) until the series has been negative, and keeps small counts whole.
     target : column label or position, default=None
         The column to forecast, if there are several. A position counts all the table's
         columns. The others are exogenous, and may hold categories.
@@ -182,19 +191,27 @@ class Forecaster(Estimator):
             check.check_unused(self, "the series has no exogenous column", exog_lags=1)
         self._seed = check.check_seed(self.random_state)
         settings = self._settings(reader, data.given.library, len(observed.grid))
-        fit = fit_model(observed.grid, data.calendar, observed.every, settings)
+        fit = fit_model(reader.span(observed), settings)
 
         self._reader, self._start, self._model = reader, fit.start, fit.end
-        volatility = fit.end.kernel.model.volatility if fit.end.kernel else fit.end.volatility
-        self.estimator_, self.lags_ = fit.estimator, fit.lags.tolist()
-        self.volatility_ = volatility.kind if volatility else "constant"
-        self.seasons_ = [season.length for season in fit.end.seasons if season.table.any()]
+        self.lags_ = fit.lags.tolist()
+        self.volatility_ = fit.end.noise.volatility.kind
+        if kernels := of_kind(KernelMember, fit.end.members):
+            self.estimator_ = kernels[0].model.estimator
+        else:
+            self._adjusted = fit.adjusted
+        seasons = of_kind(Season, fit.end.adjustments)
+        self.seasons_ = [season.length for season in seasons if season.table.any()]
         self.seasonal_means_ = None
         if isinstance(self.season, int | np.integer):
-            self.seasonal_means_ = sum(
-                (s.table[-1] for s in fit.end.seasons), np.zeros(self.season)
-            )
+            self.seasonal_means_ = sum((s.cycle() for s in seasons), np.zeros(self.season))
         return self
+
+    @cached_property
+    def estimator_(self) -> Any:
+        """The autoregression. If the forecast has no use for one, it is fitted on request."""
+        check_is_fitted(self)
+        return linear_autoregression(self._adjusted, np.array(self.lags_, np.intp))
 
     def _check_parameters(self) -> None:
         check.check_choice("strategy", self.strategy, _STRATEGIES)
@@ -245,29 +262,22 @@ class Forecaster(Estimator):
         -------
         ndarray of shape (steps,), or a series or table labelled with the future dates
         """
-        model, future, season = self._ahead(steps, exog)
-        if (
-            model.kernel
-            and not model.average
-            and model.scale.is_identity
-            and self.strategy != "simulation"
-        ):
-            return self._reader.dated(
-                point_forecast(model.kernel, future, self.strategy)[0] + season
-            )
-        return self._reader.dated(self._paths(steps, exog).mean(axis=0))
+        check_is_fitted(self)
+        # With no scale and no bounds, only a simulated mean depends on the paths.
+        is_direct = self.strategy != "simulation" and self._model.is_linear
+        paths = self._paths(steps, exog, 2 if is_direct else self.n_paths)
+        return self._reader.dated(paths.mean(axis=0))
 
     def forecast_variance(self, steps: int = 1, *, exog: Data = None) -> Data:
         """The variance of the next ``steps`` values; arguments and shape as in `forecast`."""
-        paths = self._paths(steps, exog)
+        paths = self._paths(steps, exog, self.n_paths)
         return self._reader.dated(least_positive(paths.var(axis=0), paths[0, :1]))
 
     def forecast_interval(self, steps: int = 1, level: float = 0.95, *, exog: Data = None) -> Data:
         """Intervals, of shape (steps, 2), that hold each next value with chance ``level``."""
-        tails = risk.interval_tails(level)
-        if tails[0] * self.n_paths < 1 - 1e-9:
-            raise ValueError(f"n_paths={self.n_paths} is too few for level={level:g}. Raise it.")
-        return self._reader.dated(self._quantiles(self._paths(steps, exog), tails), _BOUNDS)
+        tails = risk.interval_tails(level, self.n_paths)
+        paths = self._tail_paths(steps, tails, False, exog)
+        return self._reader.dated(self._model.bounds.quantiles(paths, tails), _BOUNDS)
 
     def forecast_quantiles(
         self, steps: int, quantiles: Data, *, cumulative: bool = False, exog: Data = None
@@ -287,11 +297,10 @@ class Forecaster(Estimator):
         """
         probabilities = check.check_quantiles("quantiles", quantiles)
         paths = self._tail_paths(steps, probabilities, cumulative, exog)
-        values = (
-            np.quantile(paths, probabilities, axis=0).T
-            if cumulative
-            else self._quantiles(paths, probabilities)
-        )
+        bounds = self._model.bounds
+        # A sum of intermittent values is seldom zero.
+        bounds = replace(bounds, zero_share=0.0) if cumulative else bounds
+        values = bounds.quantiles(paths, probabilities)
         return self._reader.dated(values, probabilities.tolist())
 
     def forecast_shortfall(
@@ -310,7 +319,9 @@ class Forecaster(Estimator):
     ) -> Floats:
         """Simulated futures, of shape (n_paths, steps), around the strategy's forecast."""
         count = self.n_paths if n_paths is None else check.check_integer("n_paths", n_paths, 1)
-        return self._paths(steps, exog, max(count, self.n_paths))[:count]
+        paths = self._paths(steps, exog, max(count, self.n_paths))
+        # Paths are in order of their members, so the first few would be no fair sample.
+        return paths[np.random.default_rng(self._seed).permutation(len(paths))[:count]]
 
     def predict(self, new: Data) -> Data:
         """For each value that follows the fitted series, its mean given the earlier values."""
@@ -350,14 +361,15 @@ class Forecaster(Estimator):
         return float(-0.5 * np.nanmean(np.log(2 * np.pi * variance) + errors**2 / variance))
 
     def update(self, new: Data) -> Self:
-        """Move the forecast origin past new observations, without refitting."""
+        """Move the forecast origin past new observations, without refitting.
+
+        The default goes on learning the level, the size of the noise and the members' weights.
+        """
         check_is_fitted(self)
         reader = self._reader
         observed = reader.read(new)
-        self._model, self._reader = (
-            self._through(self._model, observed, False)[1],
-            reader.after(observed),
-        )
+        model = self._model.follow(reader.span(observed))[1]
+        self._model, self._reader = model, reader.after(observed)
         return self
 
     def summary(self) -> str:
@@ -388,70 +400,77 @@ class Forecaster(Estimator):
                 "A model saved by skts 0.1 does not hold its series. Fit it again."
             )
         history = reader.history()
-        mean, variance = OneStep(start, self._through(start, history)[0], self.n_paths).moments()
+        mean, variance = self._law(start, history).moments()
         results = mean, history.grid[:, 0] - mean, np.sqrt(variance)
         return reader.at_past(results[which][history.rows])
 
-    def _through(self, model: Model, new: Observed, forecasts: bool = True) -> tuple[Parts, Model]:
-        season = model.season_at(self._reader.calendar, new.every)
-        return model.follow(new.grid, season, forecasts=forecasts)
+    def _law(self, model: Model, observed: Observed) -> OneStep:
+        return model.follow(self._reader.span(observed))[0]._replace(n_nodes=self.n_paths)
 
     def _follow(self, new: Data) -> tuple[Observed, OneStep]:
         check_is_fitted(self)
-        observed, model = self._reader.read(new), self._model
-        return observed, OneStep(model, self._through(model, observed)[0], self.n_paths)
+        observed = self._reader.read(new)
+        return observed, self._law(self._model, observed)
 
-    def _ahead(self, steps: int, exog: Data) -> tuple[Model, Floats, Floats]:
-        """The model, the exogenous columns and the seasons at each step ahead."""
+    def _ahead(self, steps: int, exog: Data) -> tuple[Model, Span]:
+        """The model and the steps ahead, with the exogenous values that the strategy needs."""
         check_is_fitted(self)
         self._check_parameters()  # the strategy and n_paths may change after the fit
         check.check_integer("steps", steps, 1, _MOST_STEPS)
-        model, reader = self._model, self._reader
-        if model.kernel is None and self.strategy != "simulation":
+        model = self._model
+        reader = self._reader
+        kernels = [member.model for member in of_kind(KernelMember, model.members)]
+        if not kernels and self.strategy != "simulation":
             raise ValueError(f"strategy={self.strategy!r} was set after the fit. Fit again.")
-        least = int(model.kernel.model.lags.exog[0]) if model.kernel else 0
-        future = reader.future_exog(steps, exog, max(steps - least, 0))
-        if model.kernel is not None:
-            rows = np.isnan(model.kernel.model.future_rows(future))
-            is_staged = self.strategy in _STAGED and rows.size and steps > 1
-            if is_staged and not model.average and (exog is not None or rows[0].any()):
+        shortest_lag = min((int(kernel.lags.exog[0]) for kernel in kernels), default=0)
+        future = reader.future_exog(steps, exog, max(steps - shortest_lag, 0))
+        for kernel in kernels:
+            is_unknown = np.isnan(kernel.future_rows(future))
+            is_staged = is_unknown.size and self._is_staged(model, steps)
+            if is_staged and (exog is not None or is_unknown[0].any()):
                 raise ValueError(
                     f"strategy={self.strategy!r} would ignore the future values in exog. Use "
                     "'simulation' or 'recursive'; or leave out exog, and lag 0 of exog_lags."
                 )
-            if rows.any() and (model.average or not is_staged):
+            if is_unknown.any() and not is_staged:
                 raise ValueError(
                     f"Forecasting {steps} steps needs the future values of {reader.exog_names}. "
                     "Pass them as exog, with one row for each step and none missing."
                 )
-        ahead = reader.calendar.ahead(steps) if model.seasons else None
-        return model, future, model.season_at(reader.calendar, ahead) if ahead else np.zeros(steps)
+        calendar = reader.calendar
+        ahead = calendar.ahead(steps) if of_kind(Season, model.adjustments) else calendar.last
+        return model, Span(np.full(steps, np.nan), future, calendar, ahead)
 
-    def _paths(
-        self, steps: int, exog: Data, n_paths: int | None = None, tails: bool = False
-    ) -> Floats:
-        model, future, season = self._ahead(steps, exog)
-        depth = model.kernel.model.lags.depth if model.kernel else 1
-        n_numbers = 4.0 * (n_paths or self.n_paths) * max(steps, depth)
-        check.check_size(n_numbers, "These paths", "Lower steps or n_paths.")
-        return model.paths(
-            future, season, n_paths or self.n_paths, self._seed, self.strategy, tails
+    def _is_staged(self, model: Model, steps: int) -> bool:
+        """Whether later steps are regressions on today's row, and need no future exog."""
+        return self.strategy in _STAGED and len(model.members) == 1 and steps > 1
+
+    def _simulate(self, model: Model, span: Span, n_paths: int) -> Floats:
+        steps = len(span.values)
+        depths = [member.model.lags.depth for member in of_kind(KernelMember, model.members)]
+        check.check_size(
+            4.0 * n_paths * max([steps, *depths]), "These paths", "Lower steps or n_paths."
         )
+        return model.paths(span, ranks(steps, n_paths, self._seed), self._seed, self.strategy)
+
+    def _paths(self, steps: int, exog: Data, n_paths: int) -> Floats:
+        model, span = self._ahead(steps, exog)
+        request = steps, n_paths, self.strategy, span.exog.tobytes()
+        state, known, paths = _LATEST.get(self, (None, None, None))
+        if state is not vars(self)["_model"] or known != request:
+            paths = self._simulate(model, span, n_paths)
+            paths.flags.writeable = False
+            _LATEST.clear()
+            if paths.size <= _MOST_KEPT:
+                _LATEST[self] = vars(self)["_model"], request, paths
+        return paths
 
     def _tail_paths(
         self, steps: int, probabilities: Floats, cumulative: bool, exog: Data
     ) -> Floats:
-        count = risk.paths_needed(
-            self.n_paths, probabilities, check.check_integer("steps", steps, 1)
-        )
-        paths = self._paths(steps, exog, count, tails=count > self.n_paths)
+        check.check_integer("steps", steps, 1, _MOST_STEPS)
+        paths = self._paths(steps, exog, risk.paths_needed(self.n_paths, probabilities, steps))
         return np.cumsum(paths, axis=1) if cumulative else paths
-
-    def _quantiles(self, paths: Floats, probabilities: Floats) -> Floats:
-        values = np.quantile(paths, probabilities, axis=0).T
-        return holding_zero(
-            values, probabilities, paths.std(axis=0)[:, None], self._model.zero_share
-        )
 
     def __skts_target__(self, new: Data) -> Floats:
         """The target in later rows, in their order."""
@@ -485,13 +504,15 @@ def forecast_over(forecaster: Forecaster, new: Series, level: float) -> Floats:
     for t in np.flatnonzero(np.isnan(exog).any(axis=1)):  # in a gap, each column stays as it was
         before = exog[t - 1] if t else np.nan_to_num(forecaster._reader.past[-1, 1:])
         exog[t] = np.where(np.isnan(exog[t]), before, exog[t])
-    if forecaster.strategy in _STAGED and not model.average and len(exog) > 1:
-        exog = forecaster._ahead(len(exog), None)[1]
-    season = model.season_at(forecaster._reader.calendar, observed.every)
-    paths = model.paths(exog, season, forecaster.n_paths, forecaster._seed, forecaster.strategy)
-    return np.vstack(
-        [paths.mean(axis=0), forecaster._quantiles(paths, risk.interval_tails(level)).T]
-    )
+    if forecaster._is_staged(model, len(exog)):
+        exog = forecaster._ahead(len(exog), None)[1].exog
+    span = Span(np.full(len(exog), np.nan), exog, forecaster._reader.calendar, observed.every)
+    tails = risk.interval_tails(level, forecaster.n_paths)
+    paths = forecaster._simulate(model, span, forecaster.n_paths)
+    mean = paths.mean(axis=0)
+    if (count := risk.paths_needed(forecaster.n_paths, tails, len(exog))) > len(paths):
+        paths = forecaster._simulate(model, span, count)
+    return np.vstack([mean, model.bounds.quantiles(paths, tails).T])
 
 
 def knows_dates(forecaster: Forecaster) -> bool:

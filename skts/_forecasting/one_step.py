@@ -1,12 +1,16 @@
 """From one-step forecasts on the model's scale to their law on the series' own."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from .._local.predictive.quantiles import holding_zero
 from .._typing import Floats
-from .model import Model, Parts
+from .._validation import check_size
+from .adjustments.scale import Scale
+from .bounds import Bounds
+from .noise.shocks import Shocks
 
 _CHUNK_NUMBERS = 2_000_000
 _TAIL_NODES = (np.arange(400) + 0.5) / 400
@@ -15,39 +19,53 @@ _TAIL_NODES = (np.arange(400) + 0.5) / 400
 class OneStep(NamedTuple):
     """Each value is its mean plus its standard deviation times a shock, mapped back."""
 
-    model: Model
-    parts: Parts
-    n_nodes: int  # the number of paths, so that a first step ahead is the same
+    mean: Floats
+    variance: Floats
+    scale: Scale
+    shocks: Shocks
+    bounds: list[tuple[int, Bounds]]  # each holds up to that step
+    n_nodes: int = 2000  # the number of paths, so that a first step ahead is the same
 
     def moments(self) -> tuple[Floats, Floats]:
-        if self.model.scale.is_identity:
-            return self.parts.mean, self.parts.variance
-        shocks, count = self.model.first_shocks(self.n_nodes), len(self.parts.mean)
-        step = max(_CHUNK_NUMBERS // len(shocks), 1)
-        chunks = (
-            self._values(shocks, slice(start, start + step)) for start in range(0, count, step)
-        )
+        if self.scale.power == 1 and self.bounds[0][1].is_open:
+            return self.mean, self.variance
+        chunks = self._values(None)
         mean, variance = np.hstack([(values.mean(axis=1), values.var(axis=1)) for values in chunks])
         return mean, least_positive(variance, mean)
 
     def quantiles(self, probabilities: Floats) -> Floats:
-        values = self._values(self.model.shocks.quantiles(probabilities), slice(None))
-        if not self.model.zero_share:
-            return values
-        return holding_zero(
-            values, probabilities, np.sqrt(self.moments()[1])[:, None], self.model.zero_share
-        )
+        check_size(1.0 * len(self.mean) * len(probabilities), "These quantiles", "Ask for fewer.")
+        values = np.vstack(list(self._values(self.shocks.quantiles(probabilities))))
+        first = self.bounds[0][1]
+        if first.zero_share:
+            stop = max(stop for stop, bounds in self.bounds if bounds.zero_share)
+            std = np.sqrt(self.moments()[1])[:stop, None]
+            values[:stop] = holding_zero(values[:stop], probabilities, std, first.zero_share)
+        return values
 
     def shortfall(self, probability: float) -> Floats:
         """The mean beyond a quantile, on its own side. Nodes crowd toward the end of the tail."""
         chances = min(probability, 1 - probability) * _TAIL_NODES**3
-        shocks = self.model.shocks.quantiles(chances if probability <= 0.5 else 1 - chances)
-        return np.average(self._values(shocks, slice(None)), axis=1, weights=_TAIL_NODES**2)
+        shocks = self.shocks.quantiles(chances if probability <= 0.5 else 1 - chances)
+        weights = _TAIL_NODES**2 / np.sum(_TAIL_NODES**2)
+        return np.concatenate([values @ weights for values in self._values(shocks)])
 
-    def _values(self, shocks: Floats, rows: slice) -> Floats:
-        mean, variance, low, _ = self.parts
-        z = mean[rows, None] + np.sqrt(variance[rows, None]) * shocks
-        return self.model.scale.inverse(z, low[rows, None] if low.ndim else low)
+    def _values(self, shocks: Floats | None) -> Iterator[Floats]:
+        """Some steps at a time: their values at these shocks, or at evenly spread ones."""
+        check_size(4.0 * self.n_nodes, "These paths", "Lower n_paths.")
+        nodes = self.shocks.nodes(self.n_nodes)
+        size = max(_CHUNK_NUMBERS // max(len(nodes), 0 if shocks is None else len(shocks)), 1)
+        start = 0
+        for stop, bounds in self.bounds:
+            for first in range(start, stop, size):
+                rows = slice(first, min(first + size, stop))
+                values = self._at(rows, nodes if shocks is None else shocks)
+                needs_law = shocks is not None and bounds.keeps_mean
+                yield bounds.confine(values, self._at(rows, nodes) if needs_law else values)
+            start = stop
+
+    def _at(self, rows: slice, shocks: Floats) -> Floats:
+        return self.scale.inverse(self.mean[rows, None] + self.variance[rows, None] ** 0.5 * shocks)
 
 
 def least_positive(variance: Floats, mean: Floats) -> Floats:

@@ -14,6 +14,7 @@ from .._tables import Schema, Times, as_table, matched, numbered, pandas_index, 
 from .._typing import Data, Floats, Indices
 from .._validation import check_size
 from .adjustments.effects import Lags
+from .chain import Span
 
 
 class Observed(NamedTuple):
@@ -106,6 +107,9 @@ class Reader:
         return _on_grid(
             given, order, steps, self._expanded(values[order], self.columns), self.calendar.last
         )
+
+    def span(self, observed: Observed) -> Span:
+        return Span(observed.grid[:, 0], observed.grid[:, 1:], self.calendar, observed.every)
 
     def history(self) -> Observed:
         return _on_grid(

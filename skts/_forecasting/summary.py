@@ -6,8 +6,11 @@ import numpy as np
 
 from .._local.summary import aligned
 from .._typing import Floats
-from .adjustments.seasons import moving_average
-from .members.linear import FAMILIES, KERNEL
+from .adjustments.breaks import Breaks
+from .adjustments.seasons import Season, moving_average
+from .chain import of_kind
+from .members.kernel import KernelMember
+from .members.weights import FAMILIES, KERNEL
 from .model import Model
 from .reader import Reader
 
@@ -29,14 +32,14 @@ class Decomposition(NamedTuple):
 
 
 def describe(model: Model, reader: Reader, lags: list[int], volatility: str) -> str:
-    scale = model.scale
+    limits = model.bounds
     seasons = [
         f"{s.length:g} steps, {'drifting' if len(s.table) > 1 else 'fixed'}"
-        for s in model.seasons
+        for s in of_kind(Season, model.adjustments)
         if s.table.any()
     ]
-    is_bounded = np.isfinite([scale.low, scale.high]).any()
-    bounds = f"{scale.low:g} to {scale.high:g}" if is_bounded else "none"
+    bounds = "none" if limits.is_open else f"{limits.low:g} to {limits.high:g}"
+    bounds += ", whole numbers" * limits.is_count
     lines = [
         f"Forecaster: {np.count_nonzero(~np.isnan(reader.past[:, 0]))} values",
         f"Scale: {_scale_name(model)}",
@@ -47,21 +50,19 @@ def describe(model: Model, reader: Reader, lags: list[int], volatility: str) -> 
     ]
     if reader.exog_names:
         lines.append(f"Exogenous columns: {', '.join(map(str, reader.exog_names))}")
-    if model.breaks is not None and model.breaks.level:
-        lines.append("The level has shifted, and the forecast follows the new one.")
-    if model.breaks is not None and model.breaks.pending:
-        lines.append("The last value is a jump. It is held back until the next shows if it lasts.")
-    weights = np.zeros(len(FAMILIES))
-    if model.average is not None:
-        weights += np.bincount(model.average.families, model.average.weights, len(FAMILIES))
+    for breaks in of_kind(Breaks, model.adjustments):
+        if breaks.level:
+            lines.append("The level has shifted, and the forecast follows the new one.")
+        if breaks.pending:
+            lines.append(
+                "The last value is a jump. It is held back until the next shows if it lasts."
+            )
+    families = np.concatenate([member.families for member in model.members])
+    weights = np.bincount(families, model.weights.current, len(FAMILIES))
     names = list(FAMILIES)
-    if model.kernel is not None:
-        weights[KERNEL] = 1 - weights.sum()
-        names[KERNEL] = (
-            "autoregression"
-            if model.average is None
-            else names[KERNEL] + " on changes" * model.kernel.on_changes
-        )
+    for kernel in of_kind(KernelMember, model.members):
+        name = names[KERNEL] if len(model.members) > 1 else "autoregression"
+        names[KERNEL] = name + " on changes" * kernel.on_changes
     rows = [(names[k], f"{weights[k]:.0%}") for k in np.argsort(-weights) if weights[k] >= 0.005]
     return "\n".join([*lines, *aligned([("member", "weight"), *rows])])
 
@@ -69,11 +70,10 @@ def describe(model: Model, reader: Reader, lags: list[int], volatility: str) -> 
 def decompose(model: Model, reader: Reader) -> Decomposition:
     """The trend is a centred moving average of what the seasons leave."""
     history = reader.history()
-    seasons = {
-        f"season of {s.length:g}": s.at(reader.calendar, history.every) for s in model.seasons
-    }
+    found = of_kind(Season, model.adjustments)
+    seasons = {f"season of {s.length:g}": s.at(reader.calendar, history.every) for s in found}
     left = model.scale.forward(history.grid[:, 0]) - sum(seasons.values())
-    width = max([len(left) ** 0.5, *(min(s.length, len(left) / 2) for s in model.seasons)])
+    width = max([len(left) ** 0.5, *(min(s.length, len(left) / 2) for s in found)])
     trend = moving_average(moving_average(left, width), width / 2)
     return Decomposition(_scale_name(model), trend, seasons, left - trend)
 

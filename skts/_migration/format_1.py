@@ -16,11 +16,7 @@ from .._dynamics.paths import Guard
 from .._dynamics.volatility import ByLags, Constant
 from .._forecasting import Forecaster
 from .._forecasting.adjustments.effects import Lags
-from .._forecasting.adjustments.scale import Scale
 from .._forecasting.adjustments.seasons import Season
-from .._forecasting.members.autoregression import Autoregression
-from .._forecasting.members.kernel import KernelMember
-from .._forecasting.model import Model
 from .._forecasting.noise.shocks import Shocks
 from .._forecasting.reader import Reader
 from .._impulse import GIREstimator
@@ -116,24 +112,36 @@ def _forecaster(model: Any, state: State) -> None:
         volatility = Memory(noise["weights"], correction, noise["squares"], noise["direction"])
     else:
         volatility = ByLags(noise, guard) if state["volatility_"] == "lags" else Constant(noise)
-    autoregression = Autoregression(
-        estimator=state["estimator_"],
-        schema=Schema(),
-        lags=Lags(old["_lags"], old["_exog_lags"]),
-        guard=guard,
-        X=old["_X"],
-        y=old["_y"],
-        times=old["_times"],
-        volatility=volatility,
-        standardised=old["_residuals"],
-        typical=old["_typical"],
-        outlier_distance=np.inf,
-        recent=old["_recent"],
-    )
+    autoregression = {
+        "estimator": state["estimator_"],
+        "schema": Schema(),
+        "lags": Lags(old["_lags"], old["_exog_lags"]),
+        "guard": guard,
+        "X": old["_X"],
+        "y": old["_y"],
+        "times": old["_times"],
+        "volatility": volatility,
+        "standardised": old["_residuals"],
+        "typical": old["_typical"],
+        "outlier_distance": np.inf,
+        "recent": old["_recent"],
+    }
     shifts = old["_shifts"]
     seasons = [Season(len(shifts), shifts[None], follows_calendar=False)] * (len(shifts) > 1)
-    end = Model(Scale(), seasons, Shocks.fit(old["_residuals"]), KernelMember(autoregression))
-    state.update(to_plain({"_reader": _reader(old), "_model": end, "_start": None}))
+    state["_model"] = {
+        "scale": {"low": -np.inf, "high": np.inf, "is_low_learnt": False},
+        "seasons": to_plain(seasons),
+        "shocks": to_plain(Shocks.fit(old["_residuals"])),
+        "kernel": {
+            "model": to_plain(autoregression),
+            "is_adjusted": True,
+            "on_changes": False,
+            "last": 0.0,
+        },
+        "zero_share": 0.0,
+        **dict.fromkeys(("average", "volatility", "breaks", "regression")),
+    }
+    state.update(_reader=to_plain(_reader(old)), _start=None)
     state["seasons_"] = [len(shifts)] * bool(shifts.any())
 
 

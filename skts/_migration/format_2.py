@@ -3,9 +3,12 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from .._additive import AdditiveIVRegressor
 from .._base import State
 from .._bootstrap import LocalBootstrap
+from .._forecasting import Forecaster
 from .._local import LocalLinearRegressor
 from .._panel import PanelForecaster
 from .._variance import ResidualVarianceEstimator
@@ -38,3 +41,55 @@ def _panel(model: Any, state: State) -> None:
 @_upgrades(LocalBootstrap, cv_gap=0)
 def _bootstrap(model: Any, state: State) -> None:
     state.update(cv_gap_=0)
+
+
+@_upgrades(Forecaster)
+def _forecaster(model: Any, state: State) -> None:
+    for name in ("_model", "_start"):
+        state[name] = state[name] and _chain(state[name])
+
+
+def _chain(old: State) -> State:
+    """From a model with optional parts to lists of them. It learns nothing new in `update`."""
+    scale = dict(old["scale"], record="scale")
+    limits = {name: scale.pop(name) for name in ("low", "high", "is_low_learnt")}
+    average, kernel, volatility, shocks = (
+        old[k] for k in ("average", "kernel", "volatility", "shocks")
+    )
+    members, estimation = [], {}
+    weights = scales = np.empty(0)
+    if average is not None:
+        weights, scales = average["weights"], average["scales"]
+        shares = weights / weights.sum()
+        members.append(dict(average["filters"], families=average["families"], shares=shares))
+        estimation = {name: average[name] for name in ("drift_variance", "freedom")}
+    if kernel is not None:
+        regression = dict(kernel["model"], record="autoregression")
+        volatility, residuals = regression.pop("volatility"), regression.pop("standardised")
+        shocks = shocks if average else dict(shocks, sample=residuals)
+        members.append(
+            {
+                "record": "kernel member",
+                "model": regression,
+                "keeps": ("effect",) if kernel["is_adjusted"] else ("effect", "season"),
+                "is_exact": average is None,
+                "on_changes": kernel["on_changes"],
+                "last": kernel["last"],
+            }
+        )
+        weights = np.append(weights, max(1 - weights.sum(), 0.0))
+        scales = np.append(scales, average["kernel_scale"] if average else 1.0)
+
+    def constant(count: int) -> State:
+        return {"record": "running mean", "means": np.ones(count)}
+
+    noise = {"volatility": volatility, "shocks": shocks, "scales": scales, "growth": constant(1)}
+    return {
+        "record": "chain",
+        "scale": scale,
+        "adjustments": [*old["seasons"], *filter(None, (old["regression"], old["breaks"]))],
+        "members": members,
+        "weights": {"record": "weights", "fitted": weights, "losses": constant(len(weights))},
+        "noise": {"record": "noise", **noise, **estimation},
+        "bounds": {"record": "bounds", "zero_share": old["zero_share"], **limits},
+    }

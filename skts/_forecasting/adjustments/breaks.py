@@ -6,12 +6,13 @@ measured from the new level. No decision uses a value that comes after the forec
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import reduce
 
 import numpy as np
 
 from ..._storage import record
 from ..._typing import Floats
+from ..chain import Span
 
 # A jump must exceed both so many robust standard deviations and so many times nearly all the
 # other changes, so that heavy tails are left alone. Study: `m3`.
@@ -19,12 +20,6 @@ _DEVIATIONS, _OVER_OTHERS = 7.0, 2.5
 _FEW = 15  # a short series shows little of its own tails
 # While a jump is undecided, this share of it is added to the forecast's standard deviation.
 _DOUBT = 0.2
-
-
-class Cleaned(NamedTuple):
-    values: Floats  # less the shifts so far; NaN for a value held back
-    level: Floats  # the shifts known before each value
-    doubt: Floats  # the variance from an undecided jump before each value
 
 
 @record("breaks")
@@ -62,10 +57,14 @@ class Breaks:
     def doubt(self) -> float:
         return (_DOUBT * self.pending) ** 2
 
-    def clean(self, values: Floats) -> tuple[Cleaned, "Breaks"]:
-        cleaned, (levels, doubts) = values.copy(), np.zeros((2, len(values)))
+    def follow(self, span: Span) -> tuple[Span, "Breaks"]:
+        """The offset is the sum of the shifts known before each value. A jump is left as NaN."""
+        values = span.values
+        cleaned = values.copy()
+        levels, doubts = np.zeros((2, len(values)))
         state, start = self, 0
-        while start < len(values):
+        end = len(values) - int(np.argmax(np.append(~np.isnan(values[::-1]), True)))
+        while start < end:
             stop = start + (0 if state.pending else state.ordinary_run(values[start:]))
             levels[start : stop + 1], doubts[stop : stop + 1] = state.level, state.doubt
             cleaned[start:stop] -= state.level
@@ -74,7 +73,11 @@ class Breaks:
             if stop < len(values):
                 cleaned[stop], state = state.step(float(values[stop]))
             start = stop + 1
-        return Cleaned(cleaned, levels, doubts), state
+        # Nothing is decided in the missing steps at the end, such as those of a forecast.
+        levels[start:], doubts[start:] = state.level, state.doubt
+        expected = reduce(lambda value, _: state.after(value), values[start:], state.expected)
+        state = replace(state, expected=expected)
+        return span.less("level", levels, doubts)._replace(values=cleaned), state
 
     def after(self, value: float) -> float:
         return float(self.intercept + self.slope * value)

@@ -9,6 +9,7 @@ from ..._series.lags import lagged
 from ..._storage import record
 from ..._typing import Floats, Indices, Mask
 from ..._validation import check_lags
+from ..chain import Span
 
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # quantiles; study: `hourly_load`
 
@@ -110,12 +111,11 @@ class Regression:
             )
         return float(criterion), replace(self, centre=centre, slopes=slopes / spread)
 
-    def follow(self, exog: Floats) -> tuple[Floats, "Regression"]:
-        """The effect at each step. A missing value is replaced by the last one."""
-        table, filled = self.table(exog)
-        return (table - self.centre) @ self.slopes, replace(
-            self, recent=filled[-len(self.recent) :].copy()
-        )
+    def follow(self, span: Span) -> tuple[Span, "Regression"]:
+        """A missing exogenous value is replaced by the last one."""
+        table, filled = self.table(span.exog)
+        after = replace(self, recent=filled[-len(self.recent) :].copy())
+        return span.less("effect", (table - self.centre) @ self.slopes), after
 
     def table(self, exog: Floats) -> tuple[Floats, Floats]:
         whole = np.vstack([self.recent, exog])

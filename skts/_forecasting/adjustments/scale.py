@@ -1,4 +1,4 @@
-"""The scale on which a series is modelled, and the bounds within which it is forecast."""
+"""The scale on which a series is modelled."""
 
 from dataclasses import dataclass
 from numbers import Real
@@ -27,26 +27,18 @@ class Scale:
     unit: float = 1.0
     least: float = -np.inf
     most: float = np.inf
-    low: float = -np.inf  # the bounds
-    high: float = np.inf
-    is_low_learnt: bool = False  # then a value below it lifts it
 
     @classmethod
-    def fit(cls, y: Floats, power: Any, bounds: Any, season: int) -> "Scale":
+    def fit(cls, y: Floats, power: Any, season: int) -> "Scale":
         """``y`` has one value per step, and ``season`` is in steps."""
         seen = y[~np.isnan(y)]
-        low, high = _check_bounds(bounds, seen)
         power = _choose_power(y, season) if is_auto(power) else _check_power(power, seen)
         if power == 1:
-            return cls(low=low, high=high, is_low_learnt=is_auto(bounds))
+            return cls()
         unit = float(np.abs(seen).mean()) or 1.0
         least = seen.min() / unit / 10 if power <= 0 else -np.inf
         most = seen.max() / unit * (1e4 if power >= 0 else 10) or np.inf
-        return cls(power, unit, float(least), float(most), low, high, is_auto(bounds))
-
-    @property
-    def is_identity(self) -> bool:
-        return self.power == 1 and self.low == -np.inf and self.high == np.inf
+        return cls(power, unit, float(least), float(most))
 
     def forward(self, y: Floats) -> Floats:
         if self.power == 1:
@@ -56,21 +48,19 @@ class Scale:
         slope = np.where(beyond == 0, 1.0, np.abs(inside)) ** (self.power - 1)
         return self._curve(inside) + beyond * slope
 
-    def inverse(self, z: Floats, low: Any = None) -> Floats:
-        """Within the bounds; ``low`` replaces the lower one."""
-        if self.power != 1:
-            edges = self._curve(np.array([self.least, self.most]))
-            inside = np.clip(z, *edges)
-            root = self.power * inside
-            y = (
-                np.exp(inside)
-                if self.power == 0
-                else np.sign(root) * np.abs(root) ** (1 / self.power)
-            )
-            is_beyond = inside != z
+    def inverse(self, z: Floats) -> Floats:
+        if self.power == 1:
+            return z
+        inside = np.clip(z, *self._curve(np.array([self.least, self.most])))
+        root = self.power * inside
+        y = (
+            np.exp(inside)
+            if self.power == 0
+            else np.copysign(np.abs(root) ** (1 / self.power), root)
+        )
+        if (is_beyond := inside != z).any():
             y[is_beyond] += (z - inside)[is_beyond] * np.abs(y[is_beyond]) ** (1 - self.power)
-            z = self.unit * y
-        return np.clip(z, self.low if low is None else low, self.high)
+        return self.unit * y
 
     def unbiased(self, z: Floats, variance: Floats) -> Floats:
         """Move forecasts so that the ``variance`` of their estimation adds no bias on the way back.
@@ -131,20 +121,3 @@ def _check_power(power: Any, seen: Floats) -> float:
             "Use power=None, or shift the series."
         )
     return float(power)
-
-
-def _check_bounds(bounds: Any, seen: Floats) -> tuple[float, float]:
-    if bounds is None or is_auto(bounds):
-        return 0.0 if bounds is not None and seen.min() >= 0 else -np.inf, np.inf
-    is_pair = isinstance(bounds, tuple | list | np.ndarray) and len(bounds) == 2
-    if not is_pair or not all(b is None or isinstance(b, Real) for b in bounds):
-        raise ValueError(f"bounds must be 'auto', None or a pair (low, high); got {bounds!r}.")
-    low, high = (
-        float(d if b is None else b) for b, d in zip(bounds, (-np.inf, np.inf), strict=True)
-    )
-    if not low <= seen.min() <= seen.max() <= high:
-        raise ValueError(
-            f"The series runs from {seen.min():g} to {seen.max():g}, beyond bounds={bounds!r}. "
-            "Widen the bounds, or correct the values."
-        )
-    return low, high

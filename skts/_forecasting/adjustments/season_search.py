@@ -60,15 +60,15 @@ def candidates(values: Floats, calendar: Calendar, steps: Steps) -> list[Any]:
 
 def fit_seasons(
     values: Floats, calendar: Calendar, steps: Steps, lengths: list[Any], are_given: bool
-) -> tuple[list[Season], Floats]:
-    """The seasons that help, shortest first, and their sum at every step."""
+) -> list[Season]:
+    """The seasons that help, shortest first."""
     seasons, total = [], np.zeros(len(values))
     for length in lengths:
         found = fit_season(values - total, calendar.season_clock(steps, length), length)
         if found.evidence > (_IF_GIVEN if are_given else _IF_DATED):
             seasons.append(found.season)
             total += found.values
-    return seasons, total
+    return seasons
 
 
 def steps_in(length: float, calendar: Calendar, steps: Steps) -> int:

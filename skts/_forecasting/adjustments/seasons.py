@@ -15,6 +15,7 @@ from scipy.signal import lfilter
 from ..._series.calendar import Calendar, Steps
 from ..._storage import record
 from ..._typing import Floats, Indices
+from ..chain import Span
 
 # The study behind these constants is `m3`.
 _DRIFT_FACTORS = (8.0, 4.0, 2.0, 1.0)
@@ -32,8 +33,15 @@ class Season:
 
     def at(self, calendar: Calendar, steps: Steps) -> Floats:
         clock = calendar.season_clock(steps, self.length) if self.follows_calendar else steps.ticks
-        cycles, phases = cells(clock, self.length)
+        cycles, phases = cells(clock, self.length, self.table.shape[1])
         return self.table[np.minimum(cycles, len(self.table) - 1), phases]
+
+    def cycle(self) -> Floats:
+        """The latest pattern at each count of a whole-numbered season."""
+        return self.table[-1, cells(np.arange(self.length), self.length, self.table.shape[1])[1]]
+
+    def follow(self, span: Span) -> tuple[Span, "Season"]:
+        return span.less("season", self.at(span.calendar, span.steps), self.noise), self
 
 
 class Found(NamedTuple):
@@ -42,14 +50,14 @@ class Found(NamedTuple):
     evidence: float  # in standard errors
 
 
-def cells(clock: Indices, length: float) -> tuple[Indices, Indices]:
+def cells(clock: Indices, length: float, n_phases: int) -> tuple[Indices, Indices]:
     """Each count's cycle and phase. A year of 52.18 weeks has 52 phases."""
-    n_phases = n_phases_of(length)
     cycles, phases = np.divmod(np.rint(clock * (n_phases / length)).astype(np.intp), n_phases)
     return np.maximum(cycles, 0), phases  # the clocks may go back just after the first value
 
 
 def n_phases_of(length: float) -> int:
+    """Neighbouring steps of a very long season share a phase."""
     return (
         int(length)
         if length % 1 == 0 and length <= 10 * _MOST_PHASES
@@ -91,7 +99,7 @@ def fit_season(values: Floats, clock: Indices, length: float) -> Found:
     width = length * (len(clock) - 1) / max(clock[-1] - clock[0], 1)
     is_seen = ~np.isnan(values)
     deviations = (values - moving_average(values, width))[is_seen]
-    all_cycles, all_phases = cells(clock, length)
+    all_cycles, all_phases = cells(clock, length, n_phases_of(length))
     shape = all_cycles.max() + 1, n_phases_of(length)
     places = (all_cycles * shape[1] + all_phases)[is_seen]
     sums = np.array(

@@ -1,4 +1,4 @@
-"""A fitted autoregression with its volatility, standing at the end of the series.
+"""A fitted autoregression, standing at some point of its series.
 
 It works on a *grid*: one row per step, the target first and any exogenous columns after it, with
 NaN where a value is missing.
@@ -16,24 +16,23 @@ from ..._dynamics.volatility import Volatility, fit_noise
 from ..._smoothing import OUTLIER_GAP, outlying_rows
 from ..._storage import record
 from ..._tables import Schema
-from ..._typing import Floats, Indices
+from ..._typing import Floats, Indices, Mask
+from ..._validation import is_auto
 from ..adjustments.effects import Lags
+from ..chain import Settings
+from ..noise.model import PathErrors
 from .mean import affordable_rows, fit_one_step, is_default
 
 _MOST_CHEAP_NUMBERS, _FEW_PATHS = 6000, 12  # study: `hourly_load`
 
 
 class Fitted(NamedTuple):
-    start: "Autoregression"  # before the first step
-    end: "Autoregression"
+    """Each pair is before the first step, and after the last."""
+
+    models: tuple["Autoregression", "Autoregression"]
+    volatilities: tuple[Volatility, Volatility]
     errors: Floats  # held out, for each step; NaN where it was not fitted
-
-
-class Followed(NamedTuple):
-    """What a model makes of the steps that follow it, each given the earlier ones."""
-
-    mean: Floats
-    variance: Floats
+    standardised: Floats
 
 
 @record("autoregression")
@@ -46,25 +45,16 @@ class Autoregression:
     X: Floats
     y: Floats
     times: Indices  # of those rows
-    volatility: Volatility
-    standardised: Floats  # residuals, from which paths draw their shocks
     typical: Floats  # of each column; stands in where there is no past to forecast from
     outlier_distance: float  # a value this far from typical is kept out of the volatility
     recent: Floats  # the last steps of the grid, with nothing missing
 
     @classmethod
-    def fit(
-        cls,
-        grid: Floats,
-        lags: Lags,
-        *,
-        estimator: Any,
-        volatility: Any,
-        schema: Schema,
-        are_lags_chosen: bool,
-        seed: int,
-        is_member: bool = False,
-    ) -> "Fitted":
+    def fit(cls, grid: Floats, own: Indices, settings: Settings, is_member: bool) -> Fitted:
+        """With its volatility. A member of an average is spared the costliest kind."""
+        estimator, volatility, seed = settings.estimator, settings.volatility, settings.seed
+        lags = settings.exog._replace(own=own)
+        schema = settings.schema_of(lags)
         rows = lags.table(grid)
         times = np.flatnonzero(~np.isnan(rows).any(axis=1) & ~np.isnan(grid[:, 0]))
         if len(times) < 2:
@@ -76,7 +66,7 @@ class Autoregression:
             times, schema = times[-affordable_rows(rows) :], Schema()
         X, y = rows[times], grid[times, 0]
         X, schema = _at_least_one_column(X), schema if X.size else Schema()
-        guard, n_chosen = Guard.fit(X, y, lags.own), len(lags.own) * are_lags_chosen
+        guard, n_chosen = Guard.fit(X, y, lags.own), len(own) * is_auto(settings.lags)
         mean, residuals = fit_one_step(estimator, schema.table(X), y, n_chosen, seed)
         kind = volatility if isinstance(volatility, str) else seeded_clone(volatility, seed)
         noise = fit_noise(
@@ -91,34 +81,31 @@ class Autoregression:
         typical = np.nanmedian(grid, axis=0)
         ordinary = np.delete(y, outlying_rows(y[None], OUTLIER_GAP))
         distance = OUTLIER_GAP * float(np.abs(ordinary - typical[0]).max()) or np.inf
-        # The state is reached as `after` reaches it, from as far back as the volatility remembers.
+        # The state is reached as `follow` reaches it, from as far back as the volatility remembers.
         start = times[-noise.volatility.span :][0]
         past = grid[start - lags.depth : start] if start >= lags.depth else grid[:0]
         past = np.vstack([np.full((lags.depth - len(past), grid.shape[1]), np.nan), past])
         past = np.where(np.isnan(past), typical, past)
-        model = cls(mean, schema, lags, guard, X, y, times, *noise, typical, distance, past)
+        model = cls(mean, schema, lags, guard, X, y, times, typical, distance, past)
         held_out = np.full(len(grid), np.nan)
         held_out[times] = residuals.errors
+        rows, is_ordinary, end = model.follow(grid[start:])
+        errors = held_out[start:].copy()
+        if noise.volatility.span > 1 and (is_open := np.isnan(errors) & is_ordinary).any():
+            errors[is_open] = grid[start:, 0][is_open] - model.mean(rows[is_open])
+        volatilities = (
+            noise.volatility,
+            noise.volatility.after(np.where(is_ordinary, errors, np.nan)),
+        )
         first = replace(model, recent=np.tile(typical, (lags.depth, 1)))
-        return Fitted(first, model.after(grid[start:], held_out[start:]), held_out)
+        return Fitted((first, end), volatilities, held_out, noise.standardised)
 
-    def after(self, added: Floats, held_out: Floats | None = None) -> "Autoregression":
-        """The model once these steps have passed. Rows that it was fitted to bring their errors."""
+    def follow(self, added: Floats) -> tuple[Floats, Mask, "Autoregression"]:
+        """Each step's row; whether it is seen and free of outliers; and the model after them."""
         grid, rows = self._continued(added)
-        errors = np.full(len(added), np.nan) if held_out is None else held_out.copy()
-        if (
-            self.volatility.span > 1
-            and (is_open := np.isnan(errors) & ~np.isnan(added[:, 0])).any()
-        ):
-            errors[is_open] = added[is_open, 0] - self.mean(rows[is_open])
-        volatility = self.volatility.after(self._screened(errors, added, rows))
-        return replace(self, volatility=volatility, recent=grid[-self.lags.depth :].copy())
-
-    def follow(self, added: Floats) -> Followed:
-        rows = self._continued(added)[1]
-        mean = self.mean(rows)
-        errors = self._screened(added[:, 0] - mean, added, rows)
-        return Followed(mean, self.volatility.variances(rows, errors))
+        values = np.column_stack([added[:, 0], rows[:, : len(self.lags.own)]])
+        is_ordinary = (np.abs(values - self.typical[0]) <= self.outlier_distance).all(axis=1)
+        return rows, is_ordinary, replace(self, recent=grid[-self.lags.depth :].copy())
 
     def mean(self, rows: Floats) -> Floats:
         return checked_prediction(
@@ -129,28 +116,25 @@ class Autoregression:
         """The exogenous part of the row at each step ahead, from their (steps, columns) values."""
         return self.lags.of_exog(np.vstack([self.recent[:, 1:], exog]))[-len(exog) :]
 
-    def paths(
-        self, future: Floats, shocks: Floats, is_member: bool = False
-    ) -> tuple[Floats, Floats]:
-        """Values and errors, each (paths, steps), from `future_rows` and (steps, paths) shocks."""
-        guarded, means = self.guard.mean(self.mean), list[Floats]()
-        is_costly = is_member and not _is_cheap(self.X)
+    def paths(self, future: Floats, errors: PathErrors, is_exact: bool) -> tuple[Floats, float]:
+        """Values, (paths, steps), from `future_rows`; and the mean of the first step."""
+        guarded = self.guard.mean(self.mean)
+        is_costly = not is_exact and not _is_cheap(self.X)
+        first: list[float] = []
 
         def mean(rows: Floats) -> Floats:
-            if not means:  # the first row is observed, not simulated: it is the same on every path
-                means.append(np.repeat(self.mean(rows[:1]), len(rows)))
-            elif is_costly:  # the line on every path, and the curvature at a few
-                linear, few = rows @ self.guard.slopes, slice(_FEW_PATHS)
-                means.append(linear + np.mean(guarded(rows[few]) - linear[few]))
-            else:
-                means.append(guarded(rows))
-            return means[-1]
+            if not first:  # the first row is observed, not simulated: it is the same on every path
+                first.append(self.mean(rows[:1]).item())
+                return np.repeat(first, len(rows))
+            if is_costly:  # the line on every path, and the curvature at a few
+                linear = rows @ self.guard.slopes
+                return linear + np.mean(guarded(rows[:_FEW_PATHS]) - linear[:_FEW_PATHS])
+            return guarded(rows)
 
-        history = np.tile(self.recent[::-1, 0], (shocks.shape[1], 1))
-        volatility = self.volatility.on_paths(shocks.shape[1])
+        history = np.tile(self.recent[::-1, 0], (errors.shocks.shape[1], 1))
         future = future if len(self.lags.own) else _at_least_one_column(future)
-        values = np.array(list(simulate(mean, volatility, self.lags.own, history, shocks, future)))
-        return values.T, (values - means).T
+        values = list(simulate(mean, errors, self.lags.own, history, errors.shocks, future))
+        return np.array(values).T, first[0]
 
     def by_stages(self, future: Floats, strategy: str, with_errors: bool) -> tuple[Floats, Floats]:
         """A regression for each step: its forecast and, if asked, its root mean squared error."""
@@ -181,11 +165,6 @@ class Autoregression:
                     _at_least_one_column(self.lags.table(grid[t - depth : t + 1])[-1:])
                 ).item()
         return grid, _at_least_one_column(self.lags.table(grid)[depth:])
-
-    def _screened(self, errors: Floats, added: Floats, rows: Floats) -> Floats:
-        values = np.column_stack([added[:, 0], rows[:, : len(self.lags.own)]])
-        is_outlier = (np.abs(values - self.typical[0]) > self.outlier_distance).any(axis=1)
-        return np.where(is_outlier, np.nan, errors)
 
 
 def _is_cheap(X: Floats) -> bool:

@@ -8,22 +8,17 @@ so one piece of code follows them through new values and carries them ahead.
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import fftconvolve, lfilter
 
 from ..._storage import record
 from ..._typing import Floats, Indices
+from ..chain import Continued, Followed, Span
+from ..noise.model import PathErrors
 
 _MOST_DIRECT_STEPS = 100
 _LONG_GAP = 12
-
-
-class Filtered(NamedTuple):
-    values: Floats  # with each missing one replaced by its forecast
-    forecasts: Floats  # (members, steps)
-    doubt: Floats  # the variance, in units of the noise's, that missing values add before each
 
 
 @record("filters")
@@ -35,35 +30,47 @@ class Filters:
     moving: Floats  # (members, 2)
     recent: Floats  # the latest values, oldest first
     errors: Floats  # (members, 2), the latest first
+    families: Indices
+    shares: Floats  # a missing value is taken to be the forecasts' mean with these weights
     n_missing: int = 0  # values missing in a row at the end
 
-    def take(self, members: Indices) -> "Filters":
-        parts = ("constants", "slopes", "moving", "errors")
-        return replace(self, **{name: getattr(self, name)[members] for name in parts})
+    def weighted(self, weights: Floats) -> "Filters":
+        """With these shares, and without the members that have none."""
+        names = ("constants", "slopes", "moving", "errors", "families")
+        parts = {name: getattr(self, name)[weights > 0] for name in names}
+        return replace(self, shares=weights[weights > 0] / weights.sum(), **parts)
 
-    def follow(self, values: Floats, weights: Floats) -> tuple[Filtered, "Filters"]:
-        """One-step forecasts. A missing value is taken to be the members' weighted forecast."""
-        values, state = values.copy(), self
-        forecasts, doubt = np.empty((len(weights), len(values))), np.zeros(len(values))
+    def follow(self, span: Span) -> tuple[Followed, "Filters"]:
+        state = self
+        values = span.values.copy()
+        forecasts = np.empty((len(self.shares), len(values)))
+        doubt = np.zeros(len(values))
         is_missing = np.isnan(values)
         starts = np.flatnonzero(np.append(True, is_missing[1:] != is_missing[:-1])).tolist()
         for start, end in zip(starts, [*starts[1:], len(values)], strict=True):
             while start < end:
-                stop, n_missing, doubt[start] = end, 0, state.doubt(weights)
+                stop, n_missing, doubt[start] = end, 0, state.doubt
                 if is_missing[start]:
                     # One by one, so that it does not matter where an update cuts a short gap.
                     stop = start + 1 if state.n_missing < _LONG_GAP else end
-                    values[start:stop] = weights @ state.ahead(stop - start)
+                    values[start:stop] = self.shares @ state.ahead(stop - start)
                     n_missing = state.n_missing + stop - start
                 errors, state = state.errors_of(values[start:stop])
                 forecasts[:, start:stop] = values[start:stop] - errors
                 state, start = replace(state, n_missing=n_missing), stop
-        return Filtered(values, forecasts, doubt), state
+        return Followed(forecasts, values, span.exog, ~is_missing, doubt), state
 
-    def doubt(self, weights: Floats) -> float:
+    def paths(self, span: Span, errors: PathErrors, edges: Indices, strategy: str) -> Continued:
+        responses = self.responses(len(span.values))
+        deviations = _carried(errors.all()[edges[0] : edges[-1]], responses, edges - edges[0])
+        drift = np.cumsum(responses, axis=1) ** 2
+        return Continued(self.ahead(len(span.values)), deviations, drift, self.doubt)
+
+    @property
+    def doubt(self) -> float:
         if not self.n_missing:
             return 0.0
-        return float(weights @ (self.responses(self.n_missing + 1)[:, 1:] ** 2).sum(axis=1))
+        return float(self.shares @ (self.responses(self.n_missing + 1)[:, 1:] ** 2).sum(axis=1))
 
     def errors_of(self, values: Floats) -> tuple[Floats, "Filters"]:
         """Each member's one-step errors, for values with none missing."""
@@ -90,21 +97,6 @@ class Filters:
         pushes = [np.ones(len(self.moving)), *self.moving.T]
         return self._run(0 * self.recent, 0 * self.constants, pushes, count)
 
-    def carried(self, errors: Floats, edges: Indices) -> Floats:
-        """What errors, (paths, steps), add to the forecasts; member k's start at ``edges[k]``."""
-        responses, steps = self.responses(errors.shape[1]), np.arange(errors.shape[1])
-        if len(steps) > _MOST_DIRECT_STEPS:
-            owners = np.repeat(np.arange(len(responses)), np.diff(edges)[: len(responses)])
-            return (
-                fftconvolve(errors, responses[owners], axes=1)[:, : len(steps)]
-                if len(errors)
-                else errors
-            )
-        matrices = np.triu(responses[:, np.abs(steps - steps[:, None])])
-        return np.vstack(
-            [errors[a:b] @ m for a, b, m in zip(edges, edges[1:], matrices, strict=False)]
-        )
-
     def _run(self, recent: Floats, constants: Floats, pushes: list[Floats], count: int) -> Floats:
         depth = len(recent)
         values = np.empty((len(constants), depth + count))
@@ -114,3 +106,17 @@ class Filters:
         for t in range(depth, depth + count):
             values[:, t] += np.einsum("ml,ml->m", self.slopes, values[:, t - self.lags])
         return values[:, depth:]
+
+
+def _carried(errors: Floats, responses: Floats, edges: Indices) -> Floats:
+    """What errors, (paths, steps), add to the forecasts; member k's start at ``edges[k]``."""
+    steps = np.arange(errors.shape[1])
+    parts = [errors[:0]]
+    for k in np.flatnonzero(np.diff(edges)):
+        own = errors[edges[k] : edges[k + 1]]
+        if len(steps) > _MOST_DIRECT_STEPS:
+            parts.append(fftconvolve(own, responses[k : k + 1], axes=1)[:, : len(steps)])
+        else:
+            lags = steps - steps[:, None]
+            parts.append(own @ np.where(lags >= 0, responses[k, lags], 0.0))
+    return np.vstack(parts)

@@ -1,75 +1,73 @@
-"""The autoregression as one member of a forecast, and whether a series needs it."""
+"""The autoregression as a member of a forecast."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
+from ..._dynamics.volatility import Constant
 from ..._storage import record
-from ..._typing import Floats
-from .autoregression import Autoregression, Followed
-
-# The studies behind these constants are `forecast_nonlinear` and `m3`.
-_FEWEST_VALUES, _MOST_VALUES = 60, 3000
-_CHANCE = 1e-3  # of so much curvature at one lag of a linear process
+from ..._typing import Floats, Indices
+from ..chain import Continued, Followed, Span
+from ..noise.model import PathErrors
+from .autoregression import Autoregression
+from .filters import Filters
+from .weights import KERNEL
 
 
 @record("kernel member")
 @dataclass(frozen=True)
 class KernelMember:
-    """It works on a grid whose first column is the series or, ``on_changes``, its differences."""
+    """It regresses the series or, ``on_changes``, its differences."""
 
     model: Autoregression
-    is_adjusted: bool = True  # whether the seasons are taken off first
+    keeps: tuple[str, ...] = ()  # the kinds of adjustment that it learns for itself
+    is_exact: bool = True  # whether every path gets the smoother, however costly
     on_changes: bool = False
-    last: float = 0.0
+    last: float = 0.0  # the latest value, if on changes
 
-    def follow(self, grid: Floats) -> Followed:
-        mean, variance = self.model.follow(self._inputs(grid))
-        return Followed(
-            mean + np.append(self.last, grid[:-1, 0]) if self.on_changes else mean, variance
-        )
+    @property
+    def families(self) -> Indices:
+        return np.array([KERNEL])
 
-    def after(self, grid: Floats) -> "KernelMember":
-        last = float(grid[-1, 0]) if self.on_changes else 0.0
-        return replace(self, model=self.model.after(self._inputs(grid)), last=last)
+    def follow(self, span: Span) -> tuple[Followed, "KernelMember"]:
+        kept = span.offset(self.keeps)
+        values = span.values + kept
+        levels = np.append(self.last, values) if self.on_changes else np.zeros(len(values) + 1)
+        grid = np.column_stack([values - levels[:-1], span.exog])
+        rows, is_ordinary, model = self.model.follow(grid)
+        means = self.model.mean(rows) + levels[:-1] - kept
+        after = replace(self, model=model, last=float(levels[-1]))
+        return Followed(means[None], span.values, rows, is_ordinary), after
 
-    def as_values(self, paths: Floats) -> Floats:
-        return self.last + np.cumsum(paths, axis=-1) if self.on_changes else paths
+    def paths(self, span: Span, errors: PathErrors, edges: Indices, strategy: str) -> Continued:
+        future = self.model.future_rows(span.exog)
+        is_open = np.isnan(future)
+        paths, first = self.model.paths(np.where(is_open, future[0], future), errors, self.is_exact)
+        mean = paths.mean(axis=0)
+        paths -= mean
+        mean[0] = first
+        if strategy == "recursive":
+            no_shocks = np.zeros((len(future), 1))
+            none = PathErrors(Constant(0.0).on_paths(1), 1.0, no_shocks[0], no_shocks)
+            mean = self.model.paths(future, none, True)[0][0]
+        elif strategy != "simulation":
+            mean, sizes = self.model.by_stages(future, strategy, bool(is_open.any()))
+            if is_open.any() and sizes[0] > 0:  # unknown exog adds to the spread, as stages show
+                stds = np.maximum(paths.std(axis=0), 1e-300)
+                paths *= np.maximum(sizes / sizes[0] * stds[0] / stds, 1.0)
+        paths = paths[edges[0] : edges[1]]
+        if self.on_changes:
+            mean = self.last + np.cumsum(mean)
+            paths = np.cumsum(paths, axis=1)
+        mean = mean - span.offset(self.keeps)
+        return Continued(mean[None], paths, np.zeros((1, len(mean))))
 
-    def _inputs(self, grid: Floats) -> Floats:
-        if not self.on_changes:
-            return grid
-        return np.column_stack([np.diff(grid[:, 0], prepend=self.last), grid[:, 1:]])
-
-
-def is_nonlinear(values: Floats, errors: Floats) -> bool:
-    """A quick score test of a linear model's errors against a few curves in each lag.
-
-    It is robust to changing volatility. The kernel autoregression is far slower than all the
-    other members together, so it is fitted only where this finds something.
-    """
-    values, errors = values[-_MOST_VALUES:], errors[-_MOST_VALUES:]
-    longest = min(12, len(values) // 30)
-    if np.count_nonzero(~np.isnan(errors)) < _FEWEST_VALUES or not values.std() or not longest:
-        return False
-    z = (values - np.median(values)) / values.std()
-    past = np.array([z[longest - k : len(z) - k] for k in range(1, longest + 1)])
-    rows = ~np.isnan(errors[longest:])
-    past, errors = past[:, rows], errors[longest:][rows]
-    curves = np.stack(
-        [
-            np.tanh(2 * past),
-            np.exp(-(past**2)),
-            np.abs(past).clip(0, 3),
-            np.tanh(past) * np.tanh(np.roll(past, -1, axis=0)),
-        ],
-        axis=1,
-    )
-    basis = np.linalg.qr(np.vstack([np.ones(len(errors)), past]).T)[0]
-    scores = (curves - curves @ basis @ basis.T) * (errors - errors @ basis @ basis.T)
-    totals, products = scores.sum(axis=2), scores @ scores.mT
-    statistics = np.einsum(
-        "la,lab,lb->l", totals, np.linalg.pinv(products, 1e-10, hermitian=True), totals
-    )
-    return bool(special.chdtrc(4, statistics.max()) < _CHANCE * (1 if len(errors) < 150 else 3))
+    def responses(self, count: int) -> Floats:
+        """How an error carries on under the autoregression's line: (1, steps)."""
+        lags = self.model.lags.own
+        slopes = self.model.guard.slopes[None, : len(lags)]
+        zeros = np.zeros((1, 2))
+        recent = np.zeros(lags.max(initial=1))
+        line = Filters(lags, np.zeros(1), slopes, zeros, recent, zeros, self.families, np.ones(1))
+        responses = line.responses(count)
+        return np.cumsum(responses, axis=1) if self.on_changes else responses

@@ -1,4 +1,4 @@
-"""Fit the linear members, and weight all members by their past errors.
+"""Fit the linear members.
 
 Exponential smoothing is kernel regression on time with a one-sided exponential kernel: of degree
 zero for a local level, and one for a local trend. No bandwidth is optimised. Each *family* tries a
@@ -9,43 +9,32 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import fftconvolve, lfilter
+from scipy.signal import lfilter
 
+from ..._dynamics.paths import largest_root
+from ..._local import LocalLinearRegressor
 from ..._typing import Floats, Indices, Mask
+from ..adjustments.effects import Lags
 from .filters import Filters
-
-FAMILIES = (
-    "local level, half the drift",
-    "local level with drift",
-    "damped local trend",
-    "linear autoregression on changes",
-    "linear autoregression",
-    "kernel autoregression",
-)
-ON_CHANGES, ON_LEVELS, KERNEL = 3, 4, 5
+from .weights import ON_CHANGES, ON_LEVELS, normalised
 
 # The studies behind these constants are `m3` and `forecast_rolling`.
 _LEVEL_RATES = (0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 0.85, 1.0)  # one less the kernel's decay
 _TREND_GRID = list(product((0.1, 0.3, 0.6, 0.95), (0.03, 0.25), (0.9, 0.98)))
 _LONGEST_LAG = 12
-_MOST_SCORED = 3000
-_NEGLIGIBLE = 0.003
-# A family's weight falls with its log squared error: by the first times the number of values,
-# less so under the second's number of values, and by the square of any excess over the third.
-_SHARPNESS, _SHORT, _HOPELESS = 0.15, 200, 2.0
-_PRIOR = np.array([2.0, 1.0, 1.0, 0.6, 1.0, 1.0])  # few trends go on in full
-_SHARPEST = 20.0  # members that are close are always averaged
+_SLOW_RATE = 0.005  # for a series longer than its memory
+_RESERVE_RATE = 0.35
 
 
 class Members(NamedTuple):
     """Fitted, and standing before the first value."""
 
     filters: Filters
-    families: Indices
     weights: Floats  # within each family
     errors: Floats  # (members, steps), as large as a forecast's would be
     n_parameters: Floats
     order: Indices  # the lags of the best autoregression on levels
+    is_reserve: Mask  # a quick local level, kept in case the series leaves its old level
 
 
 class _Fit(NamedTuple):
@@ -86,8 +75,9 @@ def fit_members(values: Floats, is_seen: Mask, seasons: list[int], has_trend: bo
     weights = np.zeros(len(fits))
     for family in np.unique(families):
         own = families == family
-        weights[own] = _normalised(logs[own])
-    kept = np.flatnonzero(weights)
+        weights[own] = normalised(logs[own])
+    is_reserve = np.array([f.family == 0 and f.moving[0] == _RESERVE_RATE - 1 for f in fits])
+    kept = np.flatnonzero((weights > 0) | is_reserve)
     order = np.array(
         sorted(fits[int(np.argmax(weights * (families == ON_LEVELS)))].slopes), np.intp
     )
@@ -100,62 +90,22 @@ def fit_members(values: Floats, is_seen: Mask, seasons: list[int], has_trend: bo
         np.array([fit.moving for fit in fits]),
         np.full(lags[-1], values[0]),
         np.array([fit.start for fit in fits]),
+        families[kept],
+        weights[kept],
     )
     counts = np.array([fit.n_parameters for fit in fits])
     return Members(
         filters,
-        families[kept],
         weights[kept],
         np.where(is_scored, errors[kept], np.nan),
         counts,
         order,
+        is_reserve[kept],
     )
-
-
-def family_weights(
-    errors: Floats, responses: Floats, families: Indices, within: Floats, least: float
-) -> Floats:
-    """Each member's weight. Short series leave the families about equal; long ones decide.
-
-    A member's errors h steps ahead are its one-step errors, summed with its ``responses``.
-    """
-    errors = errors[:, -_MOST_SCORED:]
-    is_scored = ~np.isnan(errors).any(axis=0)
-    errors, horizon = np.where(is_scored, errors, 0.0), responses.shape[1]
-    present, places = np.unique(families, return_inverse=True)
-    mixing = (places == np.arange(len(present))[:, None]) * within
-    scores = []
-    for h in sorted({1, max(horizon // 4, 1), max(horizon // 2, 1), horizon}):
-        ahead = (
-            errors
-            if h == 1
-            else fftconvolve(errors, responses[:, :h], axes=1)[:, : errors.shape[1]]
-        )
-        scores.append(np.log(np.mean((mixing @ ahead[:, is_scored]) ** 2, axis=1) + least))
-    count = int(is_scored.sum())
-    sharpness = min(_SHARPNESS * count * min(count / _SHORT, 1), _SHARPEST)
-    score = np.mean(scores, axis=0)
-    # In its own sample an autoregression on levels knows the mean to which the series returns.
-    score += (
-        np.isin(present, (ON_LEVELS, KERNEL))
-        * 2
-        * horizon
-        / max(count, 1)
-        * np.minimum(mixing @ np.abs(responses[:, -1]), 1)
-    )
-    excess = score - score.min()
-    logs = np.log(_PRIOR[present]) - sharpness * excess - np.maximum(excess - _HOPELESS, 0) ** 2
-    return _normalised(logs)[places] * within
 
 
 def least_variance(values: Floats) -> float:
-    return float((1e-12 * (np.abs(values).max() or 1.0)) ** 2)
-
-
-def _normalised(logs: Floats) -> Floats:
-    weights = np.exp(logs - logs.max())
-    weights[weights < _NEGLIGIBLE * weights.sum()] = 0.0
-    return weights / weights.sum()
+    return float((1e-12 * (np.nanmax(np.abs(values)) or 1.0)) ** 2)
 
 
 def _smoothers(values: Floats, is_seen: Mask) -> list[_Fit]:
@@ -166,23 +116,28 @@ def _smoothers(values: Floats, is_seen: Mask) -> list[_Fit]:
     grid = [
         (k, share * drift, {1: 1.0}, (rate - 1, 0.0), 3.0)
         for k, share in enumerate((0.5, 1.0))
-        for rate in _LEVEL_RATES
+        for rate in (_SLOW_RATE,) * (len(values) > 1 / _SLOW_RATE) + _LEVEL_RATES
     ]
     for rate, ratio, damping in _TREND_GRID:
         moving = rate + damping * rate * ratio - 1 - damping, (1 - rate) * damping
         grid.append((2, 0.0, {1: 1 + damping, 2: -damping}, moving, 4.0))
     changes = np.append([0, 0], np.diff(values))
-    inputs, fits = np.zeros((3, len(values))), []
-    for family, constant, slopes, (b1, b2), count in grid:
-        inputs[0] = changes[1:] + slopes.get(2, 0.0) * changes[:-1] - constant
-        inputs[1, :2], inputs[2, 0] = (-b1, -b2), -b2
-        free, first, second = lfilter([1.0], [1.0, b1, b2], inputs)
-        a, b, c = first @ first + 1e-9, first @ second, second @ second + 1e-9
-        u, v = -first @ free, -second @ free
-        start = (c * u - b * v) / (a * c - b * b), (a * v - b * u) / (a * c - b * b)
-        errors = (free + start[0] * first + start[1] * second) * (1 + count / is_seen.sum())
-        fits.append(_Fit(family, constant, slopes, (b1, b2), count, errors, start))
-    return fits
+    _, constants, slopes, moving, counts = zip(*grid, strict=True)
+    b1, b2 = np.transpose(moving)
+    # For each fit: its errors from a start of zero, and their change with either starting error.
+    inputs = np.zeros((len(grid), 3, len(values)))
+    inputs[:, 0] = changes[1:] - np.array(constants)[:, None]
+    inputs[:, 0] += np.outer([own.get(2, 0.0) for own in slopes], changes[:-1])
+    inputs[:, 1, 0], inputs[:, 1, 1], inputs[:, 2, 0] = -b1, -b2, -b2
+    for k, own in enumerate(inputs):
+        own[:] = lfilter([1.0], [1.0, b1[k], b2[k]], own)
+    products = inputs[:, 1:] @ inputs.mT
+    starts = np.linalg.solve(products[:, :, 1:] + 1e-9 * np.eye(2), -products[:, :, :1])
+    errors = inputs[:, 0] + (starts.mT @ inputs[:, 1:])[:, 0]
+    errors *= 1 + np.array(counts)[:, None] / is_seen.sum()
+    return [
+        _Fit(*row, e, s) for row, e, s in zip(grid, errors, starts[:, :, 0].tolist(), strict=True)
+    ]
 
 
 def _autoregressions(
@@ -229,7 +184,7 @@ def _nested(values: Floats, is_seen: Mask, lags: list[int], fewest: int) -> list
     fits = []
     for k in range(fewest, count):
         intercept, slopes = coefficients[0, k], coefficients[1 : k + 1, k]
-        if (root := _largest_root(lags[:k], slopes)) > 1:  # a trend goes on, but no faster
+        if (root := largest_root(lags[:k], slopes)) > 1:  # a trend goes on, but no faster
             shrunk = slopes / root ** np.array(lags[:k])
             change = design[:, 1 : k + 1] @ (slopes - shrunk)
             errors[:, k] += change - change[rows].mean()
@@ -257,24 +212,17 @@ def _integrated(fit: _Fit) -> _Fit:
     return fit._replace(family=ON_CHANGES, slopes=slopes)
 
 
-def _largest_root(lags: list[int], slopes: Floats) -> float:
-    """Or 1, if it is no more. With long lags, by how fast a response grows."""
-    if np.abs(slopes).sum() <= 1:
-        return 1.0
-    polynomial = np.zeros(max(lags) + 1)
-    polynomial[0], polynomial[lags] = 1.0, -slopes
-    if len(polynomial) < 30:
-        return float(np.abs(np.roots(polynomial)).max())
-    length = 10 * len(polynomial)
-    with np.errstate(all="ignore"):
-        halves = (
-            np.abs(lfilter([1.0], polynomial, np.eye(1, 2 * length)[0])).reshape(2, -1).max(axis=1)
-        )
-        return float(np.nan_to_num(halves[1] / halves[0], nan=1e300) ** (1 / length))
-
-
 def _is_predictable(plain: Floats, errors: Floats) -> bool:
     """In a long series of changing volatility, such as returns, a slight gain is chance."""
     gains = plain**2 - errors**2
     is_slight = len(gains) > 200 and gains.sum() < 0.03 * (plain @ plain)
     return not is_slight or bool(gains.mean() > 1.5 * gains.std() / len(gains) ** 0.5)
+
+
+def linear_autoregression(values: Floats, lags: Indices) -> LocalLinearRegressor:
+    """The best autoregression on levels as an estimator, for ``estimator_``."""
+    table = Lags(lags, np.ones(1, np.intp)).table(values[:, None])[lags.max(initial=0) :]
+    X = table if len(lags) else np.zeros((len(table), 1))
+    return LocalLinearRegressor(1e6 * (np.ptp(X, axis=0) + 1e-100), shrinkage=10.0).fit(
+        X, values[-len(X) :]
+    )

@@ -1,0 +1,1 @@
+"""From draws to errors (`model`, `shocks`), and from simulated paths to `risk`."""

@@ -32,6 +32,8 @@ def shortfall(paths: Floats, probability: float) -> Floats:
     return np.clip(count - np.arange(len(paths)), 0, 1) @ ordered / count
 
 
-def interval_tails(level: float) -> Floats:
+def interval_tails(level: float, n_paths: float = np.inf) -> Floats:
     level = check_level(level)
+    if (1 - level) / 2 * n_paths < 1 - 1e-9:
+        raise ValueError(f"n_paths={n_paths} is too few for level={level:g}. Raise it.")
     return np.array([1 - level, 1 + level]) / 2

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from ..._dynamics.paths import even_draws
 from ..._storage import record
 from ..._typing import Floats
 
@@ -24,13 +25,16 @@ class Shocks:
     freedom: float = np.inf  # of the Student's law that a short series leans on
     share: float = 0.0  # its share
     moments: tuple[float, float] = (0.0, 1.0)
+    sample: Floats | None = None  # if given, a one-step mean is taken over these instead
 
     @classmethod
     def fit(cls, standardised: Floats, freedom: float = np.inf) -> "Shocks":
         ordered = np.sort(standardised)
+        if ordered[0] == ordered[-1]:  # no error so far, so later ones are taken to be normal
+            ordered = special.ndtri(_KNOTS)
         ordered = (ordered - ordered.mean()) / (ordered.std() or 1.0)
         count, share = len(ordered), 0.0
-        if freedom < np.inf and ordered.any():
+        if freedom < np.inf:
             share = _STUDENT_COUNT / (_STUDENT_COUNT + count) * min(_STUDENT_COUNT * 4 / count, 1)
         tails = np.array([_fit_tail(-ordered[::-1]), _fit_tail(ordered)]) if count >= 50 else None
         if count > 4000:
@@ -66,6 +70,9 @@ class Shocks:
         """Evenly spread draws, with mean zero and variance one exactly."""
         values = self.quantiles((np.arange(count) + 0.5) / count)
         return (values - values.mean()) / (values.std() or 1.0)
+
+    def nodes(self, count: int) -> Floats:
+        return self.even(count) if self.sample is None else even_draws(self.sample, count)
 
 
 def _interpolated(ordered: Floats, probabilities: Floats) -> Floats:

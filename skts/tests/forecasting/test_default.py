@@ -15,8 +15,10 @@ from skts import Forecaster, KernelAQL, ResidualVarianceEstimator, make_lagged
 from skts._dynamics.paths import joint_ranks
 from skts._forecasting.adjustments.scale import Scale
 from skts._forecasting.adjustments.seasons import fit_season
+from skts._forecasting.chain import Span
 from skts._forecasting.members.filters import Filters
 from skts._forecasting.members.linear import _smoothers
+from skts._forecasting.members.weights import Weights
 from skts.datasets import load_stock_returns, load_sunspots, make_charn
 from skts.plotting import DecompositionDisplay, ForecastDisplay, ResidualDisplay
 
@@ -46,7 +48,7 @@ def test_the_damped_trend_is_holts(rng):
 @pytest.mark.parametrize("power", [-0.5, 0, 0.5, 2])
 def test_the_scale_is_box_cox_and_never_leaves_its_domain(rng, power):
     y = rng.lognormal(size=50)
-    scale, wild = Scale.fit(y, power, None, 1), np.array([-5, 0, 1e-9, 1e7])
+    scale, wild = Scale.fit(y, power, 1), np.array([-5, 0, 1e-9, 1e7])
     assert np.corrcoef(scale.forward(y), special.boxcox(y, power))[0, 1] == pytest.approx(1)
     assert_allclose(scale.inverse(scale.forward(wild)), wild, atol=1e-9)
 
@@ -133,8 +135,9 @@ def test_intervals_cover_on_short_series():
     for series in futures:
         found.append(fit(series[:20], n_paths=300).forecast_interval(6, 0.9))
     assert covered(np.array(found), futures[:, 20:]) == pytest.approx(0.9, abs=0.05)
-    known = 2 * 1.645 * np.sqrt(np.arange(1, 7)).mean()
-    assert np.diff(found).mean() < 1.3 * known
+    steps = np.arange(1, 7)  # the exact interval of a random walk whose drift is estimated
+    exact = 2 * stats.t.ppf(0.95, 18) * np.sqrt(steps * (1 + steps / 19)).mean()
+    assert np.diff(found).mean() < 1.2 * exact
 
 
 def test_a_nonlinear_series_gets_the_kernel_autoregression():
@@ -240,7 +243,14 @@ def test_intermittent_demand_gets_intervals_that_hold_zero(rng, share):
         assert covered(model.fit(X, y).predict_interval(X), y) > 0.93
     for model in (fit(series), fit(series, lags=1)):
         assert_array_equal(model.forecast_interval(5)[:, 0], 0)
-        assert_allclose(model.forecast(5)[1:], series.mean(), rtol=0.5)
+    assert_allclose(model.forecast(5)[1:], series.mean(), rtol=0.1)
+
+
+@pytest.mark.parametrize("share", [0.05, 0.3])
+def test_intermittent_demand_is_forecast_without_bias(rng, share):
+    panel = (rng.random((60, 300)) < share) * rng.gamma(2, 3, (60, 300))
+    found = [fit(series, n_paths=300).forecast(12)[-1] for series in panel]
+    assert np.mean(found) == pytest.approx(panel.mean(), rel=0.15)
 
 
 @pytest.mark.parametrize(
@@ -332,14 +342,18 @@ def test_a_shortfall_is_the_mean_of_the_quantiles_beyond(rng):
 
 def test_members_that_disagree_widen_the_law(rng):
     """Two constant forecasts of 0 and 2d, weighted alike, add d² to every variance."""
-    model = fit(rng.normal(size=400), volatility="constant")._model
+    model = fit(rng.normal(size=400), volatility="constant", season=None)._model
 
     def variances(d):
         zeros = np.zeros((2, 2))
-        filters = Filters(np.array([1]), np.array([0, 2 * d]), zeros[:, :1], zeros, zeros[0], zeros)
-        two = {"weights": np.full(2, 0.5), "scales": np.ones(2), "families": np.arange(2)}
-        both = replace(model, average=replace(model.average, filters=filters, **two))
-        return both.paths(np.empty((3, 0)), np.zeros(3), 20_000, 0, "simulation").var(axis=0)
+        two = np.arange(2), np.full(2, 0.5)
+        filters = Filters(
+            np.array([1]), np.array([0, 2 * d]), zeros[:, :1], zeros, zeros[0], zeros, *two
+        )
+        noise = replace(model.noise, scales=np.ones(2))
+        both = replace(model, members=[filters], weights=Weights.fixed(two[1]), noise=noise)
+        span = Span(np.full(3, np.nan), np.empty((3, 0)), None, None)
+        return both.paths(span, joint_ranks(3, 1, 20_000, 0)[:, 0], 0, "simulation").var(axis=0)
 
     assert_allclose(variances(3.0) - variances(0.0), 9, rtol=0.02)
 

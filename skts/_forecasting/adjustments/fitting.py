@@ -1,0 +1,79 @@
+"""Choose the adjustments of a series."""
+
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from ..._dynamics.lag_selection import Candidates
+from ..._series.seasons import open_phases, seasonal_shifts
+from ..._typing import Floats, Indices
+from ..._validation import is_auto
+from ..chain import Adjustment, Settings, Span, adjust
+from ..noise.model import volatility_clusters
+from .breaks import Breaks
+from .effects import Regression
+from .season_search import fit_seasons, steps_in
+from .seasons import Season, cells, interpolated, n_phases_of
+
+_HEAVY_TAILED = 4.0  # where volatility clusters, a jump must be this much larger to be held back
+
+
+def fit_adjustments(span: Span, lengths: list[Any], settings: Settings) -> list[Adjustment]:
+    """Seasons and exogenous effects, each fitted to what the other leaves; then breaks."""
+    seasons: list[Season] = []
+    effects: list[Regression] = []
+    for _ in range(2 if span.exog.size and lengths else 1):
+        if span.exog.size:
+            effects = [Regression.fit(adjust(seasons, span)[0].values, span.exog, settings.exog)]
+        if lengths:
+            values = _without_breaks(adjust(effects, span)[0], lengths)
+            are_given = not is_auto(settings.season)
+            seasons = fit_seasons(values, span.calendar, span.steps, lengths, are_given)
+    left = adjust([*seasons, *effects], span)[0].values
+    strictness = _HEAVY_TAILED if volatility_clusters(np.diff(left)) else 1.0
+    return [*seasons, *effects, Breaks.fit(left, strictness)]
+
+
+def fit_seasonal_means(
+    span: Span, length: int, chooses_lags: bool
+) -> tuple[Season, Indices | None]:
+    """A fixed mean for each phase. If lags are chosen too, seasonal lags may replace the means."""
+    values = span.values
+    is_open = open_phases(span.calendar, length)
+    phases = span.calendar.season_clock(span.steps, length) % length
+    shifts = seasonal_shifts(values, phases, is_open)
+    if not chooses_lags:
+        return Season(length, shifts[None]), None
+    n_open = max(int(is_open.sum()), 2)
+    plain = Candidates(values, np.arange(len(values)), None, n_open)
+    adjusted = Candidates(values - shifts[phases], np.arange(len(values)), None, n_open)
+    penalty = 2 * (n_open - 1) / len(adjusted.y)
+    is_better = adjusted.aic(adjusted.linear()) + penalty <= plain.aic(plain.linear())
+    return Season(length, shifts[None] * is_better), (adjusted if is_better else plain).best()
+
+
+def _without_breaks(span: Span, lengths: list[Any]) -> Floats:
+    """Spikes and shifts would enter a seasonal pattern. Medians by phase will find them."""
+    values, _, calendar, steps = span[:4]
+    rough = np.zeros(len(values))
+    filled = interpolated(values)
+    for length in lengths:
+        cycles, phases = cells(calendar.season_clock(steps, length), length, n_phases_of(length))
+        width = min(steps_in(length, calendar, steps), 201) | 1
+        deviations = filled - rough - median_filter(filled - rough, width, mode="mirror")
+        table = np.full((cycles.max() + 1, phases.max() + 1), np.inf)
+        table[cycles, phases] = deviations
+        table.sort(axis=0)
+        counts, columns = np.isfinite(table).sum(axis=0), np.arange(table.shape[1])
+        middle = (
+            table[np.maximum(counts - 1, 0) // 2, columns][phases],
+            table[counts // 2, columns][phases],
+        )
+        rough += np.where(np.abs(middle[0]) < np.abs(middle[1]), *middle)
+    cleaned = Breaks.fit(values - rough).follow(span.less("season", rough))[0].values + rough
+    return (
+        cleaned
+        if np.count_nonzero(~np.isnan(cleaned)) > 0.8 * np.sum(~np.isnan(values))
+        else values
+    )

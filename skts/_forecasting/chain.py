@@ -1,0 +1,109 @@
+"""What passes along the chain of a forecast, and what each kind of part must do."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
+
+import numpy as np
+
+from .._series.calendar import Calendar, Steps
+from .._tables import Schema
+from .._typing import Floats, Indices, Mask
+from .noise.model import PathErrors
+
+Part = TypeVar("Part")
+
+
+class Settings(NamedTuple):
+    """The user's arguments, with every "auto" that stands for "off" replaced."""
+
+    estimator: Any
+    lags: Any
+    volatility: Any
+    season: Any
+    power: Any
+    trend: Any  # None if no member is averaged in
+    bounds: Any
+    exog: Any  # the `Lags` of the exogenous columns
+    schema_of: Callable[[Any], Schema]
+    seed: int
+
+
+class Span(NamedTuple):
+    """Consecutive steps of a series, past or future."""
+
+    values: Floats  # what is left of the target; NaN where it is missing or yet to come
+    exog: Floats
+    calendar: Calendar
+    steps: Steps
+    offsets: tuple[tuple[str, Floats], ...] = ()  # what each kind of adjustment has taken off
+    variance: Any = 0.0  # of the error in those offsets
+
+    def offset(self, kinds: Sequence[str] | None = None) -> Floats:
+        """The sum taken off by these kinds of adjustment, or by all."""
+        parts = (part for kind, part in self.offsets if kinds is None or kind in kinds)
+        return sum(parts, np.zeros(len(self.values)))
+
+    def latest(self, count: int) -> "Span":
+        """The last steps, for members, which have no use for the calendar."""
+        offsets = tuple((kind, part[-count:]) for kind, part in self.offsets)
+        return self._replace(values=self.values[-count:], exog=self.exog[-count:], offsets=offsets)
+
+    def less(self, kind: str, offset: Floats, variance: Any = 0.0) -> "Span":
+        return self._replace(
+            values=self.values - offset,
+            offsets=(*self.offsets, (kind, offset)),
+            variance=self.variance + variance,
+        )
+
+
+class Adjustment(Protocol):
+    def follow(self, span: Span) -> tuple[Span, Self]:
+        """The span less this part's offset, which uses no later value; and the part after it."""
+        ...
+
+
+class Followed(NamedTuple):
+    """One-step forecasts of a span."""
+
+    means: Floats  # (forecasts, steps)
+    filled: Floats  # the values, with any that the member has filled in for the next one
+    rows: Floats  # what the volatility may depend on
+    is_ordinary: Mask  # where an error tells of the noise
+    doubt: Any = 0.0  # the variance that missing values add, per unit of noise
+
+
+class Continued(NamedTuple):
+    """Forecasts of the steps ahead."""
+
+    means: Floats  # (forecasts, steps)
+    deviations: Floats  # (paths, steps), each from the mean that it follows
+    drift: Floats  # (forecasts, steps): the variance due to a constant's error of variance one
+    doubt: float = 0.0
+
+
+class Member(Protocol):
+    """It holds one forecast or several. The noise follows the errors of a chain's last member."""
+
+    @property
+    def families(self) -> Indices:
+        """Of each forecast, its place in `FAMILIES`."""
+        ...
+
+    def follow(self, span: Span) -> tuple[Followed, Self]: ...
+
+    def paths(self, span: Span, errors: PathErrors, edges: Indices, strategy: str) -> Continued:
+        """Forecast k has the paths from ``edges[k]`` up to ``edges[k + 1]``."""
+        ...
+
+
+def adjust(adjustments: Sequence[Adjustment], span: Span) -> tuple[Span, list[Adjustment]]:
+    """Pass a span through every adjustment."""
+    after = []
+    for adjustment in adjustments:
+        span, adjustment = adjustment.follow(span)
+        after.append(adjustment)
+    return span, after
+
+
+def of_kind(kind: type[Part], parts: Sequence[object]) -> list[Part]:
+    return [part for part in parts if isinstance(part, kind)]

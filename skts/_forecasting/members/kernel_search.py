@@ -1,0 +1,114 @@
+"""Whether an average needs the kernel autoregression, and on which lags."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..._dynamics.lag_selection import Candidates
+from ..._typing import Floats, Indices
+from ..._validation import check_lags, is_auto
+from ..adjustments.seasons import interpolated
+from ..chain import Settings, Span
+from .autoregression import Autoregression, Fitted
+from .kernel import KernelMember
+from .linear import Members
+from .mean import is_default, is_tuned
+from .weights import ON_CHANGES, ON_LEVELS
+
+# The studies behind these constants are `forecast_nonlinear` and `m3`.
+_FEWEST_VALUES, _MOST_VALUES = 60, 3000
+_CHANCE = 1e-3  # of so much curvature at one lag of a linear process
+_FEWEST_CYCLES = 20  # with so many, an autoregression on seasonal lags can do without a pattern
+# The share of the squared error that curvature must explain: in a long series, a gain can be
+# certain and yet too small to matter. More is asked where a seasonal pattern's own change in size
+# passes for curvature.
+_LEAST_GAIN, _LEAST_SEASONAL_GAIN = 0.01, 0.1
+
+
+def fit_kernel(
+    span: Span, linear: Members, weights: Floats, periods: list[int], settings: Settings
+) -> tuple[KernelMember, Fitted] | None:
+    """The autoregression, if it is asked for, or there is exog, or the series is not linear."""
+    has_exog = bool(span.exog.size)
+    is_asked = not is_auto(settings.lags) or not is_default(settings.estimator)
+    has_own_volatility = not isinstance(settings.volatility, str) or settings.volatility == "lags"
+    is_needed = is_asked or is_tuned(settings.estimator) or has_own_volatility or has_exog
+    filled = interpolated(span.values)
+    families = linear.filters.families
+    on_changes = bool(settings.trend and not is_asked and _is_persistent(filled))
+    on_changes &= bool(weights @ (families == ON_LEVELS) < 0.5)
+    series = np.append(0, np.diff(filled)) if on_changes else filled
+    rivals = linear.weights * (families == (ON_CHANGES if on_changes else ON_LEVELS))
+    reached = [s for s in periods if _FEWEST_CYCLES * s <= len(filled)]
+    least_gain = _LEAST_SEASONAL_GAIN if periods else _LEAST_GAIN
+    if not is_needed and not is_nonlinear(series, rivals @ linear.errors, least_gain):
+        return None
+
+    learns_seasons = has_exog and reached == periods and not (is_asked or on_changes)
+    keeps = ("effect", "season") if learns_seasons else ("effect",)
+    target = span.values + span.offset(keeps)
+    if on_changes:
+        target = np.append(np.nan, np.diff(target))
+    if not is_auto(settings.lags):
+        lags = given_lags(settings.lags, len(target))
+    elif has_exog and reached:
+        lags = np.unique([1, 2, *(lag for s in reached for lag in (s, s + 1))])
+    elif has_exog:  # the target's own past is judged on what the other columns leave
+        lags = np.union1d([1], linear.order[:3])
+    else:
+        lags = Candidates(target, np.arange(len(target)), None, min(reached, default=None)).best()
+    settings = settings._replace(lags=lags) if has_exog else settings
+    fitted = Autoregression.fit(np.column_stack([target, span.exog]), lags, settings, True)
+    return KernelMember(fitted.models[1], keeps, False, on_changes), fitted
+
+
+def given_lags(lags: Any, length: int) -> Indices:
+    is_none = np.size(lags) == 0 or (
+        np.ndim(lags) == 0 and not isinstance(lags, bool | str) and lags == 0
+    )
+    return np.empty(0, np.intp) if is_none else check_lags("lags", lags, length)
+
+
+def _is_persistent(values: Floats) -> bool:
+    deviations = values - values.mean()
+    least = (1 - 8 / len(values)) * (deviations @ deviations)
+    return bool(deviations[1:] @ deviations[:-1] > least > 0)
+
+
+def is_nonlinear(values: Floats, errors: Floats, least_gain: float) -> bool:
+    """A quick score test of a linear model's errors against a few curves in each lag.
+
+    It is robust to changing volatility. The kernel autoregression is far slower than all the
+    other members together, so it is fitted only where this finds something.
+    """
+    values, errors = values[-_MOST_VALUES:], errors[-_MOST_VALUES:]
+    longest = min(12, len(values) // 30)
+    if np.count_nonzero(~np.isnan(errors)) < _FEWEST_VALUES or not values.std() or not longest:
+        return False
+    z = (values - np.median(values)) / values.std()
+    past = np.array([z[longest - k : len(z) - k] for k in range(1, longest + 1)])
+    rows = ~np.isnan(errors[longest:])
+    past, errors = past[:, rows], errors[longest:][rows]
+    curves = np.stack(
+        [
+            np.tanh(2 * past),
+            np.exp(-(past**2)),
+            np.abs(past).clip(0, 3),
+            np.tanh(past) * np.tanh(np.roll(past, -1, axis=0)),
+        ],
+        axis=1,
+    )
+    basis = np.linalg.qr(np.vstack([np.ones(len(errors)), past]).T)[0]
+    curves -= curves @ basis @ basis.T
+    errors = errors - errors @ basis @ basis.T
+    scores = curves * errors
+    totals, products = scores.sum(axis=2), scores @ scores.mT
+    statistics = np.einsum(
+        "la,lab,lb->l", totals, np.linalg.pinv(products, 1e-10, hermitian=True), totals
+    )
+    if special.chdtrc(4, statistics.max()) >= _CHANCE * (1 if len(errors) < 150 else 3):
+        return False
+    inverses = np.linalg.pinv(curves @ curves.mT, 1e-10, hermitian=True)
+    explained = np.einsum("la,lab,lb->l", totals, inverses, totals)
+    return bool(explained.max() > least_gain * (errors @ errors))
