@@ -23,7 +23,7 @@ class Split(NamedTuple):
     y_test: Any
 
 
-def _file(name: str, **options: Any) -> Any:
+def read_file(name: str, **options: Any) -> Any:
     return pd.read_csv(Path(os.environ.get("SKTS_DATA", ""), f"{name}.csv.gz"), **options)
 
 
@@ -35,7 +35,7 @@ def _past(y: Any, lags: list[int], windows: list[int]) -> Any:
 
 
 def _bikes(lags: list[int]) -> tuple[Any, Any]:
-    table = _file("bikeshare")
+    table = read_file("bikeshare")
     table.index = 24 * (table.day - 1) + table.hr
     y = table.bikers.reindex(range(24 * 365), fill_value=0)  # hours with no rental have no row
     known = table[["hr", "weekday", "workingday", "temp", "hum", "windspeed"]]
@@ -57,7 +57,7 @@ def _demand(lags: list[int]) -> tuple[Any, Any]:
 
 
 def _transformer(target: str, lags: list[int]) -> tuple[Any, Any]:
-    table = _file("ETTh1", index_col="date", parse_dates=True)
+    table = read_file("ETTh1", index_col="date", parse_dates=True)
     y = table.pop(target)
     X = _past(y, lags, [24, 168]).join(table.shift(min(lags)))
     return X.assign(hour=X.index.hour, weekday=X.index.day_of_week), y
@@ -81,7 +81,7 @@ def _friedman() -> tuple[Any, Any]:
 
 
 def _m4(row: int) -> tuple[Any, Any]:
-    values = _file("m4_hourly_train").select_dtypes("number").iloc[row].dropna()
+    values = read_file("m4_hourly_train").select_dtypes("number").iloc[row].dropna()
     y = pd.Series(values.to_numpy(float))
     return _past(y, [24, 25, 48, 168], [24]).assign(hour=y.index % 24), y
 

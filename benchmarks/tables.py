@@ -216,7 +216,9 @@ def boosting_machine() -> Table:
     from interpret.glassbox import ExplainableBoostingRegressor
 
     yield "table", "RMSE over boosting's", "skts's", "seconds", "skts's"
-    models = ExplainableBoostingRegressor(n_jobs=1), AdditiveIVRegressor(interactions="auto")
+    # One bag, its fastest setting; the default of 14 takes that many times as long.
+    peer = ExplainableBoostingRegressor(outer_bags=1, n_jobs=1)
+    models = peer, AdditiveIVRegressor(interactions="auto")
     for name, split in splits(dict(list(MAIN.items())[:2])):
         errors, times = np.transpose([scored(model, split, 1e-9) for model in models])
         yield name, *(errors / scored(BOOSTING, split, 1e-9)[0]), *times
