@@ -3,7 +3,8 @@
     scale(yₜ) = seasonsₜ + effects of exogenous columnsₜ + shifts of levelₜ + uₜ
 
 *Adjustments* take the first three terms off, and put them back. *Members* forecast u, and are
-averaged. *Noise* turns draws into errors, and `bounds` keeps the results possible.
+averaged. *Noise* turns draws into errors. *Revisions* correct the result for the number of
+steps ahead and for events, and `bounds` keeps it possible.
 
 Read `chain` (the interfaces), then `model` (the parts in use) and `fitting` (how they are chosen).
 `forecaster` is the estimator, and `reader` stands between it and the user's tables.

@@ -23,6 +23,7 @@ class Settings(NamedTuple):
     power: Any
     trend: Any  # None if no member is averaged in
     bounds: Any
+    holidays: Any
     exog: Any  # the `Lags` of the exogenous columns
     schema_of: Callable[[Any], Schema]
     seed: int
@@ -37,6 +38,7 @@ class Span(NamedTuple):
     steps: Steps
     offsets: tuple[tuple[str, Floats], ...] = ()  # what each kind of adjustment has taken off
     variance: Any = 0.0  # of the error in those offsets
+    events: Any = None  # each step's kind of event, or -1
 
     def offset(self, kinds: Sequence[str] | None = None) -> Floats:
         """The sum taken off by these kinds of adjustment, or by all."""
@@ -44,9 +46,12 @@ class Span(NamedTuple):
         return sum(parts, np.zeros(len(self.values)))
 
     def latest(self, count: int) -> "Span":
-        """The last steps, for members, which have no use for the calendar."""
         offsets = tuple((kind, part[-count:]) for kind, part in self.offsets)
-        return self._replace(values=self.values[-count:], exog=self.exog[-count:], offsets=offsets)
+        events = self.events if self.events is None else self.events[-count:]
+        steps = self.steps.take(slice(-count, None))
+        return Span(
+            self.values[-count:], self.exog[-count:], self.calendar, steps, offsets, 0.0, events
+        )
 
     def less(self, kind: str, offset: Floats, variance: Any = 0.0) -> "Span":
         return self._replace(
@@ -91,9 +96,21 @@ class Member(Protocol):
 
     def follow(self, span: Span) -> tuple[Followed, Self]: ...
 
+    def responses(self, count: int) -> Floats:
+        """How an error of one carries on: (forecasts, steps)."""
+        ...
+
     def paths(self, span: Span, errors: PathErrors, edges: Indices, strategy: str) -> Continued:
         """Forecast k has the paths from ``edges[k]`` up to ``edges[k + 1]``."""
         ...
+
+
+class Revision(Protocol):
+    """It changes the forecast, on the model's scale, once the adjustments have been put back."""
+
+    def follow(self, span: Span, mean: Floats, variance: Floats) -> tuple[Floats, Floats, Self]: ...
+
+    def paths(self, span: Span, paths: Floats) -> Floats: ...
 
 
 def adjust(adjustments: Sequence[Adjustment], span: Span) -> tuple[Span, list[Adjustment]]:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from .._dynamics.lag_selection import Candidates
 from .._dynamics.volatility import Constant
@@ -12,6 +13,7 @@ from .._typing import Floats, Indices
 from .._validation import is_auto
 from .._warnings import warn
 from .adjustments.breaks import Breaks
+from .adjustments.event_days import EventDays
 from .adjustments.fitting import fit_adjustments, fit_seasonal_means
 from .adjustments.scale import Scale
 from .adjustments.season_search import candidates, check_season, fit_seasons, steps_in
@@ -22,11 +24,14 @@ from .members.autoregression import Autoregression, Fitted
 from .members.kernel import KernelMember
 from .members.kernel_search import fit_kernel, given_lags
 from .members.linear import Members, fit_members, least_variance
+from .members.mean import is_default
 from .members.weights import KERNEL, Weights, family_weights
 from .model import Model
 from .noise.model import Noise, fit_volatility
 from .noise.running_mean import RunningMean
 from .noise.shocks import Shocks
+from .revisions.direct import Direct, is_long_enough
+from .revisions.events import Events
 
 # The studies behind these constants are `m3`, `forecast_rolling` and `forecast_coverage`.
 _HORIZON = 12  # members are judged on their errors up to so many steps ahead
@@ -45,6 +50,7 @@ class Fit(NamedTuple):
     lags: Indices
     adjusted: Floats  # the values that the members were fitted to
     loss: float = np.nan  # of an average: its mean squared error at one step
+    ordinary: Any = None  # and its latest values, with the hidden ones forecast
 
 
 def fit_model(span: Span, settings: Settings) -> Fit:
@@ -55,11 +61,24 @@ def fit_model(span: Span, settings: Settings) -> Fit:
     bounds = Bounds.fit(y, settings.bounds)
     scale = Scale.fit(y, settings.power, steps_in(lengths[0], calendar, steps) if lengths else 1)
     span = span._replace(values=scale.forward(y))
+    days = EventDays.fit(span, settings) if settings.trend is not None else None
+    given, span = span, (days.follow(span)[0] if days else span)
     fit = (_plain if settings.trend is None else _averaged)(span, lengths, settings)
     if is_auto(settings.season) and not span.exog.size and _may_be_limit_cycle(fit.end):
         without = _averaged(span, [], settings)
         fit = without if without.loss < _WITHOUT_SEASONS * fit.loss else fit
+    if days is not None:
+        fit = _with_events(fit, days, given._replace(events=span.events))
     start, end = (replace(model, scale=scale, bounds=bounds) for model in fit[:2])
+    return fit._replace(start=start, end=end)
+
+
+def _with_events(fit: Fit, days: EventDays, span: Span) -> Fit:
+    events = Events.fit(days, span.latest(len(fit.ordinary)), fit.ordinary, fit.loss)
+    start, end = (
+        replace(model, adjustments=[days, *model.adjustments], revisions=[*model.revisions, events])
+        for model in fit[:2]
+    )
     return fit._replace(start=start, end=end)
 
 
@@ -111,8 +130,11 @@ def _averaged(whole: Span, lengths: list[Any], settings: Settings) -> Fit:
     linear = fit_members(values, ~np.isnan(span.values), periods, bool(settings.trend))
     weights, errors, kernel = _weigh_members(span, linear, periods, settings)
     jumps = _variance_of_jumps(whole, adjusted, of_kind(Breaks, adjustments)[0].limit)
-    noises, loss = _fit_noise(span, linear, weights, errors, kernel, jumps, settings)
-    first, last = _place_members(adjusted, span, linear, weights, kernel)
+    is_direct = _is_open(settings) and is_long_enough(int(np.sum(~np.isnan(span.values))), periods)
+    if is_direct:  # it sets the spread, so the members' volatility would go unused
+        settings = settings._replace(volatility="constant")
+    noises, loss = _fit_noise(span, linear, weights, _scored(errors), kernel, jumps, settings)
+    first, last, filled = _place_members(adjusted, span, linear, weights, kernel)
 
     kept = weights > 0
     losses = RunningMean(np.full(kept.sum(), loss), 1 / _MEMORY[1])
@@ -123,7 +145,41 @@ def _averaged(whole: Span, lengths: list[Any], settings: Settings) -> Fit:
     ranks = replace(ranks, losses=replace(losses, delay=delay))
     noise = replace(noises[0], growth=replace(noises[0].growth, delay=delay))
     start = Model(Scale(), adjustments, first, ranks, noise, Bounds())
-    return Fit(start, end, kernel[0].model.lags.own if kernel else linear.order, values, loss)
+    lags = kernel[0].model.lags.own if kernel else linear.order
+    fit = Fit(start, end, lags, values, loss, filled + span.offset())
+    return _with_direct(fit, span, periods, np.nan_to_num(errors[kept])) if is_direct else fit
+
+
+def _is_open(settings: Settings) -> bool:
+    """Whether the user has left the members and the volatility to be chosen."""
+    is_chosen = is_auto(settings.volatility) and is_auto(settings.lags)
+    return bool(settings.trend) and is_chosen and is_default(settings.estimator)
+
+
+def _with_direct(fit: Fit, span: Span, periods: list[int], errors: Floats) -> Fit:
+    """The members' error k steps ahead is the sum of k one-step errors, each carried on."""
+    count = min(len(span.values) // 2, 1024)
+    responses = np.vstack([member.responses(count) for member in fit.end.members])
+    size = fft.next_fast_len(errors.shape[1] + count, real=True)
+    # Errors about a mean of c cycles that includes them are too small, and later ones larger.
+    factors = {"season": 1.0, "dates": 1.0}
+    for season in of_kind(Season, fit.end.adjustments):
+        factors[season.kind] *= np.sqrt(1 + 2 / max(season.n_cycles - 1, 1))
+    errors = errors * factors["season"]
+    spectra = fft.rfft(fit.end.weights.fitted[:, None] * errors, size)
+
+    def errors_at(step: int) -> Floats:
+        return fft.irfft(np.sum(spectra * fft.rfft(responses[:, :step], size), axis=0), size)
+
+    direct = Direct.fit(span, fit.ordinary, periods, errors_at)
+    direct = replace(direct, moments=direct.moments * [1, factors["dates"]])
+    start, end = (
+        replace(model, revisions=[own], noise=replace(model.noise, shocks=direct.shocks[0]))
+        for model, own in zip(
+            fit[:2], (replace(direct, past=direct.past[:, :0]), direct), strict=True
+        )
+    )
+    return fit._replace(start=start, end=end)
 
 
 Kernel = tuple[KernelMember, Fitted] | None
@@ -150,14 +206,18 @@ def _weigh_members(
             weights = np.append(0 * linear.weights, 1.0)
         weights[-1] += 1e-300  # the noise follows it, so it stays
 
-    errors = errors[:, ~np.isnan(errors).any(axis=0)]
-    errors = errors if errors.size else np.zeros((len(errors), 1))
-    losses = np.mean(errors**2, axis=1) + least
+    losses = np.mean(_scored(errors) ** 2, axis=1) + least
     own = slice(len(families))
     # A faint weight keeps one linear member, which fills in missing values.
     weights[np.argmin(losses[own])] += 1e-12
     weights[own] += linear.is_reserve * (_RESERVE * (losses.min() / losses[own]) ** 6 + 1e-100)
     return weights / weights.sum(), errors, kernel
+
+
+def _scored(errors: Floats) -> Floats:
+    """At the steps where every forecast has one."""
+    errors = errors[:, ~np.isnan(errors).any(axis=0)]
+    return errors if errors.size else np.zeros((len(errors), 1))
 
 
 def _fit_noise(
@@ -196,8 +256,8 @@ def _fit_noise(
 
 def _place_members(
     whole: Span, span: Span, linear: Members, weights: Floats, kernel: Kernel
-) -> tuple[list[Member], list[Member]]:
-    """The members before the first value of the ``whole``, and after the last of ``span``."""
+) -> tuple[list[Member], list[Member], Floats]:
+    """The members before the first value of the ``whole``, after the last; and filled values."""
     filters = linear.filters.weighted(weights[: len(linear.weights)])
     followed, after = filters.follow(span)
     opening = float(whole.values[np.argmax(~np.isnan(whole.values))])
@@ -208,12 +268,12 @@ def _place_members(
         kept = whole.offset(member.keeps)
         first.append(replace(member, model=fitted.models[0], last=opening + kept[0]))
         last.append(replace(member, last=float(followed.filled[-1] + kept[-1])))
-    return first, last
+    return first, last, followed.filled
 
 
 def _variance_of_jumps(whole: Span, adjusted: Span, limit: float) -> float:
     """Jumps that were set aside may come again. A far larger one is more likely a data error."""
-    left = whole.values - adjusted.offset(("season", "effect"))
+    left = whole.values - adjusted.offset(("season", "dates", "effect"))
     is_jump = np.isnan(adjusted.values) & ~np.isnan(left)
     if not is_jump.any():
         return 0.0

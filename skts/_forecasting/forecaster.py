@@ -18,7 +18,8 @@ from .._series.reading import Series, read_series
 from .._storage import Stored, from_plain
 from .._typing import Data, Floats, Seed
 from .._variance import ResidualVarianceEstimator
-from .adjustments.effects import exog_lags_of
+from .._warnings import warn
+from .adjustments.effects import exog_lags_of, same_day_flags
 from .adjustments.seasons import Season
 from .chain import Settings, Span, of_kind
 from .fitting import fit_model
@@ -30,6 +31,7 @@ from .noise import risk
 from .noise.model import ranks
 from .one_step import OneStep, least_positive
 from .reader import Observed, Reader
+from .revisions.direct import Direct
 from .summary import Decomposition, decompose, describe
 
 _STAGED = ("direct", "multistage")
@@ -76,6 +78,10 @@ class Forecaster(Estimator):
     bounds : "auto", None or (low, high), default="auto"
         No forecast or path leaves them, and they leave the mean as it is. "auto" is
         (0, None) until the series has been negative, and keeps small counts whole.
+    holidays : str, sequence of dates or dict, default=None
+        A country such as "US" or "DE-BY", which needs the package ``holidays``; or
+        dates, past and future; or a dict from names to dates, or from dates to names.
+        For daily or finer series. Those to come need no ``exog``.
     target : column label or position, default=None
         The column to forecast, if there are several. A position counts all the table's
         columns. The others are exogenous, and may hold categories.
@@ -130,6 +136,7 @@ class Forecaster(Estimator):
         power: str | float | None = "auto",
         trend: str | bool = "auto",
         bounds: Any = "auto",
+        holidays: Any = None,
         target: Any = None,
         time: Any = None,
         exog_lags: Data = 1,
@@ -144,6 +151,7 @@ class Forecaster(Estimator):
         self.power = power
         self.trend = trend
         self.bounds = bounds
+        self.holidays = holidays
         self.target = target
         self.time = time
         self.exog_lags = exog_lags
@@ -189,13 +197,19 @@ class Forecaster(Estimator):
             )
         if len(data.given.header) - data.given.is_time_a_column == 1:
             check.check_unused(self, "the series has no exogenous column", exog_lags=1)
+        if not self._is_open and self.trend is not True:
+            check.check_unused(
+                self, "estimator, lags or strategy is given without trend=True", holidays=None
+            )
         self._seed = check.check_seed(self.random_state)
         settings = self._settings(reader, data.given.library, len(observed.grid))
         fit = fit_model(reader.span(observed), settings)
 
+        self._check_lag_of_flags(reader, observed.grid)
         self._reader, self._start, self._model = reader, fit.start, fit.end
         self.lags_ = fit.lags.tolist()
-        self.volatility_ = fit.end.noise.volatility.kind
+        is_direct = of_kind(Direct, fit.end.revisions)  # its spread follows recent changes
+        self.volatility_ = "memory" if is_direct else fit.end.noise.volatility.kind
         if kernels := of_kind(KernelMember, fit.end.members):
             self.estimator_ = kernels[0].model.estimator
         else:
@@ -206,6 +220,16 @@ class Forecaster(Estimator):
         if isinstance(self.season, int | np.integer):
             self.seasonal_means_ = sum((s.cycle() for s in seasons), np.zeros(self.season))
         return self
+
+    def _check_lag_of_flags(self, reader: Reader, grid: Floats) -> None:
+        if not isinstance(self.exog_lags, int) or self.exog_lags != 1:
+            return
+        flags = same_day_flags(grid[:, 0], grid[:, 1:])
+        if names := list(dict.fromkeys(reader.exog_sources[j] for j in flags)):
+            warn(
+                f"{names} clearly act on their own date, but exog_lags=1 enters them a step late. "
+                "If they are known in advance, pass exog_lags=0, or a dict with lag 0 for them."
+            )
 
     @cached_property
     def estimator_(self) -> Any:
@@ -242,6 +266,7 @@ class Forecaster(Estimator):
             power=power,
             trend=bool(trend) if is_open or trend else None,
             bounds=bounds,
+            holidays=self.holidays,
             exog=exog_lags_of(self.exog_lags, reader.exog_sources, length),
             schema_of=partial(reader.schema, library),
             seed=self._seed,
@@ -438,7 +463,8 @@ class Forecaster(Estimator):
                     "Pass them as exog, with one row for each step and none missing."
                 )
         calendar = reader.calendar
-        ahead = calendar.ahead(steps) if of_kind(Season, model.adjustments) else calendar.last
+        is_timed = of_kind(Season, model.adjustments) or model.revisions
+        ahead = calendar.ahead(steps) if is_timed else calendar.last
         return model, Span(np.full(steps, np.nan), future, calendar, ahead)
 
     def _is_staged(self, model: Model, steps: int) -> bool:

@@ -1,6 +1,6 @@
 """A fitted forecast, standing at some point of its series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -9,7 +9,7 @@ from .._storage import record
 from .._typing import Floats, Indices
 from .adjustments.scale import Scale
 from .bounds import Bounds
-from .chain import Adjustment, Member, Span, adjust
+from .chain import Adjustment, Member, Revision, Span, adjust
 from .members.weights import Weights
 from .noise.model import Noise
 from .one_step import OneStep
@@ -24,6 +24,7 @@ class Model:
     weights: Weights
     noise: Noise
     bounds: Bounds
+    revisions: list[Revision] = field(default_factory=list)
 
     @property
     def is_linear(self) -> bool:
@@ -55,8 +56,14 @@ class Model:
         variance = size * (self.noise.scales**2 @ shares + doubt) + span.variance
         variance += np.sum(shares * (means - mean) ** 2, axis=0)
 
-        law = OneStep(mean + span.offset(), variance, self.scale, self.noise.shocks, in_force)
-        return law, Model(self.scale, adjustments, members, weights, noise, bounds)
+        span = span._replace(values=values)
+        mean += span.offset()
+        revisions = []
+        for revision in self.revisions:
+            mean, variance, revision = revision.follow(span, mean, variance)
+            revisions.append(revision)
+        law = OneStep(mean, variance, self.scale, self.noise.shocks, in_force)
+        return law, Model(self.scale, adjustments, members, weights, noise, bounds, revisions)
 
     def paths(self, span: Span, ranks: Indices, seed: int, strategy: str) -> Floats:
         """Simulated values, (paths, steps), on the series' own scale.
@@ -91,5 +98,7 @@ class Model:
         paths += self.scale.unbiased(
             mean + span.offset(), np.maximum(estimation - estimation[0], 0)
         )
+        for revision in self.revisions:
+            paths = revision.paths(span, paths)
         values = self.scale.inverse(paths).T
         return self.bounds.confine(values, values).T

@@ -71,14 +71,18 @@ class Reader:
         """For each exogenous column of the grid, the user's; a category has one for each level."""
         return [name for name in self.exog_names for _ in self.levels.get(name, (0, 0))[1:]]
 
-    def schema(self, library: str | None, lags: Lags) -> Schema:
-        """The table that `make_lagged` would give an estimator."""
-        stems = [
+    @property
+    def exog_labels(self) -> list[str]:
+        """The same, with each category's level."""
+        return [
             f"{name}{f'={level}' * (name in self.levels)}"
             for name in self.exog_names
             for level in self.levels.get(name, (0, 0))[1:]
         ]
-        theirs = np.array([f"{stem}_lag{k}" for k in lags.exog for stem in stems])
+
+    def schema(self, library: str | None, lags: Lags) -> Schema:
+        """The table that `make_lagged` would give an estimator."""
+        theirs = np.array([f"{stem}_lag{k}" for k in lags.exog for stem in self.exog_labels])
         target = "y" if self.target_name is None else self.target_name
         names = [f"{target}_lag{k}" for k in lags.own] + theirs[
             slice(None) if lags.is_used is None else lags.is_used

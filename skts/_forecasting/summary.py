@@ -7,18 +7,24 @@ import numpy as np
 from .._local.summary import aligned
 from .._typing import Floats
 from .adjustments.breaks import Breaks
-from .adjustments.seasons import Season, moving_average
-from .chain import of_kind
+from .adjustments.effects import Regression
+from .adjustments.event_days import EventDays
+from .adjustments.seasons import Season, interpolated, moving_average
+from .chain import adjust, of_kind
 from .members.kernel import KernelMember
 from .members.weights import FAMILIES, KERNEL
 from .model import Model
 from .reader import Reader
+from .revisions.direct import Direct
+from .revisions.events import Events
 
+_MOST_EFFECTS, _MOST_ROWS = 20, 5000
 _POWERS = {1.0: "as given", 0.5: "square root", 0.0: "logarithm"}
 _VOLATILITIES = {
     "constant": "constant",
     "lags": "a function of the lags",
     "memory": "follows past squared errors",
+    "direct": "follows recent changes, and the season",
 }
 
 
@@ -27,12 +33,13 @@ class Decomposition(NamedTuple):
 
     scale: str
     trend: Floats
-    seasons: dict[str, Floats]
+    seasons: dict[str, Floats]  # and the effects
     remainder: Floats
 
 
 def describe(model: Model, reader: Reader, lags: list[int], volatility: str) -> str:
     limits = model.bounds
+    volatility = "direct" if of_kind(Direct, model.revisions) else volatility
     seasons = [
         f"{s.length:g} steps, {'drifting' if len(s.table) > 1 else 'fixed'}"
         for s in of_kind(Season, model.adjustments)
@@ -64,7 +71,40 @@ def describe(model: Model, reader: Reader, lags: list[int], volatility: str) -> 
         name = names[KERNEL] if len(model.members) > 1 else "autoregression"
         names[KERNEL] = name + " on changes" * kernel.on_changes
     rows = [(names[k], f"{weights[k]:.0%}") for k in np.argsort(-weights) if weights[k] >= 0.005]
-    return "\n".join([*lines, *aligned([("member", "weight"), *rows])])
+    for direct in of_kind(Direct, model.revisions):
+        first, last = direct.weights[[0, -1]]
+        lines.append(
+            f"Direct regression: {first:.0%} of the forecast at step 1, {last:.0%} from step "
+            f"{2 ** (len(direct.weights) - 1)}; the members share the rest"
+        )
+    return "\n".join([*lines, *aligned([("member", "weight"), *rows]), *_effects(model, reader)])
+
+
+def _effects(model: Model, reader: Reader) -> list[str]:
+    """In the series' own units, about its median. A column's is the range of its effect."""
+    sizes: dict[str, float] = {}
+    median = model.scale.forward(np.nanmedian(reader.past[:, :1], axis=0))
+
+    def change(start: float, end: float) -> float:
+        return float(np.diff(model.scale.inverse(median + np.array([start, end])))[0])
+
+    for regression in of_kind(Regression, model.adjustments):
+        for name, size in zip(
+            reader.exog_sources, regression.sizes(reader.past[-_MOST_ROWS:, 1:]), strict=True
+        ):
+            label = f"{name}, low to high"
+            sizes[label] = max(sizes.get(label, 0.0), change(-size / 2, size / 2))
+    for days, events in zip(
+        of_kind(EventDays, model.adjustments), of_kind(Events, model.revisions), strict=True
+    ):
+        names = [name + f", day {k:+d}" * (k != 0) for name, k in days.kinds]
+        names += [f"{reader.exog_labels[j]}, when unusual" for j in days.flags]
+        seen = np.flatnonzero(~np.isnan(events.effects))
+        sizes |= {names[k]: change(0, events.effects[k]) for k in seen}
+    rows = sorted(
+        ((name, size) for name, size in sizes.items() if size), key=lambda row: -abs(row[1])
+    )
+    return aligned([("effect", "size"), *rows[:_MOST_EFFECTS]]) if rows else []
 
 
 def decompose(model: Model, reader: Reader) -> Decomposition:
@@ -72,7 +112,15 @@ def decompose(model: Model, reader: Reader) -> Decomposition:
     history = reader.history()
     found = of_kind(Season, model.adjustments)
     seasons = {f"season of {s.length:g}": s.at(reader.calendar, history.every) for s in found}
-    left = model.scale.forward(history.grid[:, 0]) - sum(seasons.values())
+    values = model.scale.forward(history.grid[:, 0])
+    span = adjust(model.adjustments, reader.span(history)._replace(values=values))[0]
+    if of_kind(Regression, model.adjustments):
+        seasons["exogenous"] = span.offset(("effect",))
+    for events in of_kind(Events, model.revisions):
+        left = np.where(span.events < 0, values - sum(seasons.values()), np.nan)
+        ordinary = interpolated(left) + sum(seasons.values())
+        seasons["events"] = events.follow(span, ordinary, 0 * ordinary)[0] - ordinary
+    left = values - sum(seasons.values())
     width = max([len(left) ** 0.5, *(min(s.length, len(left) / 2) for s in found)])
     trend = moving_average(moving_average(left, width), width / 2)
     return Decomposition(_scale_name(model), trend, seasons, left - trend)

@@ -43,7 +43,7 @@ def _bootstrap(model: Any, state: State) -> None:
     state.update(cv_gap_=0)
 
 
-@_upgrades(Forecaster)
+@_upgrades(Forecaster, holidays=None)
 def _forecaster(model: Any, state: State) -> None:
     for name in ("_model", "_start"):
         state[name] = state[name] and _chain(state[name])
@@ -71,7 +71,7 @@ def _chain(old: State) -> State:
             {
                 "record": "kernel member",
                 "model": regression,
-                "keeps": ("effect",) if kernel["is_adjusted"] else ("effect", "season"),
+                "keeps": ("effect",) if kernel["is_adjusted"] else ("effect", "season", "dates"),
                 "is_exact": average is None,
                 "on_changes": kernel["on_changes"],
                 "last": kernel["last"],

@@ -88,7 +88,7 @@ class ForecastDisplay:
 
 
 class DecompositionDisplay:
-    """A series as trend, seasons and remainder, on the scale that a `Forecaster` chose.
+    """A series as trend, seasons, effects and remainder, on the scale that a `Forecaster` chose.
 
     Attributes
     ----------

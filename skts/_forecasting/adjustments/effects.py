@@ -12,6 +12,7 @@ from ..._validation import check_lags
 from ..chain import Span
 
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # quantiles; study: `hourly_load`
+_CLEAR = 6.0  # standard errors
 
 
 @record("lags")
@@ -23,6 +24,11 @@ class Lags(NamedTuple):
     @property
     def depth(self) -> int:
         return int(max(self.own.max(initial=1), self.exog[-1]))
+
+    def at_lag_zero(self, n_columns: int) -> Indices:
+        """The exogenous columns that are known in advance."""
+        is_used = np.ones(n_columns, bool) if self.is_used is None else self.is_used[:n_columns]
+        return np.flatnonzero(is_used & (self.exog[0] == 0))
 
     def of_exog(self, exog: Floats) -> Floats:
         """For every step, the exogenous columns at their lags."""
@@ -52,6 +58,29 @@ def exog_lags_of(exog_lags: Any, sources: list[Any], length: int) -> Lags:
     own = [checked(exog_lags[source]) for source in sources]
     every = np.unique(np.concatenate(own))
     return Lags(np.empty(0, np.intp), every, np.array([k in lags for k in every for lags in own]))
+
+
+def same_day_flags(values: Floats, exog: Floats) -> Indices:
+    """The 0-1 columns that clearly act at lag 0, and far less at lag 1."""
+    found = []
+    for j, flag in enumerate(exog.T):
+        if len(values) < 20 or not np.isin(flag[~np.isnan(flag)], (0, 1)).all():
+            continue
+        table = np.column_stack(
+            [flag[2:], flag[1:-1], flag[:-2], values[1:-1], values[:-2], values[2:]]
+        )
+        table = table[~np.isnan(table).any(axis=1)]
+        if len(table) < 12:
+            continue
+        table -= table.mean(axis=0)
+        X, y = table[:, :-1], table[:, -1]
+        inverse = np.linalg.pinv(X.T @ X)
+        slopes = inverse @ (y @ X)
+        error = np.sqrt(inverse[0, 0] * np.sum((y - X @ slopes) ** 2) / (len(y) - 6))
+        later = slopes[1] + slopes[3] * slopes[0]  # the whole effect one step on
+        if abs(slopes[0]) > max(_CLEAR * error, 2 * abs(later)):
+            found.append(j)
+    return np.array(found, np.intp)
 
 
 @record("regression")
@@ -116,6 +145,14 @@ class Regression:
         table, filled = self.table(span.exog)
         after = replace(self, recent=filled[-len(self.recent) :].copy())
         return span.less("effect", (table - self.centre) @ self.slopes), after
+
+    def sizes(self, exog: Floats) -> Floats:
+        """For each column, the range of its effect over these rows, with the others held still."""
+        still = np.tile(np.nanmedian(exog, axis=0), (len(exog), 1))
+        tables = (
+            self.table(np.where(own, exog, still))[0] for own in np.eye(exog.shape[1], dtype=bool)
+        )
+        return np.array([np.ptp(table[self.lags.exog[-1] :] @ self.slopes) for table in tables])
 
     def table(self, exog: Floats) -> tuple[Floats, Floats]:
         whole = np.vstack([self.recent, exog])

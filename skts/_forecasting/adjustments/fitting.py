@@ -14,7 +14,7 @@ from ..noise.model import volatility_clusters
 from .breaks import Breaks
 from .effects import Regression
 from .season_search import fit_seasons, steps_in
-from .seasons import Season, cells, interpolated, n_phases_of
+from .seasons import Season, cells, clock_of, interpolated, n_phases_of
 
 _HEAVY_TAILED = 4.0  # where volatility clusters, a jump must be this much larger to be held back
 
@@ -59,7 +59,7 @@ def _without_breaks(span: Span, lengths: list[Any]) -> Floats:
     rough = np.zeros(len(values))
     filled = interpolated(values)
     for length in lengths:
-        cycles, phases = cells(calendar.season_clock(steps, length), length, n_phases_of(length))
+        cycles, phases = cells(clock_of(calendar, steps, length), length, n_phases_of(length))
         width = min(steps_in(length, calendar, steps), 201) | 1
         deviations = filled - rough - median_filter(filled - rough, width, mode="mirror")
         table = np.full((cycles.max() + 1, phases.max() + 1), np.inf)

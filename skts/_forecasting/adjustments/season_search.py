@@ -9,10 +9,10 @@ from scipy import signal, special
 from ..._series.calendar import Calendar, Steps
 from ..._typing import Floats, Indices
 from ..._validation import is_auto
-from .seasons import Season, fit_season, interpolated
+from .seasons import MONTH, Season, clock_of, fit_season, interpolated
 
 # Standard errors of evidence that a season needs. Study: `m3`.
-_IF_GIVEN, _IF_DATED = 1.0, 1.8
+_IF_GIVEN, _IF_DATED, _IF_MONTH = 1.0, 1.8, 4.0
 # The chance of such a pattern in an autoregression, below which a length is a candidate.
 _IF_USUAL, _IF_UNUSUAL = 2e-3, 1e-7
 _USUAL_LENGTHS = (4, 7, 12, 24, 52, 168)
@@ -44,12 +44,14 @@ def check_season(season: Any, n_values: int, calendar: Calendar, steps: Steps) -
 
 
 def candidates(values: Floats, calendar: Calendar, steps: Steps) -> list[Any]:
-    """A day, a week and a year of the calendar; with no dates, what the values suggest."""
+    """A day, a week, a month and a year of the calendar; with no dates, what the values suggest."""
     if calendar.grid is None or not calendar.is_dated:
         return _from_values(values[-_MOST_VALUES:])
     lengths = [round(days * calendar.grid.per_day, 2) for days in (1, 7, 365.25)]
     is_whole = [length % 1 == 0 for length in lengths[:2]] + [True]
     lengths = [int(k) if k % 1 == 0 else k for k, ok in zip(lengths, is_whole, strict=True) if ok]
+    if calendar.grid.per_day == 1:
+        lengths.insert(-1, MONTH)
     n_values = int(np.count_nonzero(~np.isnan(values)))
     return [
         k
@@ -64,8 +66,10 @@ def fit_seasons(
     """The seasons that help, shortest first."""
     seasons, total = [], np.zeros(len(values))
     for length in lengths:
-        found = fit_season(values - total, calendar.season_clock(steps, length), length)
-        if found.evidence > (_IF_GIVEN if are_given else _IF_DATED):
+        found = fit_season(values - total, clock_of(calendar, steps, length), length)
+        if found.evidence > (
+            _IF_GIVEN if are_given else _IF_MONTH if length == MONTH else _IF_DATED
+        ):
             seasons.append(found.season)
             total += found.values
     return seasons

@@ -13,7 +13,9 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
 from ..._series.calendar import Calendar, Steps
+from ..._series.grids import Even
 from ..._storage import record
+from ..._tables import DAY
 from ..._typing import Floats, Indices
 from ..chain import Span
 
@@ -21,6 +23,7 @@ from ..chain import Span
 _DRIFT_FACTORS = (8.0, 4.0, 2.0, 1.0)
 _PHASE_BANDWIDTHS = (1 / 200, 1 / 60, 1 / 20)  # as shares of a cycle
 _MOST_PHASES = 1440
+MONTH = 30.44  # in days
 
 
 @record("season")
@@ -30,9 +33,17 @@ class Season:
     table: Floats  # (cycles, phases); the last cycle holds from then on
     noise: float = 0.0  # the variance that the pattern's own error adds
     follows_calendar: bool = True  # in format 1, a phase was a count of steps
+    follows_dates: bool = False  # in format 2, a year was 365.25 days and drifted over the dates
+    n_cycles: float = np.inf  # how many, in effect, each phase's mean rests on
+
+    @property
+    def kind(self) -> str:
+        """No fixed lag can follow a month or a year of days."""
+        return "dates" if self.length % 1 or self.length % 365.25 == 0 else "season"
 
     def at(self, calendar: Calendar, steps: Steps) -> Floats:
         clock = calendar.season_clock(steps, self.length) if self.follows_calendar else steps.ticks
+        clock = clock_of(calendar, steps, self.length) if self.follows_dates else clock
         cycles, phases = cells(clock, self.length, self.table.shape[1])
         return self.table[np.minimum(cycles, len(self.table) - 1), phases]
 
@@ -41,13 +52,45 @@ class Season:
         return self.table[-1, cells(np.arange(self.length), self.length, self.table.shape[1])[1]]
 
     def follow(self, span: Span) -> tuple[Span, "Season"]:
-        return span.less("season", self.at(span.calendar, span.steps), self.noise), self
+        return span.less(self.kind, self.at(span.calendar, span.steps), self.noise), self
 
 
 class Found(NamedTuple):
     season: Season
     values: Floats  # at the steps that it was fitted to
     evidence: float  # in standard errors
+
+
+def clock_of(calendar: Calendar, steps: Steps, length: float) -> Any:
+    """`Calendar.season_clock`; but a year or a month keeps to the dates, in fractional counts."""
+    grid = calendar.grid
+    days = length / grid.per_day if isinstance(grid, Even) and calendar.is_dated else 0.0
+    is_year = abs(days - 365.25) < 0.2
+    if grid is None or not (is_year or days == MONTH):
+        return calendar.season_clock(steps, length)
+    times = grid.times(np.append(calendar.first_slot, steps.slots)) / DAY
+    cycles = _years(times, grid.per_day == 1 / 7) if is_year else _months(times)
+    return length * (cycles[1:] - cycles[0])
+
+
+def _years(times: Floats, are_weeks: bool) -> Floats:
+    """Years since 1970. A leap day is 28 February again, and week 53 is week 52."""
+    if are_weeks:  # a week belongs to the year of its Thursday
+        times = (times + 3) // 7 * 7
+    years = np.floor(times).astype(np.int64).astype("M8[D]").astype("M8[Y]")
+    start, end = ((years + k).astype("M8[D]").astype(np.int64) for k in (0, 1))
+    days = times - start
+    if are_weeks:
+        return years.astype(np.int64) + np.minimum(days // 7, 51) / 52
+    return years.astype(np.int64) + (days - ((end - start == 366) & (days >= 59))) / 365
+
+
+def _months(times: Floats) -> Floats:
+    """Months since 1970, each of 30 phases: days 1 to 29, and the last day."""
+    dates = np.floor(times).astype(np.int64).astype("M8[D]")
+    months = dates.astype("M8[M]")
+    days = np.minimum((dates - months).astype(np.int64), 28)
+    return months.astype(np.int64) + np.where((dates + 1).astype("M8[M]") > months, 29, days) / 30
 
 
 def cells(clock: Indices, length: float, n_phases: int) -> tuple[Indices, Indices]:
@@ -58,6 +101,8 @@ def cells(clock: Indices, length: float, n_phases: int) -> tuple[Indices, Indice
 
 def n_phases_of(length: float) -> int:
     """Neighbouring steps of a very long season share a phase."""
+    if length % 365.25 == 0:  # a year of 365 days, in up to four parts each
+        return 365 * min(int(length / 365.25), 4)
     return (
         int(length)
         if length % 1 == 0 and length <= 10 * _MOST_PHASES
@@ -137,7 +182,15 @@ def fit_season(values: Floats, clock: Indices, length: float) -> Found:
         np.mean(errors[0] ** 2) - np.mean(errors[1] ** 2),
         (np.mean(np.diff(errors[0]) ** 2) - np.mean(np.diff(errors[1]) ** 2)) / 2,
     )
-    season = Season(length, table[-1:] if drift == np.inf else table, max(float(min(excess)), 0.0))
+    noise = max(float(min(excess)), 0.0)
+    season = Season(
+        length,
+        table[-1:] if drift == np.inf else table,
+        noise,
+        True,
+        True,
+        n_cycles * max(2.5 * blur, 1),
+    )
     return Found(season, table[all_cycles, all_phases], _evidence(deviations, fitted))
 
 

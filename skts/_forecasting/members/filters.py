@@ -103,6 +103,11 @@ class Filters:
         values[:, :depth], values[:, depth:] = recent, constants[:, None]
         for step, push in enumerate(pushes[:count]):
             values[:, depth + step] += push
+        if count > _MOST_DIRECT_STEPS and depth <= count and not recent.any():
+            for own, slopes in zip(values, self.slopes, strict=True):  # the same, in compiled code
+                polynomial = np.bincount(np.append(0, self.lags), np.append(1, -slopes))
+                own[depth:] = lfilter([1.0], polynomial, own[depth:])
+            return values[:, depth:]
         for t in range(depth, depth + count):
             values[:, t] += np.einsum("ml,ml->m", self.slopes, values[:, t - self.lags])
         return values[:, depth:]

@@ -46,7 +46,7 @@ def fit_kernel(
         return None
 
     learns_seasons = has_exog and reached == periods and not (is_asked or on_changes)
-    keeps = ("effect", "season") if learns_seasons else ("effect",)
+    keeps = ("effect", "season", "dates") if learns_seasons else ("effect",)
     target = span.values + span.offset(keeps)
     if on_changes:
         target = np.append(np.nan, np.diff(target))
