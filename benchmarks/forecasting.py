@@ -136,40 +136,6 @@ def forecast_nonlinear() -> Table:
         yield name, *np.sqrt(replicate(_nonlinear_errors, 16, name).mean(axis=0))
 
 
-def _day_ahead(day: int, table: Any) -> list[float]:
-    from statsforecast.models import MSTL
-
-    end = 24 * (160 + 15 * day)  # from June to December, and on every day of the week
-    past, future = table[:end], table[end : end + 24]
-    with_columns = Forecaster(target="demand", exog_lags=0, random_state=0).fit(past)
-    by_hand = Forecaster(
-        lags=[1, 2, 24, 25, 168, 169], strategy="recursive", target="demand", exog_lags=0
-    )
-    forecasts = [
-        with_columns.forecast(24, exog=future),
-        by_hand.fit(past).forecast(24, exog=future),
-        Forecaster(random_state=0).fit(past["demand"]).forecast(24),
-        MSTL([24, 168]).forecast(past["demand"].to_numpy(), 24)["mean"],
-        past["demand"].to_numpy()[-168:-144],
-    ]
-    return [np.abs(np.asarray(f) - future["demand"].to_numpy()).mean() for f in forecasts]
-
-
-@study
-def hourly_load() -> Table:
-    yield "forecast", "MAE, GW"
-    names = (
-        "skts, with temperature and working day",
-        "the same, on six given lags",
-        "skts, alone",
-        "MSTL",
-        "the same hour last week",
-    )
-    yield from zip(
-        names, replicate(_day_ahead, 14, real_series.hourly_load()).mean(axis=0), strict=True
-    )
-
-
 def _found(seed: int, criterion: str) -> list[bool]:
     linear = lfilter([1], [1, -0.6, 0.3], np.random.default_rng(seed).normal(size=300))
     sine = datasets.make_sine(random_state=seed).series

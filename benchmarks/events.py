@@ -1,0 +1,90 @@
+"""Forecasts with holidays and weather, beside regressions that are given the same."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.ensemble import HistGradientBoostingRegressor
+
+from skts import Forecaster
+
+from . import real_series
+from .feature_tables import read_file
+from .harness import Table, covers, percent, replicate, study
+from .published import daily_births
+
+
+def _dummies(series: Any, cut: int) -> Any:
+    """Least squares on the last three years: a trend, weekdays, the season and each holiday."""
+    import holidays
+
+    dates = series.index
+    angles = 2 * np.pi * np.outer(dates.day_of_year, [1, 2, 3, 4]) / 365.25
+    calendar = holidays.country_holidays("US", years=set(dates.year))
+    labels = pd.DataFrame({"day": dates.day_name(), "name": [calendar.get(d) for d in dates]})
+    X = np.column_stack(
+        [np.arange(len(dates)), np.sin(angles), np.cos(angles), pd.get_dummies(labels)]
+    )
+    rows = slice(cut - 1096, cut)
+    return X[cut:] @ np.linalg.lstsq(X[rows].astype(float), series.to_numpy()[rows])[0]
+
+
+def _prophet(past: Any, dates: Any) -> Any:
+    from prophet import Prophet
+
+    model = Prophet(uncertainty_samples=0).add_country_holidays("US")
+    model.fit(pd.DataFrame({"ds": past.index, "y": past.to_numpy()}))
+    return model.predict(pd.DataFrame({"ds": dates}))["yhat"]
+
+
+def _quarter(k: int, births: Any) -> list[float]:
+    cut = len(births) - 90 * (k + 1)
+    past, future = births[:cut], births[cut : cut + 90]
+    forecasts = [
+        Forecaster(holidays=h, random_state=0).fit(past).forecast(90) for h in ("US", None)
+    ]
+    forecasts += [_dummies(births[: cut + 90], cut), _prophet(past, future.index)]
+    return [np.abs(np.asarray(f) - future.to_numpy()).mean() for f in forecasts]
+
+
+@study
+def holiday_births() -> Table:
+    yield "forecast", "MAE"
+    names = '`holidays="US"`', "no holidays", "a regression on dummies", "Prophet, with holidays"
+    yield from zip(names, replicate(_quarter, 8, daily_births()).mean(axis=0), strict=True)
+
+
+def _bikes() -> Any:
+    table = read_file("bikeshare")
+    dates = pd.Timestamp("2011") + pd.to_timedelta(24 * (table.day - 1) + table.hr, unit="h")
+    table = table.set_axis(pd.DatetimeIndex(dates))
+    table["rain"] = 1.0 * table.weathersit.astype(str).str.contains("rain|3|4")
+    table = table[["bikers", "temp", "hum", "rain", "workingday"]].asfreq("h")
+    return table.fillna({"bikers": 0}).ffill()
+
+
+def _day(k: int, table: Any, stride: int) -> list[float]:
+    """Both are fitted at each origin."""
+    cut = len(table) - 24 * (stride * k + 1)
+    y, future = table.iloc[:, 0], table[cut : cut + 24]
+    model = Forecaster(target=y.name, exog_lags=0, random_state=0).fit(table[:cut])
+    bounds = np.asarray(model.forecast_interval(24, 0.9, exog=future))
+    X = table.iloc[:, 1:].assign(hour=table.index.hour, weekday=table.index.day_of_week)
+    X = X.assign(**{f"lag{lag}": y.shift(lag) for lag in (24, 48, 168)})
+    X = X.assign(**{f"mean{w}": y.shift(24).rolling(w).mean() for w in (24, 168)})
+    boosting = HistGradientBoostingRegressor(random_state=0).fit(X[:cut], y[:cut])
+    actual = future[y.name].to_numpy()
+    forecasts = model.forecast(24, exog=future), boosting.predict(X[cut : cut + 24])
+    errors = [np.abs(np.asarray(f) - actual).mean() for f in forecasts]
+    return [*errors, covers(bounds, actual).mean(), np.diff(bounds).mean()]
+
+
+@study
+def hourly_load() -> Table:
+    yield "series", "MAE", "boosting's", "90% coverage", "width"
+    for name, table, stride in (
+        ("bike rentals", _bikes(), 3),
+        ("demand, GW", real_series.hourly_load(), 9),
+    ):
+        ours, theirs, coverage, width = replicate(_day, 19, table, stride).T
+        yield name, ours.mean(), theirs.mean(), percent(coverage), width.mean()
