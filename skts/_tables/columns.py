@@ -52,6 +52,13 @@ class Column:
         for row in np.flatnonzero(self.missing).tolist():
             cells[row] = BLANK
         places = {cell: k for k, cell in enumerate(dict.fromkeys(cells))}
+        for label in places:
+            if isinstance(label, str) and label.strip() != label and label.strip() in places:
+                warn(
+                    f"Column {self.name!r} has both {label.strip()!r} and {label!r}, which are "
+                    "kept apart. If they are one label, strip the spaces."
+                )
+                break
         return list(map(_plain, places)), np.fromiter(
             map(places.__getitem__, cells), np.intp, len(cells)
         )

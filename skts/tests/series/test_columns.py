@@ -163,3 +163,9 @@ def test_a_thirteenth_month_is_no_week():
     labels = [f"{y}-{m:02}" for y in (2020, 2021) for m in range(1, 13)]
     with pytest.raises(ValueError, match="'2021-13' in row 24"):
         make_lagged(pd.Series(np.arange(25.0), [*labels, "2021-13"]))
+
+
+def test_labels_that_differ_by_spaces_alone_are_pointed_out():
+    table = pd.DataFrame({"y": np.sin(np.arange(40)), "kind": ["a", "b"] * 19 + ["a", " b "]})
+    with pytest.warns(UserWarning, match="strip the spaces"):
+        Forecaster(target="y").fit(table)
