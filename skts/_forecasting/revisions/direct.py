@@ -39,6 +39,7 @@ class Direct:
     moments: Floats  # ... the mean and standard deviation of the errors over their scale, ...
     shocks: list[Shocks]  # ... and their shape
     past: Floats  # (3, steps), as `Columns` takes it, with gaps filled in
+    usual: float = np.inf  # more variance than this in the members' first step is due to a gap
 
     @classmethod
     def fit(
@@ -76,10 +77,11 @@ class Direct:
         after = replace(self, past=np.hstack([self.past, added]))
         origins = self.past.shape[1] - 1 + np.arange(len(mean))
         revised, std = self._revised(after.past, origins, np.ones_like(origins), mean - known)
+        revised_variance = std**2 + np.maximum(variance - self.usual, 0)
         is_ready = origins >= _warm_up(self.short, self.long)
         return (
             np.where(is_ready, revised + known, mean),
-            np.where(is_ready, std**2, variance),
+            np.where(is_ready, revised_variance, variance),
             after,
         )
 
@@ -95,6 +97,7 @@ class Direct:
         if len(steps) > (last := 2 ** len(self.weights) - 1):  # then it grows as the members' does
             spreads = paths[:, last - 1 :].std(axis=0) + 1e-300
             std[last - 1 :] *= np.maximum(spreads / spreads[0], 1)
+        std = np.sqrt(std**2 + max(paths[:, 0].var() - self.usual, 0))
         groups = self._groups(steps)
         shocks = np.array([own.even(len(paths)) for own in self.shocks[: groups[-1] + 1]])
         revised = np.empty(paths.T.shape)

@@ -198,3 +198,10 @@ def test_a_skewed_seasonal_series_is_forecast_by_its_mean(rng):
     assert np.mean(model.forecast(24) - mean[-24:]) == pytest.approx(
         1, abs=0.12
     )  # the median is 0.69
+
+
+def test_a_gap_widens_the_direct_interval(hourly):
+    before = fit(hourly[:1000]).forecast_variance(1).iloc[0]
+    after = fit(hourly[:1000]).update(hourly[1000:1020] * np.nan).forecast_variance(1).iloc[0]
+    assert before < 2
+    assert after == pytest.approx((1 - 0.81**21) / 0.19, rel=0.3)
