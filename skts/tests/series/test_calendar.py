@@ -313,3 +313,25 @@ def test_a_series_may_start_in_the_hour_that_repeats(rng):
     y = pd.Series(dates.hour + 0.1 * rng.normal(size=480), dates)
     found = Forecaster(random_state=0).fit(y).forecast(4)
     assert_allclose(found, found.index.hour, atol=1)
+
+
+def test_a_tenth_of_the_stamps_may_be_well_off_the_hour():
+    dates = every("h")[:KNOWN]
+    late = dates + pd.to_timedelta(20 * (np.arange(KNOWN) % 10 == 3), unit="min")
+    found = Forecaster(lags=1).fit(pd.Series(np.sin(np.arange(KNOWN)), late)).forecast(2)
+    assert_array_equal(found.index, every("h")[KNOWN : KNOWN + 2])
+
+
+def test_monthly_exog_is_matched_when_a_holiday_moves_its_date(rng):
+    table = pd.DataFrame(rng.normal(size=(42, 2)), every("MS")[:42], columns=["y", "x"])
+    model = Forecaster(lags=1, target="y", exog_lags=0, random_state=0).fit(table[:40])
+    moved = table[40:].set_axis(table.index[40:] + pd.Timedelta(days=2))
+    assert_array_equal(model.forecast(2, exog=moved), model.forecast(2, exog=table[40:]))
+
+
+def test_no_lag_reaches_across_an_outage_in_irregular_times(rng):
+    seconds = np.cumsum(rng.uniform(20, 100, 100)) + 86_400 * (np.arange(100) >= 50)
+    series = pd.Series(np.arange(100.0), pd.Timestamp("2021") + pd.to_timedelta(seconds, unit="s"))
+    with pytest.warns(UserWarning, match="no regular grid"):
+        y = make_lagged(series, [5])[1]
+    assert_array_equal(y, [*range(5, 50), *range(55, 100)])
