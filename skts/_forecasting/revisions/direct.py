@@ -98,27 +98,25 @@ class Direct:
             spreads = paths[:, last - 1 :].std(axis=0) + 1e-300
             std[last - 1 :] *= np.maximum(spreads / spreads[0], 1)
         std = np.sqrt(std**2 + max(paths[:, 0].var() - self.usual, 0))
-        groups = self._groups(steps)
+        groups = np.minimum(np.log2(steps).astype(np.intp), len(self.weights) - 1)
         shocks = np.array([own.even(len(paths)) for own in self.shocks[: groups[-1] + 1]])
         revised = np.empty(paths.T.shape)
         np.put_along_axis(revised, np.argsort(paths.T, axis=1), shocks[groups], axis=1)
         return mean + known + std * revised.T
 
-    def _groups(self, steps: Indices) -> Indices:
-        return np.minimum(np.log2(steps).astype(np.intp), len(self.weights) - 1)
-
     def _revised(
         self, past: Floats, origins: Indices, steps: Indices, mean: Floats
     ) -> tuple[Floats, Floats]:
         columns = Columns(past, self.short, self.long)
-        groups = self._groups(steps)
         base, rows = columns.rows(origins, steps)
-        own = base + np.sum(rows * self.slopes[groups], axis=1)
-        # Each group's figures belong to its middle step.
+        # Each group's figures belong to its middle step, and are interpolated between.
         middles = np.log(1.5 * 2.0 ** np.arange(len(self.weights)) - 0.5)
-        weight, bias, std = (
-            np.interp(np.log(steps), middles, v) for v in (self.weights, *self.moments.T)
+        mixing = np.column_stack(
+            [np.interp(np.log(steps), middles, own) for own in np.eye(len(middles))]
         )
+        own = base + np.sum(rows * (mixing @ self.slopes), axis=1)
+        weight = mixing @ self.weights
+        bias, std = (mixing @ self.moments).T
         scale = columns.scale(origins, steps, self.phase_share)
         return mean + weight * (own - mean) + bias * scale, std * scale
 
