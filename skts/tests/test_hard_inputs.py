@@ -241,7 +241,7 @@ def test_missing_values_and_text_are_named(model, rng):
         model.fit(np.vstack([X[1:], [np.nan]]), y)
     with pytest.raises(ValueError, match="y contains NaN"):
         model.fit(X, np.append(y[1:], np.nan))
-    for column in ("text", pd.Timestamp("2020")):
+    for column in ([f"remark {k}" for k in range(40)], pd.Timestamp("2020")):
         with pytest.raises(ValueError, match="'note'"):
             model.fit(pd.DataFrame({"x": X[:, 0], "note": column}), y)
     with pytest.raises(ValueError, match="NaN"):
@@ -348,7 +348,7 @@ def test_values_are_never_joined_across_a_gap(any_class):
     ("bad", "message"),
     [
         (pd.Series(range(4), pd.to_datetime(["2020", "2021", "2021", "2022"])), "date, 2021"),
-        (pd.DataFrame({"v": range(9), "note": "a"}), "'note'"),
+        (pd.DataFrame({"v": range(9), "note": list("abcdefghi")}), "'note'"),
         (pd.DataFrame({"v": range(9), "when": pd.Timestamp("2020")}), "'when'"),
         ([1.0, 2.0], "length 2"),
     ],

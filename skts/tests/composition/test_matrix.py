@@ -1,5 +1,7 @@
 """Each class that wraps, by each wrapper: the unwrapped result, or a clear refusal."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -45,7 +47,7 @@ WRAPPERS = {
 }
 MEANS = {
     "smoother": LocalLinearRegressor(),
-    "additive": AdditiveIVRegressor(1.0, shrinkage=1.0, backfit=2),
+    "additive": AdditiveIVRegressor(1.0, shrinkage=1.0, backfit=1),
     "foreign": LinearRegression(),
 }
 OF_A_MEAN = {
@@ -61,6 +63,11 @@ OF_A_VARIANCE = {
 }
 
 
+@cache
+def unwrapped(use, inner):
+    return np.asarray(OF_A_MEAN[use](MEANS[inner]))
+
+
 @pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 @pytest.mark.parametrize("wrapper", WRAPPERS)
 @pytest.mark.parametrize("inner", MEANS)
@@ -71,7 +78,8 @@ def test_a_wrapped_mean(use, inner, wrapper):
         with pytest.raises(ValueError, match=r"is frozen.*Take off the FrozenEstimator"):
             result(wrapped)
         return
-    found, expected = (np.asarray(result(model)) for model in (wrapped, MEANS[inner]))
+    found = np.asarray(result(wrapped))
+    expected = unwrapped(use, inner)
     if "frozen" in wrapper and inner != "smoother":
         # Nothing tells that it was fitted to these very rows, so its errors are taken as they are.
         assert np.diff(found).mean() == pytest.approx(np.diff(expected).mean(), rel=0.2)

@@ -152,7 +152,9 @@ def test_every_library_keeps_its_names(rng, make):
 @pytest.mark.parametrize("strategy", ["simulation", "multistage"])
 @pytest.mark.parametrize("library", [pd, pl])
 def test_a_forecaster_names_its_lags(rng, library, strategy):
-    values, select = rng.normal(size=100), make_column_transformer(("passthrough", ["r_lag1"]))
+    values = rng.choice([-1.0, 1.0], 100)  # so no path strays to where the two lines take over
+    values *= rng.uniform(0.9, 1, 100)
+    select = make_column_transformer(("passthrough", ["r_lag1"]))
     series = pd.Series(values, name="r") if library is pd else pl.Series("r", values)
     options = {"strategy": strategy, "volatility": "constant", "random_state": 0}
     picked = Forecaster(make_pipeline(select, LinearRegression()), lags=2, **options).fit(series)
