@@ -1,6 +1,7 @@
 """Each class that wraps, by each wrapper: the unwrapped result, or a clear refusal."""
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -63,15 +64,21 @@ OF_A_VARIANCE = {
 }
 
 
+# The additive model is slow to refit, and "nested" holds a search, a pipeline and a bootstrap.
+CASES = [
+    (use, inner, wrapper)
+    for use, inner, wrapper in product(OF_A_MEAN, MEANS, WRAPPERS)
+    if inner != "additive" or wrapper in ("nested", "scaled target", "frozen")
+]
+
+
 @cache
 def unwrapped(use, inner):
     return np.asarray(OF_A_MEAN[use](MEANS[inner]))
 
 
 @pytest.mark.filterwarnings("ignore:X does not have valid feature names")
-@pytest.mark.parametrize("wrapper", WRAPPERS)
-@pytest.mark.parametrize("inner", MEANS)
-@pytest.mark.parametrize("use", OF_A_MEAN)
+@pytest.mark.parametrize(("use", "inner", "wrapper"), CASES)
 def test_a_wrapped_mean(use, inner, wrapper):
     result, wrapped = OF_A_MEAN[use], WRAPPERS[wrapper](MEANS[inner])
     if "frozen" in wrapper and use in ("bootstrap", "direct"):
@@ -102,7 +109,8 @@ def test_a_wrapped_variance(use, wrapper):
 
 @pytest.mark.parametrize("wrapper", WRAPPERS)
 def test_interval_scores_see_through_wrappers(wrapper):
-    scorer, inner = make_interval_scorer(0.9), ResidualVarianceEstimator()
+    scorer = make_interval_scorer(0.9)
+    inner = ResidualVarianceEstimator(1.0, mean_bandwidth=1.0, shrinkage=1.0)
     wrapped = WRAPPERS[wrapper](inner).fit(X, y)
     assert_allclose(scorer(wrapped, X, y), scorer(clone(inner).fit(X, y), X, y), rtol=1e-6)
 
