@@ -7,8 +7,9 @@ import numpy as np
 from sklearn.base import clone
 
 from .. import _validation as check
+from .._forecasting.access import forecast_over
 from .._forecasting.adjustments.season_search import candidates, steps_in
-from .._forecasting.forecaster import Forecaster, forecast_over
+from .._forecasting.forecaster import Forecaster
 from .._forecasting.reader import Reader
 from .._panel.batches import each_series
 from .._panel.forecaster import PanelForecaster, prepared, seeded

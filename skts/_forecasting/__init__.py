@@ -10,6 +10,7 @@ Read `chain` (the interfaces), then `model` (the parts in use) and `fitting` (ho
 `forecaster` is the estimator, and `reader` stands between it and the user's tables.
 """
 
-from .forecaster import Forecaster, components, recent_past
+from .access import components, recent_past
+from .forecaster import Forecaster
 
 __all__ = ["Forecaster", "components", "recent_past"]

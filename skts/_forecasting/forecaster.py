@@ -3,7 +3,6 @@
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Self
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from sklearn.utils import Tags
@@ -12,10 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 from .. import _validation as check
 from .._base import Estimator, Role, atomic, public
 from .._composition import check_mean
-from .._series.calendar import Calendar
 from .._series.observations import read_observations
 from .._series.reading import Series, read_series
-from .._storage import Stored, from_plain
+from .._storage import Stored
 from .._typing import Data, Floats, Seed
 from .._variance import ResidualVarianceEstimator
 from .._warnings import warn
@@ -30,18 +28,16 @@ from .model import Model
 from .noise import risk
 from .noise.model import ranks
 from .one_step import OneStep, least_positive
+from .path_cache import remembered
 from .reader import Observed, Reader
 from .revisions.direct import Direct
-from .summary import Decomposition, decompose, describe
+from .summary import describe
 
 _STAGED = ("direct", "multistage")
 _STRATEGIES = ("simulation", "recursive", *_STAGED)
 _VOLATILITIES = ("auto", "constant", "lags", "memory")
 _MOST_STEPS = 100_000
 _BOUNDS = ("lower", "upper")
-# A forecast and its interval share their paths, so the latest are kept, apart from any pickle.
-_LATEST: "WeakKeyDictionary[Forecaster, Any]" = WeakKeyDictionary()
-_MOST_KEPT = 2_000_000
 
 
 @public
@@ -290,18 +286,18 @@ class Forecaster(Estimator):
         check_is_fitted(self)
         # With no scale and no bounds, only a simulated mean depends on the paths.
         is_direct = self.strategy != "simulation" and self._model.is_linear
-        paths = self._paths(steps, exog, 2 if is_direct else self.n_paths)
+        paths = self._paths(self._ahead(steps, exog), 2 if is_direct else self.n_paths)
         return self._reader.dated(paths.mean(axis=0))
 
     def forecast_variance(self, steps: int = 1, *, exog: Data = None) -> Data:
         """The variance of the next ``steps`` values; arguments and shape as in `forecast`."""
-        paths = self._paths(steps, exog, self.n_paths)
+        paths = self._paths(self._ahead(steps, exog), self.n_paths)
         return self._reader.dated(least_positive(paths.var(axis=0), paths[0, :1]))
 
     def forecast_interval(self, steps: int = 1, level: float = 0.95, *, exog: Data = None) -> Data:
         """Intervals, of shape (steps, 2), that hold each next value with chance ``level``."""
         tails = risk.interval_tails(level, self.n_paths)
-        paths = self._tail_paths(steps, tails, False, exog)
+        paths = self._tail_paths(self._ahead(steps, exog), tails)
         return self._reader.dated(self._model.bounds.quantiles(paths, tails), _BOUNDS)
 
     def forecast_quantiles(
@@ -321,7 +317,7 @@ class Forecaster(Estimator):
             As in `forecast`.
         """
         probabilities = check.check_quantiles("quantiles", quantiles)
-        paths = self._tail_paths(steps, probabilities, cumulative, exog)
+        paths = self._tail_paths(self._ahead(steps, exog), probabilities, cumulative)
         bounds = self._model.bounds
         # A sum of intermittent values is seldom zero.
         bounds = replace(bounds, zero_share=0.0) if cumulative else bounds
@@ -336,7 +332,7 @@ class Forecaster(Estimator):
         That is below it, or above it for a quantile over 0.5. See `forecast_quantiles`.
         """
         probability = risk.check_one_quantile(quantile)
-        paths = self._tail_paths(steps, np.array([probability]), cumulative, exog)
+        paths = self._tail_paths(self._ahead(steps, exog), np.array([probability]), cumulative)
         return self._reader.dated(risk.shortfall(paths, probability))
 
     def sample_paths(
@@ -344,7 +340,7 @@ class Forecaster(Estimator):
     ) -> Floats:
         """Simulated futures, of shape (n_paths, steps), around the strategy's forecast."""
         count = self.n_paths if n_paths is None else check.check_integer("n_paths", n_paths, 1)
-        paths = self._paths(steps, exog, max(count, self.n_paths))
+        paths = self._paths(self._ahead(steps, exog), max(count, self.n_paths))
         # Paths are in order of their members, so the first few would be no fair sample.
         return paths[np.random.default_rng(self._seed).permutation(len(paths))[:count]]
 
@@ -360,20 +356,20 @@ class Forecaster(Estimator):
 
     def predict_interval(self, new: Data, level: float = 0.95) -> Data:
         """For each value that follows, an interval given the earlier values: (n_values, 2)."""
-        tails, (observed, law) = risk.interval_tails(level), self._follow(new)
+        tails = risk.interval_tails(level)
+        observed, law = self._follow(new)
         return self._reader.labelled(law.quantiles(tails), observed, _BOUNDS)
 
     def predict_quantiles(self, new: Data, quantiles: Data) -> Data:
         """For each value that follows, quantiles given the earlier ones: (n_values, q)."""
-        probabilities, (observed, law) = (
-            check.check_quantiles("quantiles", quantiles),
-            self._follow(new),
-        )
+        probabilities = check.check_quantiles("quantiles", quantiles)
+        observed, law = self._follow(new)
         return self._reader.labelled(law.quantiles(probabilities), observed, probabilities.tolist())
 
     def predict_shortfall(self, new: Data, quantile: float) -> Data:
         """For each value that follows, its mean beyond a quantile; see `forecast_shortfall`."""
-        probability, (observed, law) = risk.check_one_quantile(quantile), self._follow(new)
+        probability = risk.check_one_quantile(quantile)
+        observed, law = self._follow(new)
         return self._reader.labelled(law.shortfall(probability), observed)
 
     def score(self, new: Data, y: Data = None) -> float:
@@ -437,8 +433,8 @@ class Forecaster(Estimator):
         observed = self._reader.read(new)
         return observed, self._law(self._model, observed)
 
-    def _ahead(self, steps: int, exog: Data) -> tuple[Model, Span]:
-        """The model and the steps ahead, with the exogenous values that the strategy needs."""
+    def _ahead(self, steps: int, exog: Data) -> Span:
+        """The steps ahead, with the exogenous values that the strategy needs."""
         check_is_fitted(self)
         self._check_parameters()  # the strategy and n_paths may change after the fit
         check.check_integer("steps", steps, 1, _MOST_STEPS)
@@ -465,37 +461,28 @@ class Forecaster(Estimator):
         calendar = reader.calendar
         is_timed = of_kind(Season, model.adjustments) or model.revisions
         ahead = calendar.ahead(steps) if is_timed else calendar.last
-        return model, Span(np.full(steps, np.nan), future, calendar, ahead)
+        return Span(np.full(steps, np.nan), future, calendar, ahead)
 
     def _is_staged(self, model: Model, steps: int) -> bool:
         """Whether later steps are regressions on today's row, and need no future exog."""
         return self.strategy in _STAGED and len(model.members) == 1 and steps > 1
 
-    def _simulate(self, model: Model, span: Span, n_paths: int) -> Floats:
+    def _simulate(self, span: Span, n_paths: int) -> Floats:
+        model = self._model
         steps = len(span.values)
         depths = [member.model.lags.depth for member in of_kind(KernelMember, model.members)]
-        check.check_size(
-            4.0 * n_paths * max([steps, *depths]), "These paths", "Lower steps or n_paths."
-        )
+        n_numbers = 4.0 * n_paths * max([steps, *depths])
+        check.check_size(n_numbers, "These paths", "Lower steps or n_paths.")
         return model.paths(span, ranks(steps, n_paths, self._seed), self._seed, self.strategy)
 
-    def _paths(self, steps: int, exog: Data, n_paths: int) -> Floats:
-        model, span = self._ahead(steps, exog)
-        request = steps, n_paths, self.strategy, span.exog.tobytes()
-        state, known, paths = _LATEST.get(self, (None, None, None))
-        if state is not vars(self)["_model"] or known != request:
-            paths = self._simulate(model, span, n_paths)
-            paths.flags.writeable = False
-            _LATEST.clear()
-            if paths.size <= _MOST_KEPT:
-                _LATEST[self] = vars(self)["_model"], request, paths
-        return paths
+    def _paths(self, span: Span, n_paths: int) -> Floats:
+        steps = len(span.values), span.steps.slots.tobytes()
+        request = n_paths, self.strategy, steps, span.exog.tobytes()
+        return remembered(self, request, partial(self._simulate, span, n_paths))
 
-    def _tail_paths(
-        self, steps: int, probabilities: Floats, cumulative: bool, exog: Data
-    ) -> Floats:
-        check.check_integer("steps", steps, 1, _MOST_STEPS)
-        paths = self._paths(steps, exog, risk.paths_needed(self.n_paths, probabilities, steps))
+    def _tail_paths(self, span: Span, probabilities: Floats, cumulative: bool = False) -> Floats:
+        """As many paths as quantiles at these probabilities need."""
+        paths = self._paths(span, risk.paths_needed(self.n_paths, probabilities, len(span.values)))
         return np.cumsum(paths, axis=1) if cumulative else paths
 
     def __skts_target__(self, new: Data) -> Floats:
@@ -510,48 +497,6 @@ class Forecaster(Estimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.one_d_array = tags.input_tags.allow_nan = True
         return tags
-
-
-def recent_past(forecaster: Forecaster, count: int, steps: int) -> tuple[Any, Floats, Any]:
-    """For a chart: the times of the last values and the next steps, those values, and a name."""
-    reader = forecaster._reader
-    return *reader.chart_times(count, steps), reader.target_name
-
-
-def components(forecaster: Forecaster) -> Decomposition:
-    """For a chart: the trend, seasons and remainder at every step so far."""
-    return decompose(forecaster._model, forecaster._reader)
-
-
-def forecast_over(forecaster: Forecaster, new: Series, level: float) -> Floats:
-    """Forecasts and bounds, (3, steps), at the steps of later rows, using their exog alone."""
-    observed, model = forecaster._reader.read(new), forecaster._model
-    exog = observed.grid[:, 1:].copy()
-    for t in np.flatnonzero(np.isnan(exog).any(axis=1)):  # in a gap, each column stays as it was
-        before = exog[t - 1] if t else np.nan_to_num(forecaster._reader.past[-1, 1:])
-        exog[t] = np.where(np.isnan(exog[t]), before, exog[t])
-    if forecaster._is_staged(model, len(exog)):
-        exog = forecaster._ahead(len(exog), None)[1].exog
-    span = Span(np.full(len(exog), np.nan), exog, forecaster._reader.calendar, observed.every)
-    tails = risk.interval_tails(level, forecaster.n_paths)
-    paths = forecaster._simulate(model, span, forecaster.n_paths)
-    mean = paths.mean(axis=0)
-    if (count := risk.paths_needed(forecaster.n_paths, tails, len(exog))) > len(paths):
-        paths = forecaster._simulate(model, span, count)
-    return np.vstack([mean, model.bounds.quantiles(paths, tails).T])
-
-
-def knows_dates(forecaster: Forecaster) -> bool:
-    """Whether it can date its forecasts."""
-    calendar = from_plain(vars(forecaster)["_reader"]["calendar"])
-    return bool(calendar.is_dated and calendar.is_regular)
-
-
-def unlabelled(forecaster: Forecaster) -> tuple[Forecaster, Calendar]:
-    """A view that gives arrays, and its calendar."""
-    view, reader = object.__new__(type(forecaster)), forecaster._reader
-    view.__dict__.update(vars(forecaster), _reader={**vars(forecaster)["_reader"], "library": None})
-    return view, reader.calendar
 
 
 def _check_repeats_target(y: Data, data: Series, target: Any) -> None:

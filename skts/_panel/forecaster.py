@@ -11,7 +11,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import _validation as check
 from .._base import Estimator, Role, atomic, public
-from .._forecasting.forecaster import Forecaster, knows_dates, unlabelled
+from .._forecasting.access import calendar_of, unlabelled
+from .._forecasting.forecaster import Forecaster
 from .._local.summary import aligned
 from .._series.observations import Observations, read_observations
 from .._series.panel import PanelLayout, Part, read_panel, split
@@ -215,7 +216,9 @@ class PanelForecaster(Estimator):
         if given is not None and given.keys:
             parts = {key: part.given for key, part in split(given).items()}
         items = {key: (forecaster, parts.get(key)) for key, forecaster in self.forecasters_.items()}
-        is_dated = any(knows_dates(forecaster) for forecaster in self.forecasters_.values())
+        is_dated = any(
+            calendar_of(forecaster).knows_dates for forecaster in self.forecasters_.values()
+        )
         found = self._each(
             partial(_ahead, method, steps, args, options, is_dated), items, "forecast"
         )[0]
@@ -277,10 +280,10 @@ def _ahead(
     method: str, steps: int, args: Any, options: Any, is_dated: bool, item: tuple[Forecaster, Data]
 ) -> Any:
     forecaster, exog = item
-    if is_dated and not knows_dates(forecaster):
+    calendar = calendar_of(forecaster)
+    if is_dated and not calendar.knows_dates:
         raise ValueError(
             "Its dates fit no grid, not even the panel's. Resample it to one frequency."
         )
-    view, calendar = unlabelled(forecaster)
-    values = getattr(view, method)(steps, *args, **options, exog=exog)
+    values = getattr(unlabelled(forecaster), method)(steps, *args, **options, exog=exog)
     return calendar.ahead(steps).times or numbered(calendar.count + np.arange(steps)), values

@@ -80,6 +80,11 @@ class Calendar:
     def is_dated(self) -> bool:
         return self.last.times is not None and self.last.times.form.is_dated
 
+    @property
+    def knows_dates(self) -> bool:
+        """Whether it can date the steps to come."""
+        return self.is_dated and self.is_regular
+
     def ahead(self, count: int) -> Steps:
         ticks, last = self.last.ticks[0] + 1 + np.arange(count), self.last.times
         if last is None or not self.is_regular:
