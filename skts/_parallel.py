@@ -91,12 +91,14 @@ def map_batches(
     n_jobs: int | None,
     verbose: int,
     label: str,
-) -> list[Result]:
+    largest_batch: int = 64,
+) -> Iterator[Result]:
     """``function`` of each item, in order. Items travel to the workers a batch at a time."""
-    size = int(np.clip(len(items) // (_BATCHES_PER_WORKER * effective_n_jobs(n_jobs)), 1, 64))
+    n_batches = _BATCHES_PER_WORKER * effective_n_jobs(n_jobs)
+    size = max(min(len(items) // n_batches, largest_batch), 1)
     batches = [items[start : start + size] for start in range(0, len(items), size)]
     jobs = [(delayed(_map)(function, batch), len(batch)) for batch in batches]
-    return [result for batch in _in_rounds(jobs, n_jobs, verbose, label) for result in batch]
+    return (result for batch in _in_rounds(jobs, n_jobs, verbose, label) for result in batch)
 
 
 def _map(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
@@ -108,7 +110,8 @@ def _in_rounds(
     jobs: list[tuple[Any, int]], n_jobs: int | None, verbose: int, label: str
 ) -> Iterator[Any]:
     """Each job comes with how many items it holds."""
-    n_workers, total = effective_n_jobs(n_jobs), sum(size for _, size in jobs)
+    n_workers = effective_n_jobs(n_jobs)
+    total = sum(size for _, size in jobs)
     step = 1 if n_workers == 1 else _BATCHES_PER_WORKER * n_workers
     with Parallel(n_jobs, batch_size=1) as parallel, _progress(total, verbose, label) as advance:
         for first in range(0, len(jobs), step):

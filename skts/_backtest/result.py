@@ -30,6 +30,8 @@ class Backtest:
         Of the intervals.
     groups : list or None
         The series of a panel.
+    gap : int
+        The steps that were skipped between an origin and its first forecast.
     """
 
     origins: Any
@@ -43,6 +45,7 @@ class Backtest:
     scale: Floats
     level: float
     groups: list[Any] | None = None
+    gap: int = 0
 
     def scores(self, by_step: bool = True) -> Bunch:
         """Each measure, of shape (steps,), or else as one number over all the steps."""
@@ -71,7 +74,7 @@ class Backtest:
         """The `scores` as a table, by step and over all steps."""
         steps, overall = self.scores(), self.scores(by_step=False)
         table = np.vstack([np.column_stack(list(steps.values())), list(overall.values())])
-        labels = [*range(1, len(table)), "all"]
+        labels = [*range(self.gap + 1, self.gap + len(table)), "all"]
         rows = [
             (k, f"{r[0]:.3f}", r[1], f"{r[2]:.0%}", r[3], f"{r[4]:.3f}", r[5], f"{r[6]:.3f}", r[7])
             for k, r in zip(labels, table.tolist(), strict=True)

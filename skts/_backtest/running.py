@@ -1,5 +1,6 @@
 """Forecast from each origin of a backtest, with naive forecasts to compare."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -7,12 +8,15 @@ import numpy as np
 from sklearn.base import clone
 
 from .. import _validation as check
-from .._forecasting.access import forecast_over
+from .._forecasting.access import borrows_noise, calendar_of, forecast_over
 from .._forecasting.adjustments.season_search import candidates, steps_in
-from .._forecasting.forecaster import Forecaster
+from .._forecasting.borrowed import Borrowed
+from .._forecasting.forecaster import FEWEST_VALUES, Forecaster
 from .._forecasting.reader import Reader
-from .._panel.batches import each_series
-from .._panel.forecaster import PanelForecaster, prepared, seeded
+from .._panel.batches import EachSeries
+from .._panel.fitting import history_of, n_values, pool_of, seeded
+from .._panel.forecaster import PanelForecaster, is_pooling, prepared
+from .._panel.pooling import History, Pool
 from .._parallel import map_batches
 from .._series.calendar import Steps
 from .._series.panel import Part
@@ -24,14 +28,31 @@ from .result import Backtest
 
 _ARRAYS = ("times", "actual", "forecast", "lower", "upper", "naive", "seasonal_naive", "scale")
 
+_Loans = dict[int, Borrowed | None]  # by the number of steps known at an origin
+
 
 class _Plan(NamedTuple):
     forecaster: Forecaster
     steps: int
     n_origins: int
     stride: int
+    gap: int
+    window: int | None
     refit: bool
     level: float
+
+    def cuts(self, length: int) -> Indices:
+        """How many steps of a series are known at each origin."""
+        last = length - self.gap - self.steps
+        return last - self.stride * np.arange(self.n_origins)[::-1]
+
+    def known(self, data: Series, cut: int) -> Series:
+        """The values that a fit at an origin uses."""
+        first = 0 if self.window is None else cut - self.window
+        start, stop = np.searchsorted(data.steps.ticks, [first, cut]).tolist()
+        if start == stop:
+            raise ValueError("The series has no value in one of the windows. Widen window.")
+        return data.part(0, stop).since(start)
 
 
 def backtest(
@@ -41,6 +62,8 @@ def backtest(
     steps: int,
     n_origins: int,
     stride: int | None = None,
+    gap: int = 0,
+    window: int | None = None,
     refit: bool = True,
     level: float = 0.95,
     n_jobs: int | None = None,
@@ -55,11 +78,15 @@ def backtest(
     series : array-like
         As for its ``fit``. Exogenous columns are taken as known over the steps ahead.
     steps : int
-        How far ahead of each origin.
+        How many steps are forecast from each origin.
     n_origins : int
         Number of origins. The last one's steps end with the series.
     stride : int, default=None
         Steps between origins; by default ``steps``.
+    gap : int, default=0
+        Steps between an origin and its first forecast, for data that arrive late.
+    window : int, default=None
+        Fit to only so many steps before each origin; by default, to all of them.
     refit : bool, default=True
         Fit at every origin; or fit at the first, and ``update`` at the others.
     level : float, default=0.95
@@ -90,85 +117,115 @@ def backtest(
         raise ValueError(f"refit must be True or False; got {refit!r}.")
     check.check_n_jobs(n_jobs)
     check.check_verbose(verbose)
-    settings = steps, n_origins, stride, bool(refit), check.check_level(level)
+    gap = check.check_integer("gap", gap, 0, 100_000)
+    window = None if window is None else check.check_integer("window", window, FEWEST_VALUES)
+    if window is not None and not refit:
+        raise ValueError(
+            "window needs refit=True, because an update keeps all the earlier values. "
+            "Leave out one of the two."
+        )
+    settings = steps, n_origins, stride, gap, window, bool(refit), check.check_level(level)
     if not isinstance(forecaster, PanelForecaster):
         plan = _Plan(seeded(forecaster), *settings)
         data = read_series(series, forecaster.time, target=forecaster.target)
         data.check_is_one("A Forecaster takes one; use PanelForecaster for several.")
-        return _run(plan, data, n_jobs, verbose)
+        return _run(plan, data, {}, n_jobs, verbose)
 
     template, _, parts = prepared(forecaster, series)
-    task = partial(_run_one_of_many, _Plan(template, *settings))
-    found = each_series(
-        task, parts, "backtested", n_jobs or forecaster.n_jobs, verbose or forecaster.verbose
-    )[0]
+    plan = _Plan(template, *settings)
+    loans: dict[Any, _Loans] = {key: {} for key in parts}
+    if is_pooling(forecaster, template):
+        pool = pool_of(template, dict(parts), {key: p.n_trailing for key, p in parts.items()})
+        loans = {key: _loans(plan, part, pool) for key, part in parts.items()}
+    each = EachSeries("backtested", n_jobs or forecaster.n_jobs, verbose or forecaster.verbose)
+    found = each.run(partial(_run_one_of_many, plan), {k: (parts[k], loans[k]) for k in parts})
     arrays = {
         name: np.array([getattr(r, name) for r in found.values()]) for name in ("origins", *_ARRAYS)
     }
-    return Backtest(**arrays, level=level, groups=list(found))
+    return Backtest(**arrays, level=level, groups=list(found), gap=gap)
 
 
-def _run_one_of_many(plan: _Plan, part: Part) -> Backtest:
-    return _run(plan, part.placed(), 1, 0)
+def _loans(plan: _Plan, part: Part, pool: Pool) -> _Loans:
+    """What a short series could have borrowed at each origin, from the values known by then."""
+    fewest = min(plan.cuts(n_values(part))[0], plan.window or np.inf)
+    if fewest >= pool.enough_values:
+        return {}
+    whole = history_of(plan.forecaster, part, part.n_trailing)
+    if whole is None or plan.cuts(len(whole.values))[0] < 1:
+        return {}
+    loans = {}
+    with collecting(), suppress(ValueError):  # the backtest of this series will tell of both
+        data = part.placed()
+        for cut in plan.cuts(len(whole.values)).tolist():
+            reader = Reader.fit(plan.known(data, cut), plan.forecaster.target, True)[0]
+            last = data.steps.ticks[np.searchsorted(data.steps.ticks, cut) - 1]
+            known = History.of(reader, part.n_trailing + len(whole.values) - 1 - int(last))
+            loans[cut] = pool.lend(known, sees_later_values=False, window=plan.window)
+    return loans
 
 
-def _run(plan: _Plan, data: Series, n_jobs: int | None, verbose: int) -> Backtest:
+def _run_one_of_many(plan: _Plan, item: tuple[Part, _Loans]) -> Backtest:
+    part, loans = item
+    return _run(plan, part.placed(), loans, 1, 0)
+
+
+def _run(plan: _Plan, data: Series, loans: _Loans, n_jobs: int | None, verbose: int) -> Backtest:
     observed = Reader.fit(data, plan.forecaster.target, False)[1]
     values = observed.grid[:, 0]
-    first_cut = len(values) - plan.steps - plan.stride * (plan.n_origins - 1)
-    if first_cut < 3:
+    n_numbers = 8.0 * plan.n_origins * plan.steps
+    check.check_size(n_numbers, "This backtest", "Lower n_origins or steps.")
+    cuts = plan.cuts(len(values))
+    if cuts[0] < (1 if loans.get(cuts[0]) else FEWEST_VALUES):
         raise ValueError(
             f"The series, of length {len(values)}, is too short for {plan.n_origins} origins "
-            f"{plan.stride} steps apart and {plan.steps} steps ahead. Ask for fewer."
+            f"{plan.stride} steps apart and {plan.gap + plan.steps} steps ahead. Ask for fewer."
         )
-    check.check_size(
-        8.0 * plan.n_origins * plan.steps, "This backtest", "Lower n_origins or steps."
-    )
-    cuts = first_cut + plan.stride * np.arange(plan.n_origins)
     runs = np.split(cuts, len(cuts) if plan.refit else 1)
-    found = map_batches(
-        partial(_forecasts, plan, data), runs, n_jobs=n_jobs, verbose=verbose, label="fits"
-    )
+    task = partial(_forecasts, plan, data, loans)
+    found = list(map_batches(task, runs, n_jobs=n_jobs, verbose=verbose, label="fits"))
     for message in dict.fromkeys(message for _, messages in found for message in messages):
         warn(message)
     forecast, lower, upper = np.concatenate([results for results, _ in found]).swapaxes(0, 1)
 
-    ahead = cuts[:, None] + np.arange(plan.steps)
+    ahead = cuts[:, None] + plan.gap + np.arange(plan.steps)
     clock, length = _season(plan.forecaster, data, values[: cuts[0]], observed.every)
-    naive = _last_of_phase(values, np.zeros_like(clock), ahead)
-    seasonal = _last_of_phase(values, clock % length, ahead)
+    naive = _last_of_phase(values, np.zeros_like(clock), cuts, ahead)
+    seasonal = _last_of_phase(values, clock % length, cuts, ahead)
     scale = _naive_errors(values, clock, length)[cuts - 1, None]
-    origins, times = _labels(data, ahead)
-    return Backtest(
-        origins, times, values[ahead], forecast, lower, upper, naive, seasonal, scale, plan.level
-    )
+    origins, times = _labels(data, cuts, ahead)
+    arrays = values[ahead], forecast, lower, upper, naive, seasonal, scale
+    return Backtest(origins, times, *arrays, plan.level, gap=plan.gap)
 
 
-def _forecasts(plan: _Plan, data: Series, cuts: Indices) -> tuple[Floats, list[str]]:
+def _forecasts(plan: _Plan, data: Series, loans: _Loans, cuts: Indices) -> tuple[Floats, list[str]]:
     """Fit before the first cut and update before each other: (cuts, 3, steps), and any warnings."""
     ticks = data.steps.ticks
-    forecaster = clone(plan.forecaster)
-    known = 0
+    forecaster = None
+    n_known = 0
     results = []
     with collecting() as messages:
         for cut in cuts:
-            count, stop = np.searchsorted(ticks, [cut, cut + plan.steps]).tolist()
-            if not known:
-                forecaster.fit(data.part(0, count))
-            elif count > known:
-                forecaster.update(data.part(known, count))
+            end = cut + plan.gap + plan.steps
+            count, stop = np.searchsorted(ticks, [cut, end]).tolist()
+            if forecaster is None or borrows_noise(forecaster):  # as `PanelForecaster.update` does
+                forecaster = clone(plan.forecaster)._fit(plan.known(data, cut), loans.get(cut))
+            elif count > n_known:
+                forecaster.update(data.part(n_known, count))
             # A gap at the end of the steps needs the row after it, to show how long it is.
-            stop += ticks[stop - 1] < cut + plan.steps - 1
-            found = forecast_over(forecaster, data.part(count, stop), plan.level)
-            results.append(found[:, cut - ticks[count - 1] - 1 :][:, : plan.steps])
-            known = count
+            stop += ticks[stop - 1] < end - 1
+            later = data.part(count, stop)
+            # After a window, ticks count from its first value.
+            shift = ticks[count - 1] - calendar_of(forecaster).last.ticks[0]
+            found = forecast_over(forecaster, later.shifted(-shift), plan.level)
+            results.append(found[:, cut + plan.gap - ticks[count - 1] - 1 :][:, : plan.steps])
+            n_known = count
     return np.array(results), messages
 
 
-def _labels(data: Series, ahead: Indices) -> tuple[Any, Any]:
+def _labels(data: Series, cuts: Indices, ahead: Indices) -> tuple[Any, Any]:
     """The origins, and the times of the steps ``ahead`` of each."""
     ticks, _, times = data.steps
-    counts = np.searchsorted(ticks, ahead[:, 0])
+    counts = np.searchsorted(ticks, cuts)
     if times is None:
         return counts, ahead
     when = np.interp(ahead, ticks, times.local)
@@ -179,9 +236,8 @@ def _labels(data: Series, ahead: Indices) -> tuple[Any, Any]:
         origins = last.local.astype("M8[us]")
     if not data.given.is_timed and times.keys[0] == 0:
         return counts, when
-    return pandas_index(
-        last, data.given.time_name
-    ) if data.given.library == "pandas" else origins, when
+    is_pandas = data.given.library == "pandas"
+    return pandas_index(last, data.given.time_name) if is_pandas else origins, when
 
 
 def _season(
@@ -197,11 +253,11 @@ def _season(
     return data.calendar.season_clock(every, length), int(length)
 
 
-def _last_of_phase(values: Floats, phases: Indices, ahead: Indices) -> Floats:
+def _last_of_phase(values: Floats, phases: Indices, cuts: Indices, ahead: Indices) -> Floats:
     """For the steps ``ahead`` of each origin, the last value of the same phase before it."""
     seen = np.flatnonzero(~np.isnan(values))
     keys = np.append(-1, np.sort(phases[seen] * len(values) + seen))
-    wanted = phases[ahead] * len(values) + ahead[:, :1]
+    wanted = phases[ahead] * len(values) + cuts[:, None]
     phase, rows = np.divmod(keys[np.searchsorted(keys, wanted) - 1], len(values))
     return np.where(phase == phases[ahead], values[rows], np.nan)
 

@@ -13,9 +13,16 @@ from .adjustments.breaks import Breaks
 from .adjustments.event_days import EventDays
 from .adjustments.fitting import fit_adjustments, fit_seasonal_means
 from .adjustments.scale import Scale
-from .adjustments.season_search import candidates, check_season, fit_seasons, steps_in
+from .adjustments.season_search import (
+    candidates,
+    check_two_cycles,
+    fit_seasons,
+    given_lengths,
+    steps_in,
+)
 from .adjustments.seasons import Season, interpolated
 from .averaging import MEMORY, fit_noise, place_members, variance_of_jumps, weigh_members
+from .borrowed import Borrowed, LocalLevels, local_level_model
 from .bounds import Bounds
 from .chain import Settings, Span, adjust, of_kind
 from .members.autoregression import Autoregression
@@ -45,25 +52,53 @@ class Fit(NamedTuple):
     ordinary: Any = None  # and its latest values, with the hidden ones forecast
 
 
-def fit_model(span: Span, settings: Settings) -> Fit:
+def fit_model(span: Span, settings: Settings, borrowed: Borrowed | None = None) -> Fit:
+    """``borrowed`` is what a short series takes from the others of its panel."""
     y, _, calendar, steps = span[:4]
-    lengths = check_season(settings.season, int(np.sum(~np.isnan(y))), calendar, steps)
-    if is_auto(settings.season):
-        lengths = candidates(y, calendar, steps)
+    lengths = _season_lengths(span, settings.season, borrowed)
     bounds = Bounds.fit(y, settings.bounds)
-    scale = Scale.fit(y, settings.power, steps_in(lengths[0], calendar, steps) if lengths else 1)
+    shortest = steps_in(lengths[0], calendar, steps) if lengths else 1
+    scale = borrowed.scale if borrowed else Scale.fit(y, settings.power, shortest)
     span = span._replace(values=scale.forward(y))
-    days = EventDays.fit(span, settings) if settings.trend is not None else None
-    given = span
-    span = days.follow(span)[0] if days else span
-    fit = (_plain if settings.trend is None else _averaged)(span, lengths, settings)
-    if is_auto(settings.season) and not span.exog.size and _may_be_limit_cycle(fit.end):
-        without = _averaged(span, [], settings)
-        fit = without if without.loss < _WITHOUT_SEASONS * fit.loss else fit
-    if days is not None:
-        fit = _with_events(fit, days, given._replace(events=span.events))
-    start, end = (replace(model, scale=scale, bounds=bounds) for model in fit[:2])
+    span, lent = adjust(borrowed.seasons if borrowed else [], span)
+    if borrowed and borrowed.levels:
+        fit = _local_levels(span, borrowed.levels, settings)
+    else:
+        fit = _own_members(span, lengths, settings)
+    start, end = (
+        replace(model, scale=scale, bounds=bounds, adjustments=[*lent, *model.adjustments])
+        for model in fit[:2]
+    )
     return fit._replace(start=start, end=end)
+
+
+def _season_lengths(span: Span, season: Any, borrowed: Borrowed | None) -> list[Any]:
+    """Of the seasons that the series is to fit for itself."""
+    y, _, calendar, steps = span[:4]
+    if borrowed and borrowed.levels:
+        return []
+    if is_auto(season):
+        return candidates(y, calendar, steps)
+    lent = [season.length for season in borrowed.seasons] if borrowed else []
+    lengths = [length for length in given_lengths(season) if length not in lent]
+    check_two_cycles(lengths, int(np.sum(~np.isnan(y))), calendar, steps)
+    return lengths
+
+
+def _local_levels(span: Span, levels: LocalLevels, settings: Settings) -> Fit:
+    start = local_level_model(span, levels, settings)
+    end = start.follow(span)[1]
+    return Fit(start, end, np.empty(0, np.intp), interpolated(span.values))
+
+
+def _own_members(span: Span, lengths: list[Any], settings: Settings) -> Fit:
+    days = EventDays.fit(span, settings) if settings.trend is not None else None
+    ordinary = days.follow(span)[0] if days else span
+    fit = (_plain if settings.trend is None else _averaged)(ordinary, lengths, settings)
+    if is_auto(settings.season) and not span.exog.size and _may_be_limit_cycle(fit.end):
+        without = _averaged(ordinary, [], settings)
+        fit = without if without.loss < _WITHOUT_SEASONS * fit.loss else fit
+    return _with_events(fit, days, span._replace(events=ordinary.events)) if days else fit
 
 
 def _with_events(fit: Fit, days: EventDays, span: Span) -> Fit:

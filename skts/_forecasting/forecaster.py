@@ -19,6 +19,7 @@ from .._variance import ResidualVarianceEstimator
 from .._warnings import warn
 from .adjustments.effects import exog_lags_of, same_day_flags
 from .adjustments.seasons import Season
+from .borrowed import Borrowed
 from .chain import Settings, Span, of_kind
 from .fitting import fit_model
 from .members.kernel import KernelMember
@@ -36,6 +37,7 @@ from .summary import describe
 _STAGED = ("direct", "multistage")
 _STRATEGIES = ("simulation", "recursive", *_STAGED)
 _VOLATILITIES = ("auto", "constant", "lags", "memory")
+FEWEST_VALUES = 3
 _MOST_STEPS = 100_000
 _BOUNDS = ("lower", "upper")
 
@@ -120,6 +122,7 @@ class Forecaster(Estimator):
     _reader = Stored[Reader]()
     _model = Stored[Model]()
     _start = Stored[Model | None]()
+    _stream = 0  # in a panel, the series' own number
 
     def __init__(
         self,
@@ -175,31 +178,36 @@ class Forecaster(Estimator):
             "neg_mean_squared_error" needs a y, so the target may be repeated here.
         """
         self._check_parameters()
-        data = (
-            series
-            if isinstance(series, Series)
-            else read_series(series, self.time, target=self.target)
-        )
+        data = read_series(series, self.time, target=self.target)
         data.check_is_one("A Forecaster takes one; use PanelForecaster for several.")
         if y is not None:
             _check_repeats_target(y, data, self.target)
-        reader, observed = Reader.fit(
-            data, self.target, self._is_open and not isinstance(self.exog_lags, dict)
-        )
-        if np.count_nonzero(~np.isnan(observed.grid[:, 0])) < 3:
+        return self._fit(data)
+
+    def _fit(self, data: Series | Reader, borrowed: Borrowed | None = None) -> Self:
+        """To a series that has been read, or to the past of an earlier fit."""
+        self._check_parameters()
+        if isinstance(data, Series):
+            drops_constants = self._is_open and not isinstance(self.exog_lags, dict)
+            reader, observed = Reader.fit(data, self.target, drops_constants)
+            library = data.given.library
+            if len(data.given.header) - data.given.is_time_a_column == 1:
+                check.check_unused(self, "the series has no exogenous column", exog_lags=1)
+        else:
+            reader, observed, library = data, data.history(), data.library
+        if np.count_nonzero(~np.isnan(observed.grid[:, 0])) < FEWEST_VALUES and not borrowed:
             raise ValueError(
                 f"The series, of length {len(observed.grid)}, has under three values. "
                 "Use a longer one."
             )
-        if len(data.given.header) - data.given.is_time_a_column == 1:
-            check.check_unused(self, "the series has no exogenous column", exog_lags=1)
         if not self._is_open and self.trend is not True:
             check.check_unused(
                 self, "estimator, lags or strategy is given without trend=True", holidays=None
             )
         self._seed = check.check_seed(self.random_state)
-        settings = self._settings(reader, data.given.library, len(observed.grid))
-        fit = fit_model(reader.span(observed), settings)
+        longest_lag = _MOST_STEPS if borrowed else len(observed.grid)
+        settings = self._settings(reader, library, longest_lag)
+        fit = fit_model(reader.span(observed), settings, borrowed)
 
         self._check_lag_of_flags(reader, observed.grid)
         self._reader, self._start, self._model = reader, fit.start, fit.end
@@ -342,7 +350,8 @@ class Forecaster(Estimator):
         count = self.n_paths if n_paths is None else check.check_integer("n_paths", n_paths, 1)
         paths = self._paths(self._ahead(steps, exog), max(count, self.n_paths))
         # Paths are in order of their members, so the first few would be no fair sample.
-        return paths[np.random.default_rng(self._seed).permutation(len(paths))[:count]]
+        rng = np.random.default_rng([self._seed, self._stream])
+        return paths[rng.permutation(len(paths))[:count]]
 
     def predict(self, new: Data) -> Data:
         """For each value that follows the fitted series, its mean given the earlier values."""
@@ -374,12 +383,16 @@ class Forecaster(Estimator):
 
     def score(self, new: Data, y: Data = None) -> float:
         """Mean Gaussian log-likelihood of the values in ``new``, each given the earlier ones."""
+        return float(self._log_likelihoods(new).mean())
+
+    def _log_likelihoods(self, new: Data) -> Floats:
         observed, law = self._follow(new)
         mean, variance = law.moments()
         errors = observed.grid[:, 0] - mean
         if np.isnan(errors).all():
             raise ValueError("new has only missing values, so there is nothing to score.")
-        return float(-0.5 * np.nanmean(np.log(2 * np.pi * variance) + errors**2 / variance))
+        logs = -0.5 * (np.log(2 * np.pi * variance) + errors**2 / variance)
+        return logs[~np.isnan(errors)]
 
     def update(self, new: Data) -> Self:
         """Move the forecast origin past new observations, without refitting.

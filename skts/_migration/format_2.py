@@ -11,6 +11,7 @@ from .._bootstrap import LocalBootstrap
 from .._forecasting import Forecaster
 from .._local import LocalLinearRegressor
 from .._panel import PanelForecaster
+from .._panel.fitting import stream_of
 from .._variance import ResidualVarianceEstimator
 from .registry import upgrades
 
@@ -33,9 +34,11 @@ def _variance(model: Any, state: State) -> None:
     state.update(cv_gap_=0, _roots=None, _outcomes=None)
 
 
-@_upgrades(PanelForecaster)
+@_upgrades(PanelForecaster, pooling=False)
 def _panel(model: Any, state: State) -> None:
-    state.update(_n_trailing={})
+    state.update(pooled_=[], _n_trailing={}, _labels={})
+    for key, forecaster in state["forecasters_"].items():
+        forecaster._stream = stream_of(key)
 
 
 @_upgrades(LocalBootstrap, cv_gap=0)

@@ -1,6 +1,10 @@
 """Many series at once: a `Forecaster` for each, on one calendar.
 
-Read `forecaster`, then `batches` (how the work is spread, and how failures are told).
+    totalₜ = Σᵢ yᵢₜ, with each series' shocks ranked as its errors were on shared past dates
+
+Read `forecaster`, then `fitting` and `pooling` (what a short series borrows), then `timeline`,
+`joint` and `totals` (sums and their intervals). `later` reads the rows that follow a fit, and
+`batches` spreads the work and reports failures.
 """
 
 from .forecaster import PanelForecaster

@@ -1,7 +1,8 @@
 """Work on each series of a panel, such that one that fails costs the others nothing."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,49 +12,64 @@ from .._warnings import collecting, warn
 _MOST_NAMED = 5
 
 
-class Results(NamedTuple):
-    values: dict[Any, Any]
-    failures: dict[Any, str]  # the causes
-
-
 class _Outcome(NamedTuple):
     value: Any
     error: str | None
     warnings: list[str]
 
 
-def each_series(
-    function: Callable[[Any], Any],
-    items: dict[Any, Any],
-    verb: str,
-    n_jobs: int | None,
-    verbose: int,
-) -> Results:
-    """``function`` of each item. Failures and the workers' warnings are told once, by name."""
-    task = partial(_attempt, function)
-    found = map_batches(task, list(items.values()), n_jobs=n_jobs, verbose=verbose, label="series")
-    outcomes = dict(zip(items, found, strict=True))
-    failures = {
-        key: outcome.error for key, outcome in outcomes.items() if outcome.error is not None
-    }
-    causes = " ".join(
-        f"Series {key!r}: {cause}" for key, cause in list(failures.items())[:_MOST_NAMED]
-    )
-    if items and len(failures) == len(items):
-        raise ValueError(f"No series could be {verb}. {causes}")
-    if failures:
-        warn(
-            f"{len(failures)} of {len(items)} series could not be {verb}, and are left out. "
-            f"{causes}"
+@dataclass
+class EachSeries:
+    """One job over the series. Failures and the workers' warnings are told once, by name."""
+
+    verb: str  # such as "fitted"
+    n_jobs: int | None
+    verbose: int
+    failures: dict[Any, str] = field(default_factory=dict)  # the causes
+
+    def run(self, function: Callable[[Any], Any], items: dict[Any, Any]) -> dict[Any, Any]:
+        return dict(self.stream(function, items))
+
+    def stream(
+        self, function: Callable[[Any], Any], items: dict[Any, Any], largest_batch: int = 64
+    ) -> Iterator[tuple[Any, Any]]:
+        """Each key with ``function`` of its item, in order. Only a few batches are held at once."""
+        outcomes = map_batches(
+            partial(_attempt, function),
+            list(items.values()),
+            n_jobs=self.n_jobs,
+            verbose=self.verbose,
+            label="series",
+            largest_batch=largest_batch,
         )
-    warned = defaultdict(list)
-    for key, outcome in outcomes.items():
-        for message in dict.fromkeys(outcome.warnings):
-            warned[message].append(key)
-    for message, keys in warned.items():
-        more = f" and {len(keys) - _MOST_NAMED} more" if len(keys) > _MOST_NAMED else ""
-        warn(f"Series {', '.join(map(repr, keys[:_MOST_NAMED]))}{more}: {message}")
-    return Results({key: outcomes[key].value for key in items if key not in failures}, failures)
+        warned = defaultdict(list)
+        for key, outcome in zip(items, outcomes, strict=True):
+            for message in dict.fromkeys(outcome.warnings):
+                warned[message].append(key)
+            if outcome.error is None:
+                yield key, outcome.value
+            else:
+                self.failures[key] = outcome.error
+        self._report_failures(len(items))
+        for message, keys in warned.items():
+            warn(f"Series {named(keys)}: {message}")
+
+    def _report_failures(self, count: int) -> None:
+        first = list(self.failures.items())[:_MOST_NAMED]
+        causes = " ".join(f"Series {key!r}: {cause}" for key, cause in first)
+        if count and len(self.failures) == count:
+            raise ValueError(f"No series could be {self.verb}. {causes}")
+        if self.failures:
+            warn(
+                f"{len(self.failures)} of {count} series could not be {self.verb}, and are left "
+                f"out. {causes}"
+            )
+
+
+def named(keys: list[Any]) -> str:
+    """The first few keys, for a message."""
+    more = f" and {len(keys) - _MOST_NAMED} more" if len(keys) > _MOST_NAMED else ""
+    return ", ".join(map(repr, keys[:_MOST_NAMED])) + more
 
 
 def _attempt(function: Callable[[Any], Any], item: Any) -> _Outcome:
@@ -61,7 +77,5 @@ def _attempt(function: Callable[[Any], Any], item: Any) -> _Outcome:
         try:
             return _Outcome(function(item), None, messages)
         except Exception as error:
-            cause = (
-                str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
-            )
-            return _Outcome(None, cause, [])
+            kind = "" if isinstance(error, ValueError) else f"{type(error).__name__}: "
+            return _Outcome(None, f"{kind}{error}", [])

@@ -1,25 +1,28 @@
 """One forecaster for each series of a table."""
 
-from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from .. import _validation as check
 from .._base import Estimator, Role, atomic, public
 from .._forecasting.access import calendar_of, unlabelled
 from .._forecasting.forecaster import Forecaster
+from .._forecasting.noise.risk import interval_tails
 from .._local.summary import aligned
 from .._series.observations import Observations, read_observations
 from .._series.panel import PanelLayout, Part, read_panel, split
 from .._storage import Stored
-from .._tables import Column, numbered
-from .._typing import Data
-from .batches import Results, each_series
+from .._tables import as_table, numbered
+from .._typing import Data, Floats
+from .._warnings import warn
+from .batches import EachSeries, named
+from .fitting import Job, pool_of, seeded, with_loans
+from .later import Later, read_exog, read_later, update_jobs
+from .totals import group_labels, stream_paths, totals, totals_table
 
 
 @public
@@ -28,9 +31,11 @@ class PanelForecaster(Estimator):
 
     The table may be long, with a column or index level that names the series, or
     wide, with a column for each. Series may differ in length and in where they end.
-    In a long table, other columns are exogenous; those that never change within a
-    series, such as its region, are passed over. A series too short or too sparse to
-    show its own calendar takes the panel's.
+    In a long table, other columns are exogenous, unless they never change within a
+    series, as its region does. Totals and joint paths allow for how the series move
+    together, and a short series borrows from the long ones.
+
+    See the guides to :doc:`many series </many-series>` and to :doc:`totals </totals>`.
 
     Parameters
     ----------
@@ -42,6 +47,10 @@ class PanelForecaster(Estimator):
         The column of dates; see `make_lagged`.
     target : column label, default=None
         The column to forecast, if a long table has several.
+    pooling : "auto" or False, default="auto"
+        With "auto", a series that has under two cycles of a season borrows that season,
+        and its noise, from the series that it most resembles. This needs the default
+        model: a ``forecaster`` without its own estimator, lags or strategy.
     n_jobs : int, default=None
         Number of joblib workers. It does not affect the results.
     verbose : int, default=0
@@ -54,6 +63,8 @@ class PanelForecaster(Estimator):
     failures_ : dict
         From each series that could not be fitted to the cause. A warning names
         them, and they are left out of the results.
+    pooled_ : list
+        The series that borrow from the others.
 
     Examples
     --------
@@ -64,6 +75,7 @@ class PanelForecaster(Estimator):
     """
 
     _layout = Stored[PanelLayout]()
+    _labels = Stored[dict[Any, dict[Any, Any]]]()  # by series, its constant columns' values
 
     def __init__(
         self,
@@ -72,6 +84,7 @@ class PanelForecaster(Estimator):
         group: Any = None,
         time: Any = None,
         target: Any = None,
+        pooling: str | bool = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
@@ -79,6 +92,7 @@ class PanelForecaster(Estimator):
         self.group = group
         self.time = time
         self.target = target
+        self.pooling = pooling
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -90,22 +104,52 @@ class PanelForecaster(Estimator):
         return super().set_params(**params)
 
     @atomic
-    def fit(self, table: Data, y: None = None) -> Self:
+    def fit(self, table: Data, y: Data = None) -> Self:
         """Fit every series.
 
         Parameters
         ----------
         table : table or array-like of shape (n_times, n_series)
             Long, under a MultiIndex, or wide; in pandas, polars or Arrow.
-        y : None
-            The table holds its own target.
+        y : array-like, default=None
+            The table holds its own target. A search with a scorer such as
+            "neg_mean_squared_error" needs a y, so the target may be repeated here.
         """
-        if y is not None:
-            raise ValueError("PanelForecaster.fit takes one table. Name its column with target=.")
         template, self._layout, parts = prepared(self, table)
-        self.forecasters_, self.failures_ = self._each(partial(_fit, template), parts, "fitted")
-        self._n_trailing = {key: part.n_trailing for key, part in parts.items()}
+        if y is not None:
+            _check_repeats_target(y, read_later(table, "table", self._layout).targets())
+        self.forecasters_: dict[Any, Forecaster] = {}
+        self.failures_: dict[Any, str] = {}
+        self.pooled_: list[Any] = []
+        self._labels = {}
+        self._n_trailing: dict[Any, int] = {}
+        jobs = {key: Job(key, template, part) for key, part in parts.items()}
+        self._run(jobs, {key: part.n_trailing for key, part in parts.items()}, 0, "fitted")
         return self
+
+    def _run(
+        self, jobs: dict[Any, Job], n_trailing: dict[Any, int], n_rows: int, verb: str
+    ) -> None:
+        """Fit or update some series, and keep the results. The table had ``n_rows`` rows."""
+        fits = {key: job for key, job in jobs.items() if not isinstance(job.data, Observations)}
+        parts = {key: job.data for key, job in fits.items() if isinstance(job.data, Part)}
+        if fits and is_pooling(self, template := next(iter(fits.values())).forecaster):
+            # Fitted series lend what they knew before these rows.
+            behind = n_trailing | {
+                key: n_rows + self._n_trailing.get(key, 0) for key in self.forecasters_
+            }
+            pool = pool_of(template, {**self.forecasters_, **parts}, behind)
+            jobs = with_loans(jobs, pool, n_trailing)
+        each = self._each(verb)
+        fitted = each.run(Job.run, jobs)
+
+        self.forecasters_ = self.forecasters_ | fitted
+        failures = self.failures_ | each.failures
+        self.failures_ = {k: cause for k, cause in failures.items() if k not in self.forecasters_}
+        kept = [key for key in self.pooled_ if key not in fits]
+        self.pooled_ = kept + [key for key in fitted if jobs[key].borrowed]
+        self._labels = self._labels | {k: part.labels for k, part in parts.items() if part.labels}
+        self._n_trailing = n_trailing
 
     def forecast(self, steps: int = 1, *, exog: Data = None) -> Data:
         """The mean of each series' next ``steps`` values.
@@ -127,21 +171,148 @@ class PanelForecaster(Estimator):
         return self._ahead("forecast", steps, (), {}, exog, [self._layout.target or "value"])
 
     def forecast_interval(self, steps: int = 1, level: float = 0.95, *, exog: Data = None) -> Data:
-        """A long table with the columns "lower" and "upper"; from an array, (steps, series, 2)."""
+        """For each series, intervals that hold its next values with probability ``level``.
+
+        Parameters
+        ----------
+        steps : int, default=1
+            How far ahead of each series' own end.
+        level : float, default=0.95
+            The probability, between 0 and 1.
+        exog : table, default=None
+            Future values of the exogenous columns, as in `forecast`.
+
+        Returns
+        -------
+        table
+            Long, with the columns "lower" and "upper". From an array: (steps, n_series, 2).
+        """
         return self._ahead("forecast_interval", steps, (level,), {}, exog, ["lower", "upper"])
 
     def forecast_quantiles(
         self, steps: int, quantiles: Data, *, cumulative: bool = False, exog: Data = None
     ) -> Data:
-        """A long table with a column for each quantile; see `Forecaster.forecast_quantiles`."""
-        names, options = (
-            check.check_quantiles("quantiles", quantiles).tolist(),
-            {"cumulative": cumulative},
-        )
+        """Quantiles of each series' next values, as a long table with a column for each.
+
+        Parameters
+        ----------
+        steps : int
+            How far ahead of each series' own end.
+        quantiles : float or array-like of shape (n_quantiles,)
+            Probabilities between 0 and 1.
+        cumulative : bool, default=False
+            If true, the quantiles are those of the sum of the values up to each step.
+        exog : table, default=None
+            Future values of the exogenous columns, as in `forecast`.
+        """
+        names = check.check_quantiles("quantiles", quantiles).tolist()
+        options = {"cumulative": cumulative}
         return self._ahead("forecast_quantiles", steps, (quantiles,), options, exog, names)
 
+    def forecast_total(
+        self, steps: int = 1, level: float = 0.95, *, by: Any = None, exog: Data = None
+    ) -> Data:
+        """The sum of the series' forecasts, with an interval from their joint paths.
+
+        Parameters
+        ----------
+        steps : int, default=1
+            How far ahead of the panel's latest date. A series that ended earlier is
+            forecast further, so that it reaches the same dates.
+        level : float, default=0.95
+            The probability that an interval holds the total.
+        by : column label or list of them, default=None
+            Columns that are constant within a series, such as its region. There is
+            one total for each of their values; by default, one for the whole panel.
+        exog : table, default=None
+            Future values of the exogenous columns, as in `forecast`.
+
+        Returns
+        -------
+        table
+            With the columns "forecast", "lower" and "upper". In pandas the dates, and
+            the columns in ``by``, are the index. From an array: (steps, 3).
+        """
+        check_is_fitted(self)
+        by = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
+        groups = group_labels(list(self.forecasters_), by, self._layout, self._labels)
+        tails = interval_tails(level, next(iter(self.forecasters_.values())).n_paths)
+        times, paths = self._joint_paths(steps, exog, list(groups))
+        return totals_table(totals(paths, groups, tails), times, by, self._layout)
+
+    def sample_paths(self, steps: int = 1, *, exog: Data = None) -> Floats:
+        """Simulated futures on which the series move together as their past errors did.
+
+        Parameters
+        ----------
+        steps : int, default=1
+            How far ahead of the panel's latest date, as in `forecast_total`.
+        exog : table, default=None
+            Future values of the exogenous columns, as in `forecast`.
+
+        Returns
+        -------
+        ndarray of shape (n_paths, steps, n_series)
+            The series are in the order of ``forecasters_``. One that cannot be
+            forecast is named in a warning, and is NaN here.
+        """
+        check_is_fitted(self)
+        places = {key: j for j, key in enumerate(self.forecasters_)}
+        n_paths = next(iter(self.forecasters_.values())).n_paths
+        shape = n_paths, check.check_integer("steps", steps, 1), len(places)
+        remedy = "Use forecast_total, which keeps only the sums; or lower steps or n_paths."
+        check.check_size(float(np.prod(shape, dtype=float)), "These paths", remedy)
+        paths = np.full(shape, np.nan)
+        for key, own in self._joint_paths(steps, exog, list(places))[1]:
+            paths[:, :, places[key]] = own
+        return paths
+
+    def predict(self, new: Data) -> Data:
+        """For each later value, its mean given the earlier values of its series.
+
+        Parameters
+        ----------
+        new : table or array-like of shape (n_times, n_series)
+            Rows that follow the fitted ones, in the form that ``fit`` was given.
+
+        Returns
+        -------
+        table or ndarray
+            In the order of the rows of ``new``: a column for each series if it is wide,
+            and one column if it is long. A series that was not fitted is named in a
+            warning, and is NaN here.
+        """
+        later, found = self._follow(_predict, new, "predicted")
+        given = later.given
+        values = later.gathered(found)
+        names = [self._layout.target] if given.keys else list(later.parts)
+        library = given.library if given.library == "pandas" or given.is_time_a_column else None
+        return as_table(values, names, library, given.labels(slice(None)))
+
+    def score(self, new: Data, y: Data = None) -> float:
+        """The mean Gaussian log-likelihood of later values, each given the earlier ones.
+
+        Parameters
+        ----------
+        new : table or array-like of shape (n_times, n_series)
+            Rows that follow the fitted ones, in the form that ``fit`` was given.
+        y : None
+            Ignored. It is there for scikit-learn's searches.
+
+        Returns
+        -------
+        float
+            Higher is better. The difference between two models' scores does not depend on the
+            series' units, so large series count no more than small ones.
+        """
+        found = self._follow(Forecaster._log_likelihoods, new, "scored")[1]
+        return float(np.concatenate(list(found.values())).mean())
+
     def update(self, new: Data) -> Self:
-        """Move some or all of the series past new rows, without refitting.
+        """Move some or all of the series past new rows, and add any new series.
+
+        A long series is not refitted. A new one is fitted to its rows. One that borrows
+        its noise is fitted again, so that it learns which series it resembles.
 
         Parameters
         ----------
@@ -150,28 +321,11 @@ class PanelForecaster(Estimator):
             refused is named in a warning, and stays where it was.
         """
         check_is_fitted(self)
-        given = self._read(new, "new")
-        if given is None:
-            raise ValueError("new has no column of values, only labels. Check how it was read.")
-        parts = {key: part.given for key, part in split(given).items()}
-        if unknown := [
-            key for key in parts if key not in self.forecasters_ and key not in self.failures_
-        ]:
-            raise ValueError(f"new holds series that were not fitted, {unknown[:5]}. Fit again.")
-        if not given.keys and (given.times is None or given.is_fresh):
-            # With no labels, a step is counted only by its row, so empty ones must stay.
-            pairs = zip(parts, given.columns, strict=True)
-            parts = {key: _after_gap(column, self._n_trailing.get(key, 0)) for key, column in pairs}
-        else:
-            parts = {
-                key: p for key, p in parts.items() if not all(c.missing.all() for c in p.columns)
-            }
-        items = {
-            key: (self.forecasters_[key], p) for key, p in parts.items() if key in self.forecasters_
-        }
-        updated = self._each(_update, items, "updated")[0]
-        self.forecasters_ = self.forecasters_ | updated
-        self._n_trailing = self._n_trailing | dict.fromkeys(updated, 0)
+        later = self._later(new, "new")
+        jobs, n_trailing = update_jobs(later, self.forecasters_, self.pooled_, self._n_trailing)
+        if again := [key for key in jobs if key in self.failures_]:
+            warn(f"Series {named(again)} could not be fitted before, and only the new rows count.")
+        self._run(jobs, n_trailing, later.given.n_rows, "updated")
         return self
 
     def summary(self) -> str:
@@ -183,50 +337,57 @@ class PanelForecaster(Estimator):
         ]
         lines = [
             f"PanelForecaster: {len(self.forecasters_)} series fitted, "
-            f"{len(self.failures_)} failed",
+            f"{len(self.failures_)} failed" + f", {len(self.pooled_)} pooled" * bool(self.pooled_),
             *aligned([("series", "seasons", "lags", "volatility"), *rows]),
             *(f"{key}: {cause}" for key, cause in list(self.failures_.items())[:30]),
         ]
         return "\n".join(lines)
 
-    def _read(self, table: Data, name: str) -> Observations | None:
-        """A later table, less the columns that the fit passed over; None if those are all."""
-        layout = self._layout
+    def _later(self, table: Data, name: str) -> Later:
         n_series = len(self.forecasters_) + len(self.failures_)
-        if layout.library is None and n_series > 1:
-            table = np.atleast_2d(table)  # one value for each series
-            if table.shape[1] != n_series:
-                raise ValueError(
-                    f"{name} must have {n_series} columns, "
-                    f"one for each series; got shape {table.shape}."
-                )
-        like = layout.time, layout.order
-        given = read_observations(
-            table, name, target=layout.target, groups=layout.groups, like=like, needs_groups=False
-        )
-        columns = [column for column in given.columns if column.name not in layout.static]
-        return replace(given, columns=columns) if columns else None
+        return read_later(table, name, self._layout, n_series)
+
+    def _follow(self, method: Any, new: Data, verb: str) -> tuple[Later, dict[Any, Any]]:
+        """``method(forecaster, rows)`` for each series that has values in ``new``."""
+        check_is_fitted(self)
+        later = self._later(new, "new")
+        items = {
+            key: (self.forecasters_.get(key), later.following(key, self._n_trailing))
+            for key in later.with_values()
+        }
+        if not items:
+            raise ValueError("new has only missing values. Pass rows that hold some.")
+        return later, self._each(verb).run(partial(_call, method), items)
+
+    def _exog(self, exog: Data) -> dict[Any, Observations | None]:
+        """Each series' part of a table of future exogenous values."""
+        given = None if exog is None else read_exog(exog, self._layout)
+        if given is None or not given.keys:
+            return dict.fromkeys(self.forecasters_, given)
+        parts = split(given)
+        return {key: parts[key].given if key in parts else None for key in self.forecasters_}
 
     def _ahead(
         self, method: str, steps: int, args: Any, options: Any, exog: Data, names: list[Any]
     ) -> Data:
         check_is_fitted(self)
-        given = None if exog is None else self._read(exog, "exog")
-        parts: dict[Any, Any] = dict.fromkeys(self.forecasters_, given)
-        if given is not None and given.keys:
-            parts = {key: part.given for key, part in split(given).items()}
-        items = {key: (forecaster, parts.get(key)) for key, forecaster in self.forecasters_.items()}
-        is_dated = any(
-            calendar_of(forecaster).knows_dates for forecaster in self.forecasters_.values()
-        )
-        found = self._each(
-            partial(_ahead, method, steps, args, options, is_dated), items, "forecast"
-        )[0]
+        items = {key: (self.forecasters_[key], own) for key, own in self._exog(exog).items()}
+        is_dated = any(calendar_of(fit).knows_dates for fit in self.forecasters_.values())
+        task = partial(_ahead, method, steps, args, options, is_dated)
+        found = self._each("forecast").run(task, items)
         times, values = zip(*found.values(), strict=True)
         return self._layout.table(list(found), list(times), list(values), names)
 
-    def _each(self, function: Any, items: dict[Any, Any], verb: str) -> Results:
-        return each_series(function, items, verb, self.n_jobs, self.verbose)
+    def _joint_paths(self, steps: int, exog: Data, keys: list[Any]) -> Any:
+        """The panel's next dates, and a stream of each key with its paths."""
+        steps = check.check_integer("steps", steps, 1, 100_000)
+        each = self._each("forecast")
+        return stream_paths(
+            self.forecasters_, self._n_trailing, self._exog(exog), keys, steps, each
+        )
+
+    def _each(self, verb: str) -> EachSeries:
+        return EachSeries(verb, self.n_jobs, self.verbose)
 
     def __skts_role__(self) -> Role:
         return "forecast"
@@ -238,7 +399,10 @@ def prepared(
     """A seeded forecaster to clone, and the table split into its series."""
     check.check_n_jobs(panel.n_jobs)
     check.check_verbose(panel.verbose)
+    if not (panel.pooling is False or check.is_auto(panel.pooling)):
+        raise ValueError(f"pooling must be 'auto' or False; got {panel.pooling!r}.")
     template = seeded(Forecaster(random_state=0) if panel.forecaster is None else panel.forecaster)
+    template._check_parameters()
     names = {}
     for name in ("time", "target"):
         own, inner = getattr(panel, name), getattr(template, name)
@@ -248,32 +412,32 @@ def prepared(
             )
         names[name] = inner if own is None else own
     layout, parts = read_panel(table, panel.group, names["time"], names["target"])
-    return (
-        template.set_params(target=names["target"] if names["target"] is None else layout.target),
-        layout,
-        parts,
-    )
+    template.set_params(target=None if names["target"] is None else layout.target)
+    return template, layout, parts
 
 
-def seeded(forecaster: Any) -> Forecaster:
-    """A clone whose seed is a number, which means the same on every worker."""
-    if not isinstance(forecaster, Forecaster):
-        raise ValueError(f"forecaster must be a Forecaster; got {forecaster!r}.")
-    return clone(forecaster).set_params(random_state=check.check_seed(forecaster.random_state))
+def is_pooling(panel: PanelForecaster, template: Forecaster) -> bool:
+    return panel.pooling is not False and template._is_open
 
 
-def _fit(template: Forecaster, part: Part) -> Forecaster:
-    return clone(template).fit(part.placed())
+def _check_repeats_target(y: Data, targets: Floats) -> None:
+    values = read_observations(y, "y").numbers("y")
+    if not np.array_equal(values.ravel(), targets.ravel(), equal_nan=True):
+        raise ValueError(
+            "PanelForecaster.fit takes one table, and y can only repeat its target. "
+            "Name the target's column with target=."
+        )
 
 
-def _after_gap(column: Column, length: int) -> Observations:
-    values = np.append(np.full(length, np.nan), column.numbers(f"Column {column.name!r} of new"))
-    return Observations([Column(None, "numbers", values, np.isnan(values))])
-
-
-def _update(item: tuple[Forecaster, Observations]) -> Forecaster:
+def _call(method: Any, item: tuple[Forecaster | None, Observations]) -> Floats:
     forecaster, new = item
-    return copy(forecaster).update(new)
+    if forecaster is None:
+        raise ValueError("It was not fitted. Add its first rows with update.")
+    return method(forecaster, new)
+
+
+def _predict(forecaster: Forecaster, new: Observations) -> Floats:
+    return forecaster.predict(replace(new, library=None))
 
 
 def _ahead(

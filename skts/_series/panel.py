@@ -1,5 +1,6 @@
 """A table of several series, long or wide, split into one set of observations for each."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from .._storage import record
 from .._tables import Column, Times, as_table, library_of, pandas_index, time_column
 from .._typing import Data, Floats, Indices
+from .calendar import grid_of
 from .finding import group_numbers
 from .grids import Grid
 from .observations import Observations, read_observations
@@ -36,37 +38,43 @@ class PanelLayout:
         """From each series' key, times, and (steps,) or (steps, columns) results."""
         if self.library is None:
             return np.stack(values, axis=1)
-        form, counts = times[0].form, [len(part) for part in values]
         joined = Times(
-            np.concatenate([t.keys for t in times]), np.concatenate([t.local for t in times]), form
+            np.concatenate([own.keys for own in times]),
+            np.concatenate([own.local for own in times]),
+            times[0].form,
         )
-        stacked, time = np.concatenate(values), "time" if self.time is None else self.time
-        groups, labels = (
-            self.groups or ["series"],
-            [k if len(self.groups) > 1 else (k,) for k in keys],
-        )
-        columns = {
-            name: [label[j] for label, n in zip(labels, counts, strict=True) for _ in range(n)]
-            for j, name in enumerate(groups)
-        }
+        stacked = np.concatenate(values)
+        owners = np.repeat(np.arange(len(keys)), [len(own) for own in values])
         if not self.groups and stacked.ndim == 1:
             _, first, rows = np.unique(joined.keys, return_index=True, return_inverse=True)
             wide = np.full((len(first), len(keys)), np.nan)
-            wide[rows, np.repeat(np.arange(len(keys)), counts)] = stacked
-            joined, stacked, names, columns = joined.take(first), wide, keys, {}
-        table = as_table(stacked.reshape(len(stacked), -1), names, self.library)
+            wide[rows, owners] = stacked
+            table = self.dated(wide, keys, joined.take(first), {})
+            return table[keys[0]] if self.is_vector and self.library == "pandas" else table
+        labels = [key if len(self.groups) > 1 else (key,) for key in keys]
+        groups = {
+            name: [labels[owner][j] for owner in owners.tolist()]
+            for j, name in enumerate(self.groups or ["series"])
+        }
+        table = self.dated(stacked.reshape(len(stacked), -1), names, joined, groups)
+        is_vector = self.is_vector and self.library == "pandas" and stacked.ndim == 1
+        return table[names[0]] if is_vector else table
+
+    def dated(self, values: Floats, names: list[Any], times: Times, groups: dict[Any, Any]) -> Data:
+        """A table with the columns of ``groups``, then the times, then the values."""
+        time = "time" if self.time is None else self.time
+        table = as_table(values, names, self.library)
         if self.library != "pandas":
-            new = [nw.new_series(str(n), v, backend=self.library) for n, v in columns.items()]  # type: ignore[arg-type]
-            frame = nw.from_native(table).with_columns(
-                *new, time_column(joined, self.library, time)
-            )
-            return frame.select(*map(str, columns), time, *map(str, names)).to_native()
-        for place, (name, column) in enumerate([*columns.items(), (time, pandas_index(joined))]):
+            library: Any = self.library
+            added = [nw.new_series(str(n), v, backend=library) for n, v in groups.items()]
+            frame = nw.from_native(table).with_columns(*added, time_column(times, library, time))
+            return frame.select(*map(str, groups), time, *map(str, names)).to_native()
+        for place, (name, column) in enumerate([*groups.items(), (time, pandas_index(times))]):
             table.insert(place, name, column)
         if self.in_index:
             table = table.set_index([time if name == self.time else name for name in self.in_index])
             table.index.names = self.in_index
-        return table[names[0]] if self.is_vector and values[0].ndim == 1 else table
+        return table
 
 
 class Part(NamedTuple):
@@ -75,6 +83,8 @@ class Part(NamedTuple):
     given: Observations
     grid: Grid | None = None  # the panel's, if it is to take that
     n_trailing: int = 0  # rows of a wide table after its last value
+    rows: Any = None  # of the table, in the order of ``given``
+    labels: Any = None  # a dict of its value in each column that is constant within a series
 
     def placed(self) -> Series:
         return placed(self.given, self.grid)
@@ -98,18 +108,16 @@ def read_panel(
     if not given.keys and (target is not None or any(c.holds_levels for c in given.columns)):
         raise ValueError("table has no column that tells its series apart. Name it with group=.")
     given = with_values(given, "table", passes_names=False)
-    static: list[Any] = []
+    static: list[Column] = []
     if given.keys:
         target = target if target is None else given.names[given.place_of(target)]
         numbers = group_numbers(given.keys)
         is_alone = len(given.columns) == 1
         static = [
-            c.name
-            for c in given.columns
-            if c.name != target and not is_alone and _is_static(c, numbers)
+            c for c in given.columns if c.name != target and not is_alone and _is_static(c, numbers)
         ]
         given = with_values(
-            replace(given, columns=[c for c in given.columns if c.name not in static]),
+            replace(given, columns=[c for c in given.columns if c not in static]),
             "table",
             target,
         )
@@ -117,36 +125,43 @@ def read_panel(
     for column in given.columns:  # a misread column is the whole table's fault, and no one series'
         if column.name == target or not column.holds_levels:
             column.numbers(f"Column {column.name!r} of table")
-    parts = split(given)
-    if given.times is not None and (given.is_timed or given.keys):
-        timed = [p.given.times for p in parts.values() if p.given.times is not None]
-        grids = shared_grids([t.take(np.unique(t.keys, return_index=True)[1]) for t in timed])
-        parts = {
-            key: part._replace(grid=grid)
-            for (key, part), grid in zip(parts.items(), grids, strict=True)
-        }
-    return _layout(given, target, static), parts
+    parts = on_shared_grids(split(given, static))
+    return _layout(given, target, [column.name for column in static]), parts
 
 
-def split(given: Observations) -> dict[Any, Part]:
+def on_shared_grids(parts: dict[Any, Part], earlier: Times | None = None) -> dict[Any, Part]:
+    """The parts with the panel's grid. ``earlier`` has the times of a series read before."""
+    each = [part.given.times for part in parts.values()]
+    distinct = [t.take(np.unique(t.keys, return_index=True)[1]) for t in [*each, earlier] if t]
+    if not all(each):
+        return parts
+    if next(iter(parts.values())).given.is_timed:
+        grids = shared_grids(distinct)
+    else:  # numbers in an index are mere labels, but a single one cannot show their step
+        common = grid_of(max(distinct, key=lambda times: len(times.keys)), has_gaps=False)
+        grids = [common if len(times.keys) == 1 else None for times in distinct]
+    return {key: part._replace(grid=grids[k]) for k, (key, part) in enumerate(parts.items())}
+
+
+def split(given: Observations, static: Sequence[Column] = ()) -> dict[Any, Part]:
     """A long table by its keys; a wide one by its columns, each from first value to last."""
     order = np.arange(given.n_rows)
     if given.times is not None and (given.is_timed or given.keys):
         order = np.argsort(given.times.keys, kind="stable")
     if given.keys:
-        return _long(given, order)
+        return _long(given, order, static)
     parts = {}
     for j, column in enumerate(given.columns):
         seen = np.flatnonzero(~column.missing[order])
         first, last = (seen[0], seen[-1]) if len(seen) else (0, len(order) - 1)
-        own = replace(given, columns=[column]).take(order[first : last + 1])
-        parts[j if column.name is None else column.name] = Part(
-            own, None, int(len(order) - 1 - last)
-        )
+        rows = order[first : last + 1]
+        own = replace(given, columns=[column]).take(rows)
+        key = j if column.name is None else column.name
+        parts[key] = Part(own, n_trailing=int(len(order) - 1 - last), rows=rows, labels={})
     return parts
 
 
-def _long(given: Observations, order: Indices) -> dict[Any, Part]:
+def _long(given: Observations, order: Indices, static: Sequence[Column]) -> dict[Any, Part]:
     assert given.times is not None
     numbers = group_numbers(given.keys)
     order = order[np.argsort(numbers[order], kind="stable")]
@@ -155,11 +170,18 @@ def _long(given: Observations, order: Indices) -> dict[Any, Part]:
     given = replace(given, is_time_a_column=given.is_time_a_column or not given.is_timed)
     parts = {}
     for rows in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
-        labels = tuple(key.coded[0][key.coded[1][rows[0]]] for key in given.keys)
+        key = tuple(_label(column, rows[0]) for column in given.keys)
+        labels = {column.name: _label(column, rows[0]) for column in static}
         # The index's frequency describes only a series that skips none of its dates.
         freq = given.freq if (np.diff(dates[rows]) == 1).all() else None
-        parts[labels if len(labels) > 1 else labels[0]] = Part(replace(given.take(rows), freq=freq))
+        own = replace(given.take(rows), freq=freq)
+        parts[key if len(key) > 1 else key[0]] = Part(own, rows=rows, labels=labels)
     return parts
+
+
+def _label(column: Column, row: int) -> Any:
+    labels, codes = column.coded
+    return labels[codes[row]]
 
 
 def _layout(given: Observations, target: Any, static: list[Any]) -> PanelLayout:

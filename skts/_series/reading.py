@@ -40,6 +40,19 @@ class Series(NamedTuple):
             self.given.take(self.order[start:stop]), np.arange(stop - start), steps, calendar
         )
 
+    def since(self, start: int) -> "Series":
+        """Without its first values, and with its ticks counted from the new first one."""
+        rest = self.part(start, len(self.order)).shifted(-self.steps.ticks[start])
+        first_slot = int(rest.steps.slots[0])
+        calendar = replace(rest.calendar, first_slot=first_slot, count=len(rest.order))
+        return rest._replace(calendar=calendar)
+
+    def shifted(self, shift: int) -> "Series":
+        """With so much added to its ticks."""
+        ticks = self.steps.ticks + shift
+        steps = Steps(ticks, self.steps.slots if self.calendar.grid else ticks, self.steps.times)
+        return self._replace(steps=steps, calendar=replace(self.calendar, last=steps.take([-1])))
+
     def check_is_one(self, remedy: str) -> None:
         if self.n_series > 1:
             labels = [key.name for key in self.given.keys]
@@ -94,7 +107,9 @@ def placed(given: Observations, grid: Grid | None = None) -> Series:
     if times is None or not (given.is_timed or given.keys):
         _warn_if_falling(given)
         is_rising = times is not None and bool((np.diff(times.keys) > 0).all())
-        calendar, steps = Calendar.fit(times if is_rising else None, n_rows, has_gaps=False)
+        calendar, steps = Calendar.fit(
+            times if is_rising else None, n_rows, has_gaps=False, grid=grid
+        )
         return Series(given, np.arange(n_rows), steps, calendar)
 
     order, starts = time_order(given, "series")

@@ -31,8 +31,10 @@ def shared_grids(each: list[Times]) -> list[Grid | None]:
     }
     if len(sure) == len(distinct):
         return [sure[times.keys.tobytes()] for times in each]
-    patterns = {_pattern(grid): grid for grid in sure.values()}
-    votes = Counter(_pattern(sure[key]) for times in each if (key := times.keys.tobytes()) in sure)
+    patterns = {pattern_of(grid): grid for grid in sure.values()}
+    votes = Counter(
+        pattern_of(sure[key]) for times in each if (key := times.keys.tobytes()) in sure
+    )
     keys, first = np.unique(np.concatenate([t.keys for t in distinct.values()]), return_index=True)
     together = Times(
         keys, np.concatenate([t.local for t in distinct.values()])[first], each[0].form
@@ -70,7 +72,7 @@ def _placing(grid: Grid | None, times: Times) -> _Placing | None:
     return _Placing(grid, int(grid.n_missing(slots).sum())) if is_on.mean() > 0.9 else None
 
 
-def _pattern(grid: Grid) -> Any:
+def pattern_of(grid: Grid | None) -> Any:
     """Equal for grids that give the same times."""
     if not isinstance(grid, Even):
         return grid

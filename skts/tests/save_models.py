@@ -88,6 +88,9 @@ def fitted_models():
 
 
 def _models_of_format_3(X, y):
+    sales = load_house_sales().data[:60, :3].copy()
+    sales[:-5, 2] = np.nan
+    yield "panel_pooled", skts.PanelForecaster().fit(sales)
     yield "local_neighbors", skts.LocalLinearRegressor("neighbors").fit(X, y)
     yield "variance_neighbors", skts.ResidualVarianceEstimator("neighbors").fit(X, y)
     yield "additive_interactions", skts.AdditiveIVRegressor(interactions=[(0, 1)]).fit(X, y)

@@ -22,7 +22,8 @@ def test_saved_models_still_work(path):
     for method in ("component_interval", "impulse_response"):
         assert not hasattr(model, method) or np.isfinite(getattr(model, method)(QUERIES)).all()
     if hasattr(model, "sample_paths"):
-        exog = None if model.target is None else QUERIES[:, 1:]
+        has_exog = isinstance(model, skts.Forecaster) and model.target is not None
+        exog = QUERIES[:, 1:] if has_exog else None
         assert np.isfinite(model.sample_paths(3, exog=exog)).all()
 
 

@@ -19,7 +19,7 @@ _USUAL_LENGTHS = (4, 7, 12, 24, 52, 168)
 _MOST_VALUES = 20_000
 
 
-def check_season(season: Any, n_values: int, calendar: Calendar, steps: Steps) -> list[Any]:
+def given_lengths(season: Any) -> list[Any]:
     """The lengths that the user gave, in increasing order."""
     if season is None or is_auto(season):
         return []
@@ -33,31 +33,34 @@ def check_season(season: Any, n_values: int, calendar: Calendar, steps: Steps) -
             raise ValueError(
                 f"season must be 'auto', None, a length of at least 2, or a list; got {season!r}."
             )
-        if not _has_two_cycles(
-            calendar.season_clock(steps, float(length)), float(length), n_values
-        ):
+    return sorted({int(k) if k % 1 == 0 else float(k) for k in lengths})
+
+
+def check_two_cycles(lengths: list[Any], n_values: int, calendar: Calendar, steps: Steps) -> None:
+    for length in lengths:
+        if not has_two_cycles(calendar.season_clock(steps, float(length)), length, n_values):
             raise ValueError(
                 f"season={length} needs at least two values in every season, and the series has "
                 f"length {n_values}. Use a longer series, or no season."
             )
-    return sorted({int(k) if k % 1 == 0 else float(k) for k in lengths})
 
 
 def candidates(values: Floats, calendar: Calendar, steps: Steps) -> list[Any]:
     """A day, a week, a month and a year of the calendar; with no dates, what the values suggest."""
     if calendar.grid is None or not calendar.is_dated:
         return _from_values(values[-_MOST_VALUES:])
-    lengths = [round(days * calendar.grid.per_day, 2) for days in (1, 7, 365.25)]
-    is_whole = [length % 1 == 0 for length in lengths[:2]] + [True]
-    lengths = [int(k) if k % 1 == 0 else k for k, ok in zip(lengths, is_whole, strict=True) if ok]
-    if calendar.grid.per_day == 1:
-        lengths.insert(-1, MONTH)
     n_values = int(np.count_nonzero(~np.isnan(values)))
-    return [
-        k
-        for k in lengths
-        if k >= 2 and _has_two_cycles(calendar.season_clock(steps, k), k, n_values)
-    ]
+    lengths = calendar_lengths(calendar)
+    return [k for k in lengths if has_two_cycles(calendar.season_clock(steps, k), k, n_values)]
+
+
+def calendar_lengths(calendar: Calendar) -> list[Any]:
+    """In slots: a day and a week if they are whole numbers, a month of days, and a year."""
+    assert calendar.grid is not None
+    day, week, year = (round(days * calendar.grid.per_day, 2) for days in (1, 7, 365.25))
+    lengths = [length for length in (day, week) if length % 1 == 0]
+    lengths += [MONTH, year] if day == 1 else [year]
+    return [int(length) if length % 1 == 0 else length for length in lengths if length >= 2]
 
 
 def fit_seasons(
@@ -81,7 +84,7 @@ def steps_in(length: float, calendar: Calendar, steps: Steps) -> int:
     return max(round(length * (len(clock) - 1) / max(clock[-1] - clock[0], 1)), 2)
 
 
-def _has_two_cycles(clock: Indices, length: float, n_values: int) -> bool:
+def has_two_cycles(clock: Indices, length: float, n_values: int) -> bool:
     per_step = (clock[-1] - clock[0]) / max(len(clock) - 1, 1)
     # Two years of weeks are 104, and closed days at either end are not counted.
     slack = 0.0 if per_step == 1 and length % 1 == 0 else 0.3 * min(length, 7 * per_step)
@@ -90,10 +93,13 @@ def _has_two_cycles(clock: Indices, length: float, n_values: int) -> bool:
 
 def _from_values(values: Floats) -> list[Any]:
     """A cycle that wanders, as sunspots do, is an autoregression's; a season keeps its phase."""
-    changes, found = np.diff(interpolated(values)), []
+    if len(values) < 8:
+        return []
+    changes = np.diff(interpolated(values))
+    found: list[Any] = []
     for _ in range(2 if len(values) > 200 else 1):
         changes = changes - changes.mean()
-        if len(changes) < 7 or not changes.any():
+        if not changes.any():
             break
         correlations = signal.fftconvolve(changes, changes[::-1])[len(changes) - 1 :][
             : len(values) // 2 + 2

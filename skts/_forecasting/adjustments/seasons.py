@@ -5,7 +5,7 @@ exp(-cycles apart / b), and other phases by a Gaussian. Both bandwidths, and a f
 the pattern toward zero, come from predicting each cycle without it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,6 +46,10 @@ class Season:
         clock = clock_of(calendar, steps, self.length) if self.follows_dates else clock
         cycles, phases = cells(clock, self.length, self.table.shape[1])
         return self.table[np.minimum(cycles, len(self.table) - 1), phases]
+
+    def latest(self) -> "Season":
+        """The latest pattern, at all times."""
+        return replace(self, table=self.table[-1:])
 
     def cycle(self) -> Floats:
         """The latest pattern at each count of a whole-numbered season."""

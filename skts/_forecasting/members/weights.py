@@ -16,8 +16,9 @@ FAMILIES = (
     "linear autoregression on changes",
     "linear autoregression",
     "kernel autoregression",
+    "local level, with borrowed noise",
 )
-ON_CHANGES, ON_LEVELS, KERNEL = 3, 4, 5
+ON_CHANGES, ON_LEVELS, KERNEL, LEVEL_ALONE = 3, 4, 5, 6
 
 # The studies behind these constants are `m3` and `forecast_rolling`.
 _MOST_SCORED = 3000

@@ -101,7 +101,7 @@ def test_a_series_that_fails_is_named_and_the_others_are_kept():
     with pytest.warns(
         UserWarning, match=r"2 of 5 series.*'short'.*length 2.*'twice'.*duplicate date"
     ):
-        panel = PanelForecaster(group="city").fit(bad)
+        panel = PanelForecaster(group="city", pooling=False).fit(bad)
     assert list(panel.forecasters_) == ["a", "b", "c"]
     assert list(panel.forecast_quantiles(1, [0.1, 0.9]).columns) == ["city", "date", 0.1, 0.9]
     assert "2 failed" in panel.summary()
@@ -127,13 +127,17 @@ def test_a_panels_backtest_and_every_backend(capsys):
     result = backtest(PanelForecaster(), LONG, steps=3, n_origins=2, verbose=1)
     assert "3/3" in capsys.readouterr().err
     assert_allclose(result.forecast[2], backtest(SEEDED, ALONE["c"], steps=3, n_origins=2).forecast)
-    expected = PanelForecaster().fit(LONG).forecast(3)
-    pd.testing.assert_frame_equal(PanelForecaster(n_jobs=2).fit(LONG).forecast(3), expected)
+    expected = PanelForecaster().fit(LONG).forecast_total(3, by="city")
+    pd.testing.assert_frame_equal(
+        PanelForecaster(n_jobs=2).fit(LONG).forecast_total(3, by="city"), expected
+    )
     cluster = LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     )
     with cluster, Client(cluster), joblib.parallel_config(backend="dask"):
-        pd.testing.assert_frame_equal(PanelForecaster(n_jobs=2).fit(LONG).forecast(3), expected)
+        pd.testing.assert_frame_equal(
+            PanelForecaster(n_jobs=2).fit(LONG).forecast_total(3, by="city"), expected
+        )
 
 
 def test_coverage_tests_are_likelihood_ratios(rng):

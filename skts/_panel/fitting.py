@@ -1,0 +1,98 @@
+"""Fit the series of a panel, each with what it borrows from the others."""
+
+import zlib
+from copy import copy
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.base import clone
+
+from .. import _validation as check
+from .._forecasting.access import calendar_of
+from .._forecasting.borrowed import Borrowed
+from .._forecasting.forecaster import Forecaster
+from .._forecasting.reader import Reader
+from .._series.observations import Observations
+from .._series.panel import Part
+from .._series.sharing import pattern_of
+from .._warnings import collecting
+from .pooling import History, Pool, choose_donors
+
+
+class Job(NamedTuple):
+    """To fit a forecaster to a `Part`, or again to its own past; or to update it."""
+
+    key: Any
+    forecaster: Forecaster
+    data: Part | Reader | Observations
+    borrowed: Borrowed | None = None
+
+    def run(self) -> Forecaster:
+        if isinstance(self.data, Observations):
+            return copy(self.forecaster).update(self.data)
+        forecaster = clone(self.forecaster)
+        forecaster._stream = stream_of(self.key)
+        data = self.data.placed() if isinstance(self.data, Part) else self.data
+        return forecaster._fit(data, self.borrowed)
+
+
+def stream_of(key: Any) -> int:
+    """A series' own number, which keeps its paths apart from the others'."""
+    return zlib.crc32(repr(key).encode()) + 1
+
+
+def seeded(forecaster: Any) -> Forecaster:
+    """A clone whose seed is a number, which means the same on every worker."""
+    if not isinstance(forecaster, Forecaster):
+        raise ValueError(f"forecaster must be a Forecaster; got {forecaster!r}.")
+    return clone(forecaster).set_params(random_state=check.check_seed(forecaster.random_state))
+
+
+def pool_of(
+    template: Forecaster, sources: dict[Any, Part | Forecaster], n_trailing: dict[Any, int]
+) -> Pool:
+    """From series that are yet to be fitted, or from fitted ones."""
+    counts, kinds = {}, {}
+    for key, source in sources.items():
+        if isinstance(source, Part):
+            counts[key] = n_values(source)
+            kinds[key] = pattern_of(source.grid if source.given.is_timed else None)
+        else:
+            calendar = calendar_of(source)
+            counts[key] = calendar.count
+            kinds[key] = pattern_of(calendar.grid if calendar.is_dated else None)
+    chosen = choose_donors(counts, kinds)
+    histories = [history_of(template, sources[key], n_trailing.get(key, 0)) for key in chosen]
+    return Pool(template, [history for history in histories if history is not None])
+
+
+def n_values(part: Part) -> int:
+    """Or fewer, if an exogenous column has more gaps than the target."""
+    return min(int(np.count_nonzero(~column.missing)) for column in part.given.columns)
+
+
+def history_of(
+    template: Forecaster, source: Part | Reader | Forecaster, n_trailing: int
+) -> History | None:
+    """None if the series cannot be read. Its own fit will say why, and give any warnings."""
+    if isinstance(source, Forecaster):
+        source = source._reader
+    if isinstance(source, Part):
+        try:
+            with collecting():
+                source = Reader.fit(source.placed(), template.target, True)[0]
+        except ValueError:
+            return None
+    return History.of(source, n_trailing)
+
+
+def with_loans(jobs: dict[Any, Job], pool: Pool, n_trailing: dict[Any, int]) -> dict[Any, Job]:
+    """The same jobs, where each fit of a short series has what it borrows."""
+    enough = pool.enough_values
+    jobs = dict(jobs)
+    for key, job in jobs.items():
+        data = job.data
+        if isinstance(data, Reader) or (isinstance(data, Part) and n_values(data) < enough):
+            history = history_of(pool.forecaster, data, n_trailing.get(key, 0))
+            jobs[key] = job._replace(borrowed=history and pool.lend(history))
+    return jobs
