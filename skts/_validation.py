@@ -284,6 +284,24 @@ def check_vector(name: str, values: Data, length: int | None = None) -> Floats:
     return array
 
 
+def check_later_values(y: Data, n_rows: int, labels: list[Any]) -> Floats:
+    """Values of the fitted series, (rows, series), matched by name if they have the names."""
+    names = getattr(y, "column_names", getattr(y, "columns", ()))
+    if set(labels) <= set(names):
+        y = y.select(labels) if hasattr(y, "select") else y[labels]
+    _check_numbers(y, "y")
+    values = check_array(
+        y, dtype=np.float64, ensure_2d=False, ensure_all_finite="allow-nan", input_name="y"
+    )
+    values = values.reshape(len(values), -1)
+    if values.shape != (n_rows, len(labels)):
+        raise ValueError(
+            f"y must have shape {(n_rows, len(labels))}, with a row for each row of X; "
+            f"got {np.shape(y)}."
+        )
+    return values
+
+
 def check_weights(sample_weight: Data, n_rows: int) -> Floats | None:
     if sample_weight is None:
         return None

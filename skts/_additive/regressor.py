@@ -14,7 +14,7 @@ from .. import _validation as check
 from .._bandwidth import RULES, SHRINKAGES, choose, robust_spread, with_gap
 from .._base import Estimator, atomic, public
 from .._local.importance import importances
-from .._local.predictive import Distribution, Predictive
+from .._local.predictive import Distribution, Predictive, learnt
 from .._parallel import progress_in_shares
 from .._smoothing import KERNELS, Levels, Sample, clean_rows, outlying_rows
 from .._storage import Stored
@@ -460,7 +460,7 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
             sample = self._sample()
             return Distribution.fit(sample, self._y, model.errors(sample))
 
-        return self._learnt(self._X, learn).quantiles(X, model.mean(X), probabilities)
+        return learnt(self, self._X, learn).quantiles(X, model.mean(X), probabilities)
 
     def _queries(self, X: Data) -> Floats:
         if "_schema" not in vars(self):

@@ -22,7 +22,9 @@ from .paths import Function, tabulated
 # The study behind these constants is `forecast_volatility`.
 _DECAYS = 0.5 ** (1 / np.array([1.0, 5.0, 25.0]))
 _DIRECTION_DECAY = 0.5 ** (1 / 5)
+_BACKCAST_DECAY = 0.8
 _SHRINKAGE = 20.0
+_FEWEST_FOR_MEMORY = 150
 # On paths, the mean variance returns to within this factor of its usual level, at least as fast
 # as that of a GARCH with this persistence.
 _SLACK, _MOST_PERSISTENCE = 1.1, 0.985
@@ -45,7 +47,9 @@ class Memory:
     @classmethod
     def fit(cls, errors: Floats) -> tuple["Memory", Floats]:
         """The model before any error, and the held-out variance of each."""
-        start = np.full(3, np.mean(errors**2))
+        # A series that starts in a storm must not start at its usual variance.
+        first = np.average(errors**2, weights=_BACKCAST_DECAY ** np.arange(len(errors)))
+        start = np.full(3, max(first, np.mean(errors**2)))
         terms = np.column_stack([np.ones(len(errors)), _squares(errors, start)[:-1]])
         weights = fit_positive_sum(terms, errors**2, np.ones(len(errors)))
         weights[1:] /= max(weights[1:].sum(), 1.0)  # or simulated variances would grow without end
@@ -58,9 +62,8 @@ class Memory:
         bandwidth = _WIDTH * len(errors) ** (-1 / 6) * sample.line.spread
         held_out = sample.held_out(bandwidth, _SHRINKAGE)
         correction = held_out_ratios(sample, held_out, np.array([_SHRINKAGE]), SMOOTH_FLOOR)[0]
-        return cls(
-            weights, Smooth(sample, bandwidth, _SHRINKAGE), start, 0.0
-        ), baseline * correction
+        model = cls(weights, Smooth(sample, bandwidth, _SHRINKAGE), start, 0.0)
+        return model, baseline * correction
 
     def variances(self, rows: Floats, errors: Floats) -> Floats:
         squares, direction = self._states(errors)
@@ -127,6 +130,18 @@ class _MemoryOnPaths:
         found = self.model.weights[1:] @ self.squares.mean(axis=0)
         if found > allowed:
             self.squares *= allowed / found
+
+
+def volatility_clusters(errors: Floats) -> bool:
+    """Whether large errors follow large ones; by ranks, so that a spike has no say."""
+    errors = errors[~np.isnan(errors)]
+    if len(errors) < _FEWEST_FOR_MEMORY:
+        return False
+    sizes = np.abs(errors - np.median(errors))
+    ranks = np.argsort(np.argsort(sizes, kind="stable")) / len(errors) - 0.5
+    correlations = np.array([ranks[k:] @ ranks[:-k] for k in range(1, 11)]) / (ranks @ ranks)
+    # The sum of nine correlations has three times the standard error of one.
+    return bool(max(correlations[0], correlations[1:].sum() / 3) * len(errors) ** 0.5 > 2.5)
 
 
 def _smoothed(values: Floats, decay: float, start: float) -> Floats:

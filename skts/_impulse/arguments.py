@@ -53,16 +53,6 @@ def check_exog(exog: Data, names: list[str], horizon: int, method: str) -> Float
     return np.broadcast_to(values.reshape(-1, len(names)), (horizon - 1, len(names)))
 
 
-def check_targets(y: Data, n_rows: int, labels: list[Any]) -> Floats:
-    if len(labels) == 1:
-        return check_vector("y", y, n_rows)[:, None]
-    if set(labels) <= set(getattr(y, "columns", ())):
-        y = y[labels]
-    if np.shape(y) != (n_rows, len(labels)):
-        raise ValueError(f"y must have shape {(n_rows, len(labels))}; got {np.shape(y)}.")
-    return check_vector("y", np.ravel(y)).reshape(n_rows, -1)
-
-
 def within(X: Floats, observed: Floats, shock_range: Data) -> tuple[Floats, Floats]:
     """The histories whose shock lay in the range, and those shocks as a column."""
     if shock_range is not None and np.shape(shock_range) != (2,):

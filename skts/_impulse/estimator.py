@@ -259,7 +259,8 @@ class GIREstimator(RegressorMixin, Estimator):
             raise ValueError("Pass either shock, or y and perhaps shock_range.")
         X, shocks, responder = self._prepare(X, 1.0 if shock is None else shock, impulse, exog)
         if y is not None:
-            values = arguments.check_targets(y, len(X), self._labels)
+            values = check.check_later_values(y, len(X), self._labels)
+            check.check_vector("y", values.ravel())
             X, shocks = arguments.within(X, responder.observed_shocks(X, values), shock_range)
         summary = Summary(cumulative, np.full(len(X), 1 / len(X)))
         return self._shaped(summary(self._responses(responder, X, shocks)[0]))

@@ -22,7 +22,7 @@ from .bands import gradient_band, mean_band
 from .importance import importances_of
 from .intervals import bias_aware_interval
 from .neighbors import Neighbors
-from .predictive import Distribution, Predictive
+from .predictive import Distribution, Predictive, learnt
 from .smooth import Smooth
 from .summary import describe
 from .tuning import Settings, Tuned, tune
@@ -354,7 +354,7 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
             pairs = zip(rows.y, smooth.errors().held_out, strict=True)
             return [Distribution.fit(rows, y, errors) for y, errors in pairs]
 
-        pairs = zip(self._learnt(vars(self)["_fit"], learn), means, strict=True)
+        pairs = zip(learnt(self, vars(self)["_fit"], learn), means, strict=True)
         found = np.stack([each.quantiles(X, mean, probabilities) for each, mean in pairs], axis=1)
         return found.reshape(len(X), *self._output_shape, -1)
 

@@ -12,6 +12,7 @@ from .._forecasting import Forecaster
 from .._local import LocalLinearRegressor
 from .._panel import PanelForecaster
 from .._panel.fitting import stream_of
+from .._quasi_likelihood import KernelAQL
 from .._variance import ResidualVarianceEstimator
 from .registry import upgrades
 
@@ -39,6 +40,12 @@ def _panel(model: Any, state: State) -> None:
     state.update(pooled_=[], _n_trailing={}, _labels={})
     for key, forecaster in state["forecasters_"].items():
         forecaster._stream = stream_of(key)
+
+
+@_upgrades(KernelAQL)
+def _quasi_likelihood(model: Any, state: State) -> None:
+    labels = [f"y{i}" for i in range(len(state["_scale"]))]
+    state.update(covariance_=state["covariance"], _memory=None, _labels=labels)
 
 
 @_upgrades(LocalBootstrap, cv_gap=0)

@@ -20,14 +20,14 @@ Window = tuple[Indices, Floats]
 # The study behind these constants is `aql_efficiency`.
 # Pseudo-observations at the pooled matrix.
 _SHRINKAGE = 2.0
-_JITTER = 1e-8
+JITTER = 1e-8
 _CUSHION = 0.25
 # Candidate bandwidths, in standard deviations of the ranks, before the rate in n.
 _FACTORS = (0.25, 0.4, 0.6, 0.9, 1.4, 2.2)
 _ROWS_TO_CHOOSE = 2500
 _MOST_COLUMNS = 2
 # No single row may decide for or against a window, whose gain must be this clear.
-_MOST_GAIN, _CLEAR = 10.0, 1.0
+MOST_GAIN, _CLEAR = 10.0, 1.0
 _LARGEST_CORRELATION = 0.9
 _LEAST_VARIANCE = 0.05
 _NO_WINDOW: Window = np.empty(0, np.intp), np.empty(0)
@@ -100,7 +100,7 @@ class CovarianceSmoother:
             mass, total = np.maximum(mass - own, 0), total - own * products
             share = mass * own / np.maximum(n_rows - own, 1e-12)
             total = total + (not strict) * share * (products - pooled)
-        return (total + _SHRINKAGE * pooled) / (mass + _SHRINKAGE) + _JITTER * np.eye(len(pooled))
+        return (total + _SHRINKAGE * pooled) / (mass + _SHRINKAGE) + JITTER * np.eye(len(pooled))
 
     def losses(self, residuals: Floats, window: Window) -> Floats:
         """Each row's Gaussian loss, held out.
@@ -122,8 +122,10 @@ class CovarianceSmoother:
         """Add columns while the loss clearly falls; ``bandwidth`` None is to be chosen too."""
         rows = some_rows(len(self.X), _ROWS_TO_CHOOSE)
         weights = self.weights[rows] / self.weights[rows].mean()
-        few, residuals = CovarianceSmoother(self.X[rows], self.kernel, weights), residuals[rows]
-        best, current = _NO_WINDOW, few.losses(residuals, _NO_WINDOW)
+        few = CovarianceSmoother(self.X[rows], self.kernel, weights)
+        residuals = residuals[rows]
+        best = _NO_WINDOW
+        current = few.losses(residuals, best)
         for count in range(1, min(most, len(columns)) + 1):
             sets = [np.append(best[0], j) for j in np.setdiff1d(columns, best[0])]
             if bandwidth is None:
@@ -132,7 +134,7 @@ class CovarianceSmoother:
             else:
                 options = [(subset, bandwidth[subset]) for subset in sets]
             losses = np.array([few.losses(residuals, window) for window in options])
-            gains = np.clip(current - losses, -_MOST_GAIN, _MOST_GAIN)
+            gains = np.clip(current - losses, -MOST_GAIN, MOST_GAIN)
             winner = int(np.argmax(gains @ weights))
             if bandwidth is None and not is_clear_gain(gains[winner], weights, z=_CLEAR):
                 break
@@ -180,7 +182,7 @@ class CovarianceSmoother:
             products = residuals[:, i] * residuals[:, j]
             mass, total = self._sums(products[:, None, None], window, queries)
             raw[:, i, j] = raw[:, j, i] = ((total + 1e-10 * pooled[i, j]) / (mass + 1e-10)).ravel()
-        floor = _LEAST_VARIANCE * np.diag(pooled) + _JITTER
+        floor = _LEAST_VARIANCE * np.diag(pooled) + JITTER
         stds = np.sqrt(np.maximum(np.diagonal(raw, 0, 1, 2), floor))
         correlations = np.clip(raw / outer(stds), -_LARGEST_CORRELATION, _LARGEST_CORRELATION)
         correlations[:, range(n_series), range(n_series)] = 1.0

@@ -1,6 +1,7 @@
 """Asymptotic quasi-likelihood: a parametric mean, weighted by a kernel covariance."""
 
-from functools import partial
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -11,16 +12,22 @@ from sklearn.utils.validation import check_is_fitted
 from .. import _validation as check
 from .._bandwidth import choose, oversmoothed, rule_of_thumb, widest
 from .._base import Estimator, atomic, public
+from .._dynamics.memory import volatility_clusters
+from .._local.predictive import learnt
 from .._local.predictive.quantiles import holding_zero, residual_quantiles, zero_share
 from .._smoothing import KERNELS, OUTLIER_GAP, Sample, clean_rows, outlying_rows
+from .._storage import Stored
 from .._tables import column_names
 from .._typing import Bandwidth, Data, Floats, Mask
 from .covariance import CovarianceSmoother, ranked
+from .memory import CovarianceMemory, Reweighting
 from .parametric import LinearMean, UserMean, equation_mask
 from .quasi_score import estimates, reweighted_fit, whitener
+from .wald import WaldTest, wald_test
 
 _RULES = ("auto", "rule_of_thumb", "oversmoothed")
-_COVARIANCES = ("two_stage", "joint", "elementwise")
+_COVARIANCES = ("auto", "memory", "two_stage", "joint", "elementwise")
+_ROWS_TO_MATCH = 10
 
 
 @public
@@ -29,6 +36,9 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
 
     Starting from least squares, it alternates between smoothing the residuals into
     a conditional covariance and generalised least squares under that covariance.
+    The covariance may depend on X, or follow past errors as a GARCH model does.
+
+    See the guide to :doc:`several series </several-series>`.
 
     Parameters
     ----------
@@ -51,9 +61,13 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         For a linear mean, each series' columns by position or name. "own" gives
         each its own lags in the table of `make_lagged`, and every exogenous column.
         None gives each all.
-    covariance : {"two_stage", "joint", "elementwise"}, default="two_stage"
-        Smooth each variance and then correct them jointly; or only jointly; or the
-        paper's (5) and (6), repaired, whose intervals cover less than they claim.
+    covariance : {"auto", "memory", "two_stage", "joint", "elementwise"}, default="auto"
+        "memory" weights past errors by their age, for each variance and for the
+        correlations. The others smooth over X. "two_stage" smooths each variance and
+        then corrects them jointly; "joint" smooths the whole matrix at once; and
+        "elementwise" is the paper's (5) and (6), whose intervals cover less than they
+        claim. "auto" is "memory" if large errors follow each other in a way that X
+        does not explain, and no bandwidth is given. Otherwise it is "two_stage".
     cov_type : {"HC3", "HC0", "model"}, default="HC3"
         Sandwich standard errors, or those that trust the kernel covariance.
     max_iter : int, default=50
@@ -79,6 +93,8 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
     bandwidth_ : ndarray of shape (n_features,)
         The narrowest bandwidth on each column. One on ranks is given times the
         column's standard deviation, and an unused column's as 16 of them.
+    covariance_ : str
+        The kind of covariance that was used.
     n_iter_ : int
         Rounds made.
     n_features_in_ : int
@@ -102,6 +118,8 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
     0.9
     """
 
+    _memory = Stored[CovarianceMemory | None]()
+
     def __init__(
         self,
         bandwidth: Bandwidth = "auto",
@@ -112,7 +130,7 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         initial_params: Data = None,
         jacobian: Any = None,
         equation_columns: Any = None,
-        covariance: str = "two_stage",
+        covariance: str = "auto",
         cov_type: str = "HC3",
         max_iter: int = 50,
         tol: float = 1e-3,
@@ -143,8 +161,10 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         labels = getattr(y, "column_names", getattr(y, "columns", None))
         labels = [getattr(y, "name", None) or "y"] if labels is None else list(labels)
         X, y = check.check_training_data(self, X, y, multi_output=True)
-        self._output_shape, y = y.shape[1:], y.reshape(len(y), -1)
+        self._output_shape = y.shape[1:]
+        y = y.reshape(len(y), -1)
         labels = labels if len(labels) == y.shape[1] else [f"y{i}" for i in range(y.shape[1])]
+        self._labels = labels
         check.check_choice("kernel", self.kernel, KERNELS)
         check.check_choice("covariance", self.covariance, _COVARIANCES)
         check.check_choice("cov_type", self.cov_type, ("HC3", "HC0", "model"))
@@ -160,17 +180,16 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         mean, params = self._mean_model(sample, labels)
         check.check_size(y.size * len(params), "The Jacobian", "Use fewer series, lags or rows.")
 
-        self._solve(mean, params, sample, labels)
+        self._solve(mean, params, sample)
         if isinstance(mean, LinearMean):
             values, errors = np.zeros((2, *mean.is_used.shape))
-            values[mean.is_used], errors[mean.is_used] = self.params_, _errors(self.params_cov_)
+            values[mean.is_used] = self.params_
+            errors[mean.is_used] = _stds(self.params_cov_)
             self.intercept_ = values[:, 0]
             self.coef_, self.coef_stderr_ = values[:, 1:], errors[:, 1:]
         return self
 
-    def _solve(
-        self, mean: LinearMean | UserMean, params: Floats, sample: Sample, labels: Any
-    ) -> None:
+    def _solve(self, mean: LinearMean | UserMean, params: Floats, sample: Sample) -> None:
         """Least squares, then the covariance of its residuals, then reweighting."""
         y = sample.y.T
         identity = np.broadcast_to(np.eye(y.shape[1]), (len(y), y.shape[1], y.shape[1]))
@@ -184,9 +203,8 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         if is_saturated:
             residuals = y - y.mean(axis=0)
         self._scale = np.maximum(np.sqrt(np.mean(residuals**2, axis=0)), least)
-        self._plan_covariance(sample, residuals / self._scale, labels)
 
-        covariance_of = partial(self._smoother().estimate, plan=self._plan, queries=None)
+        covariance_of = self._fit_covariance(sample, residuals / self._scale, is_exact)
         if is_exact:
             covariances, self.n_iter_ = covariance_of(residuals / self._scale), 1
         else:
@@ -195,8 +213,9 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
             )
             residuals = y - mean(params)
 
+        self._memory = covariance_of.memory if isinstance(covariance_of, Reweighting) else None
         self._scaled_residuals = residuals / self._scale
-        standardised = self._scaled_residuals / np.sqrt(np.diagonal(covariances, 0, 1, 2))
+        standardised = self._scaled_residuals / _stds(covariances)
         self.standardized_residuals_ = standardised.reshape(-1, *self._output_shape)
         self._cov_type = "model" if is_saturated else self.cov_type
         weights = whitener(covariances) / self._scale
@@ -223,30 +242,72 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         columns = default if self.equation_columns is None else self.equation_columns
         return equation_mask(columns, column_names(self), labels, sample.X, sample.y)
 
-    def _plan_covariance(self, sample: Sample, residuals: Floats, labels: Any) -> None:
+    def _fit_covariance(
+        self, sample: Sample, residuals: Floats, is_exact: bool
+    ) -> Callable[[Floats], Floats]:
+        """Choose the covariance. Returns it as a function of the scaled residuals."""
         rule = check.check_bandwidth("bandwidth", self.bandwidth, self.n_features_in_, _RULES)
         scale = check.check_number("bandwidth_scale", self.bandwidth_scale)
-        self._X, self._kernel = sample.X, self.kernel
+        self._X = sample.X
+        self._kernel = self.kernel
         self._is_ranked = check.is_auto(rule) and self.covariance != "elementwise"
-        columns, spread = sample.line.columns, sample.line.spread
+        self._plan: Any = None
+        self.covariance_ = "two_stage" if self.covariance == "auto" else self.covariance
+        is_default = self._is_ranked and scale == 1
+        may_remember = self.covariance == "auto" and is_default and not is_exact
+        remembered = None
+        if self.covariance == "memory" or (
+            may_remember and any(map(volatility_clusters, residuals.T))
+        ):
+            candidate = Reweighting(residuals)
+            if self.covariance == "memory" or candidate.beats_columns(sample.X):
+                remembered = candidate
+                self.covariance_ = "memory"
+        # With a memory, the slow search over X waits until a prediction without y needs it.
+        if remembered is None or not is_default:
+            self._plan, self.bandwidth_ = self._planned(sample, residuals, rule, scale)
+        return remembered or partial(self._smoother().estimate, plan=self._plan, queries=None)
+
+    def _planned(
+        self, sample: Sample, residuals: Floats, rule: Any, scale: float
+    ) -> tuple[dict[str, Any], Floats]:
+        """Which columns to smooth over, with their bandwidths; and ``bandwidth_``."""
+        method = "two_stage" if self.covariance_ == "memory" else self.covariance_
+        columns = sample.line.columns
+        spread = sample.line.spread
         if self._is_ranked:
-            columns = columns[:0] if sample.is_explained and self.mean is None else columns
-            self._plan = self._smoother().plan(residuals, columns, self.covariance, None)
-            self.bandwidth_ = scale * widest(sample)
-            for used, widths in (*self._plan["own"], self._plan["joint"]):
+            columns = columns[:0] if sample.is_explained and self._function is None else columns
+            plan = self._smoother().plan(residuals, columns, method, None)
+            bandwidth = scale * widest(sample)
+            for used, widths in (*plan["own"], plan["joint"]):
                 widths *= scale
-                self.bandwidth_[used] = np.minimum(self.bandwidth_[used], widths * spread[used])
-        elif self.covariance == "elementwise":
+                bandwidth[used] = np.minimum(bandwidth[used], widths * spread[used])
+            return plan, bandwidth
+        if method == "elementwise":
             if isinstance(rule, str):  # for one column, as in (20)
                 formula = rule_of_thumb if rule == "rule_of_thumb" else oversmoothed
                 rule = formula(spread, len(sample.X), 1, sample.kernel)
-            self.bandwidth_ = scale * rule
-            equations = self._equations(sample, labels, default="own")
+            bandwidth = scale * rule
+            equations = self._equations(sample, self._labels, default="own")
             own = [np.flatnonzero(used | ~used.any()) for used in equations]
-            self._plan = {"own": [(used, self.bandwidth_[used]) for used in own]}
-        else:
-            self.bandwidth_ = choose(sample, rule, 0.0, scale=scale).bandwidth
-            self._plan = self._smoother().plan(residuals, columns, self.covariance, self.bandwidth_)
+            return {"own": [(used, bandwidth[used]) for used in own]}, bandwidth
+        bandwidth = choose(sample, rule, 0.0, scale=scale).bandwidth
+        return self._smoother().plan(residuals, columns, method, bandwidth), bandwidth
+
+    def _planned_late(self) -> tuple[dict[str, Any], Floats]:
+        residuals = self._scaled_residuals
+
+        def plan() -> tuple[dict[str, Any], Floats]:
+            sample = Sample.build(self._X, residuals.T, None, KERNELS[self._kernel])
+            return self._planned(sample, residuals, "auto", 1.0)
+
+        return learnt(self, residuals, plan)
+
+    @cached_property
+    def bandwidth_(self) -> Floats:
+        """The bandwidths of the covariance given X. Beside a memory, they are chosen on request."""
+        check_is_fitted(self)
+        return self._planned_late()[1]
 
     def _coordinates(self, X: Floats) -> Floats:
         return ranked(X, self._X) if self._is_ranked else X
@@ -261,46 +322,144 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
             return X @ self.coef_.T + self.intercept_
         return UserMean(X, self._function, None, len(self._scale))(self.params_)
 
-    def _covariance(self, X: Floats) -> Floats:
-        scaled = self._smoother().estimate(self._scaled_residuals, self._plan, self._coordinates(X))
-        return scaled * np.outer(self._scale, self._scale)
+    def _given_columns(self, queries: Floats | None) -> Floats:
+        """The covariance of the scaled residuals given X; with no queries, at the fitted rows."""
+        plan = self._plan or self._planned_late()[0]
+        queries = queries if queries is None else self._coordinates(queries)
+        return self._smoother().estimate(self._scaled_residuals, plan, queries)
+
+    def _covariance(self, X: Floats, y: Data) -> Floats:
+        memory = self._memory
+        values = None if y is None else check.check_later_values(y, len(X), self._labels)
+        if values is None or memory is None:
+            return self._given_columns(X) * np.outer(self._scale, self._scale)
+        check.check_size(
+            5.0 * values.size * len(self._scale), "These covariances", "Use fewer rows."
+        )
+        errors = (values - self._mean(X)) / self._scale
+        earlier = self._scaled_residuals[: _n_rows_before(X, self._X)]
+        return memory.covariances(earlier, errors) * np.outer(self._scale, self._scale)
 
     def predict(self, X: Data) -> Floats:
-        """The fitted mean, of shape (n_queries,) or (n_queries, n_series)."""
+        """The fitted mean.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            The rows to predict.
+
+        Returns
+        -------
+        ndarray of shape (n_queries,) or (n_queries, n_series)
+        """
         X = check.check_queries(self, X)
         return self._mean(X).reshape(len(X), *self._output_shape)
 
-    def predict_covariance(self, X: Data) -> Floats:
-        """The conditional covariance, of shape (n_queries, n_series, n_series)."""
-        return self._covariance(check.check_queries(self, X))
+    def predict_covariance(self, X: Data, y: Data = None) -> Floats:
+        """The conditional covariance of each row's errors.
 
-    def predict_interval(self, X: Data, level: float = 0.95) -> Floats:
-        """Intervals for a new value of each series: (n_queries, 2) or (n_queries, n_series, 2)."""
-        X, level = check.check_queries(self, X), check.check_level(level)
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            The rows to predict. With ``y`` they must be in time order, and either
+            follow the fitted rows or start among them.
+        y : array-like of shape (n_queries,) or (n_queries, n_series), default=None
+            The values of those rows, with NaN for any that is not known yet. If
+            ``covariance_`` is "memory", each row then uses the errors before it, but
+            never its own. Otherwise, and without ``y``, it depends on X alone.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, n_series, n_series)
+        """
+        return self._covariance(check.check_queries(self, X), y)
+
+    def predict_interval(self, X: Data, level: float = 0.95, y: Data = None) -> Floats:
+        """Intervals for a new value of each series.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            The rows to predict.
+        level : float, default=0.95
+            The probability that an interval holds its value.
+        y : array-like of shape (n_queries,) or (n_queries, n_series), default=None
+            Lets each row use the errors before it; see `predict_covariance`.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, 2) or (n_queries, n_series, 2)
+        """
+        X = check.check_queries(self, X)
+        level = check.check_level(level)
         residuals = self.standardized_residuals_.reshape(len(self._X), -1)
+        if self.covariance_ == "memory" and y is None:  # without it, the tails are heavier
+            residuals = self._scaled_residuals / _stds(self._given_columns(None))
         tails = np.array([1 - level, 1 + level]) / 2
         shape = np.array([residual_quantiles(z, tails) for z in residuals.T])
-        stds = np.sqrt(np.diagonal(self._covariance(X), 0, 1, 2))
+        stds = _stds(self._covariance(X, y))
         bounds = self._mean(X)[..., None] + stds[..., None] * shape
         for i, share in enumerate(self._zero_shares):
             bounds[:, i] = holding_zero(bounds[:, i], tails, stds[:, [i]], share)
         return bounds.reshape(len(X), *self._output_shape, 2)
 
     def params_interval(self, level: float = 0.95) -> Floats:
-        """Confidence intervals for ``params_``, of shape (n_params, 2)."""
+        """Confidence intervals for ``params_``.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The probability that an interval holds its true parameter.
+
+        Returns
+        -------
+        ndarray of shape (n_params, 2)
+        """
         check_is_fitted(self)
-        margin = stats.norm.ppf((1 + check.check_level(level)) / 2) * _errors(self.params_cov_)
+        margin = stats.norm.ppf((1 + check.check_level(level)) / 2) * _stds(self.params_cov_)
         return self.params_[:, None] + np.outer(margin, [-1, 1])
 
+    def wald_test(self, restrictions: Any, values: Data = 0) -> WaldTest:
+        """Test that ``restrictions @ params_`` equals ``values``, using ``params_cov_``.
+
+        To test that one series does not Granger-cause another, name the first's lags
+        in the second's equation, such as ``["b: a_lag1", "b: a_lag2"]``.
+
+        Parameters
+        ----------
+        restrictions : array-like of shape (n_restrictions, n_params), or list
+            A matrix; or a list of names from ``param_names_``, one for each restricted
+            parameter; or a list of dicts from such names to coefficients.
+        values : float or array-like of shape (n_restrictions,), default=0
+            What each restriction equals under the null hypothesis.
+
+        Returns
+        -------
+        named tuple of ``statistic``, ``pvalue`` and ``df``
+            The statistic is χ² with ``df`` degrees of freedom if the restrictions hold.
+        """
+        check_is_fitted(self)
+        return wald_test(self.params_, self.params_cov_, self.param_names_, restrictions, values)
+
     def summary(self, level: float = 0.95) -> str:
-        """A table of the estimates, with least squares and its HC3 errors alongside."""
-        bounds, errors = self.params_interval(level), _errors(self.params_cov_)
+        """A table of the estimates, with least squares and its HC3 errors alongside.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            Of the confidence intervals.
+        """
+        bounds = self.params_interval(level)
+        errors = _stds(self.params_cov_)
         chances = 2 * stats.norm.sf(np.abs(self.params_) / np.maximum(errors, 1e-150))
         plain, plain_cov = self._least_squares
         headers = "estimate", "std. error", "p-value", "lower", "upper", "least sq.", "its error"
-        rows = np.column_stack([self.params_, errors, chances, bounds, plain, _errors(plain_cov)])
+        rows = np.column_stack([self.params_, errors, chances, bounds, plain, _stds(plain_cov)])
         width = max(map(len, self.param_names_))
-        settings = f"{len(self._X)} rows, {self._cov_type} errors, {100 * level:g}% intervals"
+        settings = (
+            f"{len(self._X)} rows, covariance {self.covariance_!r}, {self._cov_type} errors, "
+            f"{100 * level:g}% intervals"
+        )
         lines = [
             f"KernelAQL: {settings}",
             " " * width + "".join(f"{header:>11}" for header in headers),
@@ -310,5 +469,14 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         return "\n".join(lines)
 
 
-def _errors(covariance: Floats) -> Floats:
-    return np.sqrt(np.maximum(np.diag(covariance), 0.0))
+def _stds(covariance: Floats) -> Floats:
+    return np.sqrt(np.maximum(np.diagonal(covariance, 0, -2, -1), 0.0))
+
+
+def _n_rows_before(X: Floats, fitted: Floats) -> int:
+    """How many fitted rows precede X: all, unless its first rows stand at one place among them."""
+    starts = np.flatnonzero((fitted == X[0]).all(axis=1))
+    for k in range(1, min(len(X), _ROWS_TO_MATCH)):
+        is_beyond = starts + k >= len(fitted)
+        starts = starts[is_beyond | (fitted.take(starts + k, 0, mode="clip") == X[k]).all(axis=1)]
+    return int(starts[0]) if len(starts) == 1 else len(fitted)

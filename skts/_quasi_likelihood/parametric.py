@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,16 +26,21 @@ class LinearMean:
     line: Line
     is_used: Mask  # (series, 1 + columns)
 
-    def jacobian(self, params: Floats | None = None) -> Floats:
+    @cached_property
+    def design(self) -> Floats:
         standardised = (self.X - self.line.centre) / self.line.spread
-        design = np.column_stack([np.ones(len(self.X)), standardised])
+        return np.column_stack([np.ones(len(self.X)), standardised])
+
+    def jacobian(self, params: Floats | None = None) -> Floats:
         series, terms = np.nonzero(self.is_used)
         jacobian = np.zeros((len(self.X), len(self.is_used), len(terms)))
-        jacobian[:, series, np.arange(len(terms))] = design[:, terms]
+        jacobian[:, series, np.arange(len(terms))] = self.design[:, terms]
         return jacobian
 
     def __call__(self, params: Floats) -> Floats:
-        return self.jacobian() @ params
+        coefficients = np.zeros(self.is_used.shape)
+        coefficients[self.is_used] = params
+        return self.design @ coefficients.T
 
     def solve(self, y: Floats, whitener: Floats, start: Floats) -> Floats:
         design = (whitener @ self.jacobian()).reshape(y.size, -1)

@@ -24,7 +24,8 @@ def reweighted_fit(
 
     Rounds can swing to and fro, so Aitken's rule damps them.
     """
-    stride, last = 1.0, None
+    stride = 1.0
+    last = None
     for count in range(1, max_iter + 1):
         fitted = mean(params)
         covariances = covariance_of((y - fitted) / scale)
@@ -37,7 +38,8 @@ def reweighted_fit(
             change = move - last
             stride *= -float(last @ change / (change @ change + 1e-300))
             stride = min(max(stride, 0.05), 1.0)
-        params, last = params + stride * (proposal - params), move
+        params = params + stride * (proposal - params)
+        last = move
     warnings.warn(
         f"The parameters were still moving after max_iter={max_iter} rounds. "
         "Raise max_iter or tol, or widen the bandwidth.",

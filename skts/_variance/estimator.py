@@ -17,7 +17,7 @@ from .._base import Estimator, Role, atomic, public
 from .._composition import Residuals, Wrapped, check_mean, checked_prediction, fit_mean, out_of_fold
 from .._local import LocalLinearRegressor, Smooth
 from .._local.intervals import bias_aware_interval
-from .._local.predictive import Outcomes, Predictive, Shape, with_mean
+from .._local.predictive import Outcomes, Predictive, Shape, learnt, with_mean
 from .._local.predictive.quantiles import zero_share
 from .._local.regressor import MEAN_RULES
 from .._local.summary import windows_in_words
@@ -388,7 +388,7 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
 
     def _quantiles(self, X: Data, probabilities: Floats) -> Floats:
         X = self._queries(X)
-        shape = self._learnt(self.standardized_residuals_, self._shape)
+        shape = learnt(self, self.standardized_residuals_, self._shape)
         beside_mean = np.column_stack([X.values, self._mean(X)])
         return shape.quantiles(beside_mean, np.sqrt(self._variance(X)), probabilities)
 

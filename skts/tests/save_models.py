@@ -91,6 +91,7 @@ def _models_of_format_3(X, y):
     sales = load_house_sales().data[:60, :3].copy()
     sales[:-5, 2] = np.nan
     yield "panel_pooled", skts.PanelForecaster().fit(sales)
+    yield "quasi_likelihood_memory", skts.KernelAQL(covariance="memory").fit(X, y)
     yield "local_neighbors", skts.LocalLinearRegressor("neighbors").fit(X, y)
     yield "variance_neighbors", skts.ResidualVarianceEstimator("neighbors").fit(X, y)
     yield "additive_interactions", skts.AdditiveIVRegressor(interactions=[(0, 1)]).fit(X, y)

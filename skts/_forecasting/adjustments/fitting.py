@@ -6,11 +6,11 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from ..._dynamics.lag_selection import Candidates
+from ..._dynamics.memory import volatility_clusters
 from ..._series.seasons import open_phases, seasonal_shifts
 from ..._typing import Floats, Indices
 from ..._validation import is_auto
 from ..chain import Adjustment, Settings, Span, adjust
-from ..noise.model import volatility_clusters
 from .breaks import Breaks
 from .effects import Regression
 from .season_search import fit_seasons, steps_in

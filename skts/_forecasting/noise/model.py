@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..._bandwidth import is_clear_gain
-from ..._dynamics.memory import Memory
+from ..._dynamics.memory import Memory, volatility_clusters
 from ..._dynamics.paths import PathVolatility, joint_ranks
 from ..._dynamics.volatility import Constant, Volatility
 from ..._storage import record
@@ -15,7 +15,6 @@ from ..._typing import Floats, Indices
 from .running_mean import RunningMean
 from .shocks import Shocks
 
-_FEWEST_FOR_MEMORY = 150  # study: `forecast_volatility`
 _MOST_KEPT = 100_000
 _kept_ranks = lru_cache(maxsize=4)(joint_ranks)  # the series of a panel ask for the same ones
 
@@ -104,16 +103,3 @@ def fit_volatility(errors: Floats, kind: str, least: float) -> tuple[Volatility,
         recency = np.exp(np.linspace(-min(100 / len(errors), 1), 0, len(errors)))
         variance = float(np.average(squares, weights=recency)) + least
     return Constant(variance), errors / variance**0.5
-
-
-def volatility_clusters(errors: Floats) -> bool:
-    """Whether large errors follow large ones; by ranks, so that a spike has no say."""
-    errors = errors[~np.isnan(errors)]
-    if len(errors) < _FEWEST_FOR_MEMORY:
-        return False
-    ranks = (
-        np.argsort(np.argsort(np.abs(errors - np.median(errors)), kind="stable")) / len(errors)
-        - 0.5
-    )
-    correlations = np.array([ranks[k:] @ ranks[:-k] for k in range(1, 11)]) / (ranks @ ranks)
-    return bool(max(correlations[0], correlations[1:].sum() / 3) * len(errors) ** 0.5 > 2.5)

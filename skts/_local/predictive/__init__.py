@@ -6,7 +6,7 @@ where ŝ is the size of the errors and Q the shape of the standardised ones. Rea
 the estimators offer), then `scale`, `shape` and `quantiles` (one shape for all rows).
 """
 
-from .methods import Distribution, Predictive, with_mean
+from .methods import Distribution, Predictive, learnt, with_mean
 from .shape import Outcomes, Shape
 
-__all__ = ["Distribution", "Outcomes", "Predictive", "Shape", "with_mean"]
+__all__ = ["Distribution", "Outcomes", "Predictive", "Shape", "learnt", "with_mean"]

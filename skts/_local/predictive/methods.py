@@ -126,10 +126,11 @@ class Predictive:
     def _quantiles(self, X: Data, probabilities: Floats) -> Floats:
         raise NotImplementedError
 
-    def _learnt(self, fitted: Any, learn: Callable[[], Any]) -> Any:
-        """What ``learn`` gives, computed once for as long as ``fitted`` is the same object."""
-        known = _LEARNT.get(self)
-        if known is None or known[0] is not fitted:
-            with single_blas_thread():
-                known = _LEARNT[self] = fitted, learn()
-        return known[1]
+
+def learnt(estimator: Any, fitted: Any, learn: Callable[[], Any]) -> Any:
+    """What ``learn`` gives, computed once for as long as ``fitted`` is the same object."""
+    known = _LEARNT.get(estimator)
+    if known is None or known[0] is not fitted:
+        with single_blas_thread():
+            known = _LEARNT[estimator] = fitted, learn()
+    return known[1]
