@@ -215,7 +215,7 @@ def _short_errors(run: int, table: Any, year: int, n_values: int) -> Any:
 
 
 @study
-def short_series() -> Table:
+def pooled_series() -> Table:
     yield (
         "panel",
         "values",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from skts import GIREstimator, make_lagged
+from skts import GIREstimator, make_lagged, select_lags
 
 from .harness import Table, covers, percent, replicate, study
 
@@ -107,3 +107,47 @@ def system_speed() -> Table:
         start = time.perf_counter()
         job()
         yield name, time.perf_counter() - start
+
+
+def _share_gap(seed: int, n: int) -> float:
+    from statsmodels.tsa.api import VAR
+
+    series = simulate("linear", n, seed)
+    X, Y = make_lagged(series)
+    ours = GIREstimator(horizon=STEPS, random_state=0).fit(X, Y).variance_decomposition(X[::10])
+    return np.abs(ours - VAR(series).fit(1).fevd(STEPS).decomp.swapaxes(0, 1)).max()
+
+
+@study
+def variance_shares() -> Table:
+    yield "n", "median", "largest", "series within 0.02"
+    for n in (300, 1000):
+        gaps = replicate(_share_gap, 100, n)
+        yield n, f"{np.median(gaps):.4f}", f"{gaps.max():.4f}", percent(gaps <= 0.02)
+
+
+_LAG_DESIGNS = {
+    "linear in lag 1": ([1], lambda a, b, c: 0.5 * a),
+    "linear in lags 1 and 2": ([1, 2], lambda a, b, c: 0.4 * a - 0.3 * b[::-1]),
+    "a curve in lag 2": ([1, 2], lambda a, b, c: 0.5 * a + [0, 1.5 * np.cos(b[0])]),
+    "slopes that switch with lag 3": ([1, 3], lambda a, b, c: (0.7 if c[0] > 0 else -0.1) * a),
+}
+
+
+def _lags_found(seed: int, name: str) -> list[bool]:
+    from statsmodels.tsa.api import VAR
+
+    lags, mean = _LAG_DESIGNS[name]
+    values = [np.zeros(2)] * 3
+    for shock in np.random.default_rng(seed).normal(size=(400, 2)) @ _ROOTS[0].T:
+        values.append(mean(*values[:-4:-1]) + shock)
+    series = np.array(values[-300:])
+    orders = VAR(series).select_order(12)
+    return [order == max(lags) for order in (max(select_lags(series)), orders.aic, orders.bic)]
+
+
+@study
+def system_lags() -> Table:
+    yield "process", "select_lags", "AIC", "BIC"
+    for name in _LAG_DESIGNS:
+        yield name, *map(percent, replicate(_lags_found, 100, name).T)

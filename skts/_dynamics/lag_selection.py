@@ -11,6 +11,7 @@ from .._series.seasons import open_phases
 from .._smoothing import KERNELS, OUTLIER_GAP, Sample, Smoother, outlying_rows, some_rows
 from .._typing import Data, Floats, Indices
 from .._validation import check_choice, check_gap, check_integer
+from .system_lags import select_for_system
 
 _GAUSSIAN = KERNELS["gaussian"]
 # The studies behind these constants are `lag_selection` and `forecast_rolling`.
@@ -20,6 +21,7 @@ _MOST_LAGS, _LONGEST_LAG = 5, 12
 DECISIVE_RATIO = 0.6
 _FEWEST_ROWS_TO_COMPARE = 100
 _FEWEST_ROWS = 8
+_MOST_SYSTEM_ROWS = 5000
 _FINALISTS, _ROUGH_ROWS = 3, 500  # study: `forecast_nonlinear`
 
 
@@ -38,9 +40,15 @@ def select_lags(
     ones make them needless. Every subset is scored on the same rows. At least one
     lag is returned.
 
+    With several series, a lag is chosen if any of them at that lag helps to predict
+    any other, or itself. `GIREstimator` needs every lag up to the longest, so give
+    ``lags=max(select_lags(series))`` to `make_lagged` for it.
+
+    See the guide to :doc:`dates and lags </dates>`.
+
     Parameters
     ----------
-    series : array-like of shape (n_times,)
+    series : array-like of shape (n_times,) or (n_times, n_series)
         An array, a list, or a pandas, polars or Arrow object; see `make_lagged`.
     max_lag : int, default=None
         The longest lag to consider; by default 12, or less for a short series.
@@ -68,15 +76,56 @@ def select_lags(
     check_choice("criterion", criterion, ("cv", "cafpe"))
     data = read_series(series, time)
     values = data.values
-    if values.shape[1] != 1:
-        raise ValueError("series must be a single series. Pass one column.")
     if season is not None:  # in steps, if the calendar has closures
         season = max(int(open_phases(data.calendar, check_integer("season", season, 2)).sum()), 2)
     gap = check_gap(cv_gap, len(values))
     if gap and criterion != "cv":
         raise ValueError("cv_gap would be ignored, because criterion is not 'cv'. Change one.")
+    if values.shape[1] > 1:
+        if gap or criterion != "cv":
+            raise ValueError("For several series, leave criterion and cv_gap at their defaults.")
+        return _select_for_several(values, data.steps.ticks, max_lag, season)
     table = Candidates(values[:, 0], data.steps.ticks, max_lag, season, gap)
     return sorted(table.greedy(criterion)[0].tolist())
+
+
+def _select_for_several(
+    values: Floats, ticks: Indices, max_lag: int | None, season: int | None
+) -> list[int]:
+    values = (values - np.nanmean(values, axis=0)) / (np.nanstd(values, axis=0) + 1e-300)
+    _, lags, table = _lag_table(values, ticks, max_lag, season)
+    table = np.delete(table, outlying_rows(table.T, OUTLIER_GAP), axis=0)
+    table = table[some_rows(len(table), _MOST_SYSTEM_ROWS)].reshape(
+        -1, len(lags) + 1, values.shape[1]
+    )
+    table = (table - table[:, 0].mean(axis=0)) / (table[:, 0].std(axis=0) + 1e-12)
+    return select_for_system(table[:, 0], table[:, 1:], lags)
+
+
+def _lag_table(
+    values: Floats, ticks: Indices, max_lag: int | None, season: int | None
+) -> tuple[int, Indices, Floats]:
+    """The longest recent lag, all the lags to compare, and the values beside them where known."""
+    length = int(np.count_nonzero(~np.isnan(values).any(axis=1)))
+    seasonal = _seasonal_lags(season, length)
+    if max_lag is None:
+        order = min(_LONGEST_LAG, max(length // (5 * values.shape[1]), 1))
+    else:
+        order = check_integer("max_lag", max_lag, 1)
+    while True:
+        lags = np.union1d(np.arange(1, min(order, length) + 1), seasonal).astype(np.intp)
+        table = np.hstack([values, lagged(values, ticks, lags)])
+        table = table[~np.isnan(table).any(axis=1)]
+        # With many gaps, long lags would cost most of the rows.
+        if max_lag is not None or order == 1 or len(table) > 0.5 * length:
+            break
+        order //= 2
+    if len(table) < (_FEWEST_ROWS if max_lag else 2):
+        raise ValueError(
+            f"The series, of length {len(values)}, is too short to compare lags up to "
+            f"{max([order, *seasonal])}. Use a longer series, or shorter lags."
+        )
+    return order, lags, table
 
 
 class Candidates:
@@ -90,26 +139,8 @@ class Candidates:
         season: int | None,
         gap: int | None = None,
     ) -> None:
-        length = int(np.count_nonzero(~np.isnan(values)))
-        self.seasonal = _seasonal_lags(season, length)
-        if max_lag is None:
-            self.order = min(_LONGEST_LAG, max(length // 5, 1))
-        else:
-            self.order = check_integer("max_lag", max_lag, 1)
-        while True:
-            recent = np.arange(1, min(self.order, length) + 1)
-            self.lags = np.union1d(recent, self.seasonal).astype(np.intp)
-            table = np.column_stack([values, lagged(values[:, None], ticks, self.lags)])
-            table = table[~np.isnan(table).any(axis=1)]
-            # With many gaps, long lags would cost most of the rows.
-            if max_lag is not None or self.order == 1 or len(table) > 0.5 * length:
-                break
-            self.order //= 2
-        if len(table) < (_FEWEST_ROWS if max_lag else 2):
-            raise ValueError(
-                f"The series, of length {len(values)}, is too short to compare lags up to "
-                f"{max([self.order, *self.seasonal])}. Use a longer series, or shorter lags."
-            )
+        self.order, self.lags, table = _lag_table(values[:, None], ticks, max_lag, season)
+        self.seasonal = _seasonal_lags(season, int(np.count_nonzero(~np.isnan(values))))
         table = _without_spikes(table)
         self.scale = table[:, 0].std() or 1.0
         table = (table[some_rows(len(table), _MOST_LINEAR_ROWS)] - table[:, 0].mean()) / self.scale

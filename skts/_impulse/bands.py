@@ -1,8 +1,13 @@
-"""Bootstrap bands for any summary of the responses, and a test that it is zero."""
+"""Bootstrap bands for any summary of the responses, and a test that it is zero.
+
+One fit gives the estimate, and regenerates the series. Each new series is refitted with less
+smoothing than that fit has. The extra spread of those refits stands in for the estimate's smoothing
+bias, which no resample of it can show. The band and the test both rest on that spread.
+"""
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -16,12 +21,27 @@ _BATCH_SIZE = 20
 _PATHS_IN_ALL, _FEWEST_PATHS = 8192, 32
 
 
-class RegimeDifference(NamedTuple):
-    """The average response after one set of histories, less that after another."""
-
+class _Difference(NamedTuple):
     difference: Floats  # (horizon,) or (horizon, series)
     interval: Floats  # with a last axis for the two bounds
     pvalue: float  # of no difference at any step, in any series
+
+
+class RegimeDifference(_Difference):
+    """The average response after one set of histories, less that after another.
+
+    It unpacks into ``difference, interval, pvalue``. ``shock_units`` says whether both sets
+    had a shock of as many standard deviations ("std"), or of as many units ("values").
+    """
+
+    shock_units = "std"
+
+    def in_units(self, shock_units: str) -> Self:
+        self.shock_units = shock_units
+        return self
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, shock_units={self.shock_units!r})"
 
 
 class Summary(NamedTuple):
@@ -32,59 +52,60 @@ class Summary(NamedTuple):
 
     def __call__(self, responses: Floats) -> Floats:
         values = np.cumsum(responses, axis=2) if self.cumulative else responses
-        return (
-            values if self.weights is None else np.tensordot(self.weights, values.mean(axis=1), 1)
-        )
+        if self.weights is None:
+            return values
+        return np.tensordot(self.weights, values.mean(axis=1), 1)
 
 
-class Resampled(NamedTuple):
-    centre: Floats  # the summary under the model that generated the resamples
-    values: Floats  # (resamples, ...): what the band is read from
-
-
-def resample(
-    generator: Responder | SystemResponder,
+def errors_of_refits(
+    responder: Responder | SystemResponder,
     X: Floats,
     shocks: Floats,
     summary: Summary,
+    state: int | None,
     n_resamples: int,
     **parallel: Any,
-) -> Resampled:
-    centre = coarse = summary(generator.responses(X, shocks))
-    if isinstance(generator, SystemResponder):
+) -> Floats:
+    """How far each refit's summary lies from their median: (resamples, ...).
+
+    ``state`` is a column along which the refits are free to vary.
+    """
+    if isinstance(responder, SystemResponder):
         enough = max(1 << (_PATHS_IN_ALL // shocks.size).bit_length() >> 1, _FEWEST_PATHS)
-        generator = replace(generator, n_paths=min(generator.n_paths, enough))
-        coarse = summary(generator.responses(X, shocks))
-    task = partial(_batch, generator, X, shocks, summary)
+        responder = replace(responder, n_paths=min(responder.n_paths, enough))
+    task = partial(_batch, responder, X, shocks, summary, state)
     values = np.concatenate(list(run_batches(task, n_resamples, _BATCH_SIZE, **parallel)))
-    return Resampled(centre, values + (centre - coarse))
+    return np.abs(values - np.median(values, axis=0))
 
 
 def _batch(
-    generator: Responder | SystemResponder,
+    responder: Responder | SystemResponder,
     X: Floats,
     shocks: Floats,
     summary: Summary,
+    state: int | None,
     rng: np.random.Generator,
     size: int,
 ) -> Floats:
-    refits = replace(generator).resamples(rng, size)  # the copy's tables stay with this batch
+    refits = replace(responder).refits(rng, size, state)  # the copy's tables stay with this batch
     return np.array([summary(refit.responses(X, shocks)) for refit in refits])
 
 
-def holding(estimate: Floats, lower: Floats, upper: Floats) -> Floats:
-    return np.stack([np.minimum(lower, estimate), np.maximum(upper, estimate)], axis=-1)
+def around(estimate: Floats, margin: Floats) -> Floats:
+    return np.stack([estimate - margin, estimate + margin], axis=-1)
 
 
-def percentiles(values: Floats, rank: int) -> tuple[Floats, Floats]:
-    ordered = np.sort(values, axis=0)
-    return ordered[rank - 1], ordered[-rank]
+def margin(errors: Floats, rank: int) -> Floats:
+    """``rank`` resamples would lie in either tail, so twice as many lie beyond this."""
+    return np.sort(errors, axis=0)[-min(2 * rank, len(errors))]
 
 
-def pvalue(resampled: Resampled) -> float:
-    """By the sum of squares over the steps, with each series in units of its own error."""
-    deviations = resampled.values - resampled.values.mean(axis=0)
-    scale = np.sqrt(np.mean(deviations**2, axis=(0, 1))) + 1e-100
-    sizes = np.sum((deviations / scale).reshape(len(deviations), -1) ** 2, axis=1)
-    observed = np.sum((resampled.centre / scale) ** 2)
+def pvalue(estimate: Floats, errors: Floats) -> float:
+    """By the largest size over the steps, with each series in units of its own error.
+
+    So if it is below 1 - level, the band of that level leaves out zero somewhere.
+    """
+    scale = np.sqrt(np.mean(errors**2, axis=(0, 1))) + 1e-100
+    sizes = (errors / scale).reshape(len(errors), -1).max(axis=1)
+    observed = np.abs(estimate / scale).max()
     return float((1 + np.count_nonzero(sizes >= observed)) / (1 + len(sizes)))

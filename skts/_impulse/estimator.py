@@ -1,5 +1,6 @@
 """How a shock plays out, given the history: generalised impulse responses."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -39,6 +40,8 @@ class GIREstimator(RegressorMixin, Estimator):
     is fixed at u conditional standard deviations. At step 1 it is σ(x)u. With several
     series, every result has one more axis, for the series that respond.
 
+    See the guide to :doc:`impulse responses </impulse-responses>`.
+
     Parameters
     ----------
     bandwidth : str, float or array-like of shape (n_features,), default="auto"
@@ -61,6 +64,10 @@ class GIREstimator(RegressorMixin, Estimator):
     identification : {"cholesky", "generalized"}, default="cholesky"
         For several series. By Cholesky, a shock at once moves only its own series and
         those after it in y. A generalised shock moves all, whatever their order.
+    shock_units : {"std", "values"}, default="std"
+        Whether a shock is measured in conditional standard deviations, or by how far it
+        moves its own series at step 1, such as one point of interest rate. With "std",
+        regimes can differ merely because their shocks differ in size.
     interval : {"bootstrap", "asymptotic"}, default="bootstrap"
         "asymptotic" is for one series and the paper's methods. It covers less than it claims.
     n_paths : int, default=128
@@ -89,6 +96,10 @@ class GIREstimator(RegressorMixin, Estimator):
 
     References
     ----------
+    Lanne, M. and Nyberg, H. (2016). Generalized forecast error variance decomposition
+    for linear and nonlinear multivariate models. Oxford Bulletin of Economics and
+    Statistics 78.
+
     Tschernig, R. and Yang, L. (2000). Nonparametric estimation of generalized
     impulse response function. SFB 373 Discussion Paper 2000,89.
 
@@ -114,6 +125,7 @@ class GIREstimator(RegressorMixin, Estimator):
         horizon: int = 10,
         method: str = "simulation",
         identification: str = "cholesky",
+        shock_units: str = "std",
         interval: str = "bootstrap",
         n_paths: int = 128,
         n_resamples: int = 199,
@@ -128,6 +140,7 @@ class GIREstimator(RegressorMixin, Estimator):
         self.horizon = horizon
         self.method = method
         self.identification = identification
+        self.shock_units = shock_units
         self.interval = interval
         self.n_paths = n_paths
         self.n_resamples = n_resamples
@@ -159,7 +172,9 @@ class GIREstimator(RegressorMixin, Estimator):
         )
         fit = fit_several(X, y, settings) if is_several else fit_one(X, y, settings)
         self.estimator_, self._system, self.bandwidth_, self.bandwidth_curve_ = fit
-        self._X, self._y, self._seed = X, y, check.check_seed(self.random_state)
+        self._X = X
+        self._y = y
+        self._seed = check.check_seed(self.random_state)
         self._labels = labels
         return self
 
@@ -167,6 +182,7 @@ class GIREstimator(RegressorMixin, Estimator):
         check.check_choice("method", self.method, _METHODS)
         check.check_choice("kernel", self.kernel, KERNELS)
         check.check_choice("identification", self.identification, ("cholesky", "generalized"))
+        check.check_choice("shock_units", self.shock_units, ("std", "values"))
         check.check_choice("interval", self.interval, ("bootstrap", "asymptotic"))
         check.check_integer("horizon", self.horizon, 1, _LONGEST_HORIZON)
         check.check_integer("n_paths", self.n_paths, 2)
@@ -182,20 +198,36 @@ class GIREstimator(RegressorMixin, Estimator):
                 "series with no exogenous column. Use method='simulation' or 'direct', with the "
                 "bootstrap."
             )
-        if self.method == "simulation" and (self._rule or self.interval == "asymptotic"):
+        if self._rule or self.interval == "asymptotic":
             name = "bandwidth" if self._rule else "interval"
-            raise ValueError(
-                f"{name}={getattr(self, name)!r} rests on the paper's Theorem 1, which does not "
-                "cover simulation. Set method='multistage' or 'direct'."
-            )
+            cause = f"{name}={getattr(self, name)!r} rests on the paper's Theorem 1, which does not"
+            if self.method == "simulation":
+                raise ValueError(f"{cause} cover simulation. Set method='multistage' or 'direct'.")
+            if self.shock_units == "values":
+                raise ValueError(f"{cause} cover shocks in values. Set shock_units='std'.")
 
     def predict(self, X: Data) -> Floats:
-        """The one-step mean, of shape (n_queries,) or (n_queries, n_series)."""
-        X, system = check.check_queries(self, X), self._system
+        """The one-step mean, of shape (n_queries,) or (n_queries, n_series).
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            Histories: rows like those seen in ``fit``.
+        """
+        X = check.check_queries(self, X)
+        system = self._system
         return self.estimator_.predict_mean(X) if system is None else system.mean(X.T).T
 
     def predict_path(self, X: Data, *, exog: Data = None) -> Floats:
-        """Forecasts from each history: (n_queries, horizon), with step k in column k - 1."""
+        """Forecasts from each history: (n_queries, horizon), with step k in column k - 1.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            Histories: rows like those seen in ``fit``.
+        exog : "hold" or array-like of shape (horizon - 1, n_exog), default=None
+            The future of any exogenous columns; see `impulse_response`.
+        """
         X, _, responder = self._prepare(X, 0.0, 0, exog)
         return self._shaped(responder.path(X), len(X))
 
@@ -215,7 +247,7 @@ class GIREstimator(RegressorMixin, Estimator):
         X : array-like of shape (n_queries, n_features)
             Histories: rows like those seen in ``fit``.
         shock : float or array-like of shape (n_shocks,), default=1.0
-            In conditional standard deviations.
+            The size of the shock, in ``shock_units``.
         impulse : label or position, default=0
             The series that is shocked.
         cumulative : bool, default=False
@@ -247,13 +279,21 @@ class GIREstimator(RegressorMixin, Estimator):
 
         Parameters
         ----------
-        X, shock, impulse, cumulative, exog
-            As in `impulse_response`. The shock is 1.0 unless ``y`` is given.
+        X : array-like of shape (n_queries, n_features)
+            Histories: rows like those seen in ``fit``.
+        shock : float or array-like of shape (n_shocks,), default=None
+            The size of the shock, in ``shock_units``. It is 1.0 unless ``y`` is given.
+        impulse : label or position, default=0
+            The series that is shocked.
         y : array-like of shape (n_queries,) or (n_queries, n_series), default=None
             The values that followed the histories. Each history then gets the shock
             that it really had.
         shock_range : (low, high), default=None
             With ``y``, keep only the histories whose shock lay in this range.
+        cumulative : bool, default=False
+            Sum over the steps, to turn a growth rate's response into a level's.
+        exog : "hold" or array-like of shape (horizon - 1, n_exog), default=None
+            The future of any exogenous columns; see `impulse_response`.
         """
         if (y is None and shock_range is not None) or (y is not None and shock is not None):
             raise ValueError("Pass either shock, or y and perhaps shock_range.")
@@ -277,7 +317,20 @@ class GIREstimator(RegressorMixin, Estimator):
     ) -> Floats:
         """Pointwise confidence intervals for `impulse_response`, with a last axis of two bounds.
 
-        Each covers the true response with probability ``level``.
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            Histories: rows like those seen in ``fit``.
+        shock : float or array-like of shape (n_shocks,), default=1.0
+            The size of the shock, in ``shock_units``.
+        level : float, default=0.95
+            The probability that the band holds the true value, at each step.
+        impulse : label or position, default=0
+            The series that is shocked.
+        cumulative : bool, default=False
+            Sum over the steps, to turn a growth rate's response into a level's.
+        exog : "hold" or array-like of shape (horizon - 1, n_exog), default=None
+            The future of any exogenous columns; see `impulse_response`.
         """
         X, shocks, responder = self._prepare(X, shock, impulse, exog)
         if self.interval == "bootstrap" or cumulative:
@@ -285,11 +338,10 @@ class GIREstimator(RegressorMixin, Estimator):
         else:
             assert isinstance(responder, Responder)
             responses, volume = self._responses(responder, X, shocks)
-            variance = (
-                asymptotics.bias_and_variance(responder, X, shocks)[1] / len(self._X) / volume
-            )
+            variance = asymptotics.bias_and_variance(responder, X, shocks)[1]
+            variance = variance / len(self._X) / volume
             margin = stats.norm.ppf((1 + check.check_level(level)) / 2) * np.sqrt(variance)
-            bounds = bands.holding(responses, responses - margin, responses + margin)
+            bounds = bands.around(responses, margin)
         return bounds.reshape(len(X), *np.shape(shock), self.horizon, *self._y.shape[1:], 2)
 
     def average_impulse_response_interval(
@@ -302,7 +354,23 @@ class GIREstimator(RegressorMixin, Estimator):
         cumulative: bool = False,
         exog: Data = None,
     ) -> Floats:
-        """Bootstrap intervals for `average_impulse_response`, with a last axis of two bounds."""
+        """Bootstrap intervals for `average_impulse_response`, with a last axis of two bounds.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            Histories: rows like those seen in ``fit``.
+        shock : float or array-like of shape (n_shocks,), default=1.0
+            The size of the shock, in ``shock_units``.
+        level : float, default=0.95
+            The probability that the band holds the true value, at each step.
+        impulse : label or position, default=0
+            The series that is shocked.
+        cumulative : bool, default=False
+            Sum over the steps, to turn a growth rate's response into a level's.
+        exog : "hold" or array-like of shape (horizon - 1, n_exog), default=None
+            The future of any exogenous columns; see `impulse_response`.
+        """
         X, shocks, responder = self._prepare(X, shock, impulse, exog)
         summary = Summary(cumulative, np.full(len(X), 1 / len(X)))
         return self._bootstrap(responder, X, shocks, summary, level).interval
@@ -320,47 +388,98 @@ class GIREstimator(RegressorMixin, Estimator):
     ) -> RegimeDifference:
         """The average response after the histories ``X_a``, less that after ``X_b``.
 
-        Other arguments are as in `impulse_response_interval`.
+        Parameters
+        ----------
+        X_a, X_b : array-like of shape (n_queries, n_features)
+            The histories of the two regimes: rows like those seen in ``fit``.
+        shock : float or array-like of shape (n_shocks,), default=1.0
+            The size of the shock, in ``shock_units``.
+        level : float, default=0.95
+            The probability that the band holds the true value, at each step.
+        impulse : label or position, default=0
+            The series that is shocked.
+        cumulative : bool, default=False
+            Sum over the steps, to turn a growth rate's response into a level's.
+        exog : "hold" or array-like of shape (horizon - 1, n_exog), default=None
+            The future of any exogenous columns; see `impulse_response`.
 
         Returns
         -------
         named tuple of ``difference``, ``interval`` and ``pvalue``
-            The p-value is that of no difference at any step, in any series.
+            The p-value is that of no difference at any step, in any series. The
+            attribute ``shock_units`` says which kind of shock was compared.
         """
-        (A, shocks, responder), (B, *_) = (
-            self._prepare(X, shock, impulse, exog) for X in (X_a, X_b)
-        )
+        A, shocks, responder = self._prepare(X_a, shock, impulse, exog)
+        B = self._prepare(X_b, shock, impulse, exog)[0]
         weights = np.append(np.full(len(A), 1 / len(A)), np.full(len(B), -1 / len(B)))
-        X, shocks = np.vstack([A, B]), np.tile(shocks[0], (len(weights), 1))
-        # The band may vary along the column that tells the regimes apart. That column is
-        # chosen without a look at y, which keeps the test's size.
+        X = np.vstack([A, B])
+        shocks = np.tile(shocks[0], (len(X), 1))
+        # The refits may vary along the column that tells the regimes apart.
         state = int(np.argmax(np.abs(weights @ X) / (self._X.std(axis=0) + 1e-300)))
-        return self._bootstrap(responder, X, shocks, Summary(cumulative, weights), level, state)
+        found = self._bootstrap(responder, X, shocks, Summary(cumulative, weights), level, state)
+        return found.in_units(self.shock_units)
+
+    def variance_decomposition(
+        self, X: Data, *, cumulative: bool = False, exog: Data = None
+    ) -> Floats:
+        """The share of each series' forecast error variance that is due to each shock.
+
+        As in Lanne and Nyberg (2016), a shock's share is its squared responses up to a
+        step, over those of all the shocks. So the shares sum to one. The shocks are
+        of one standard deviation, up and down, whatever ``shock_units`` is.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            The histories to average over, such as those of one regime.
+        cumulative : bool, default=False
+            Decompose the error of each series' sum over the steps.
+        exog : "hold" or array-like of shape (horizon - 1, n_exog), default=None
+            The future of any exogenous columns; see `impulse_response`.
+
+        Returns
+        -------
+        ndarray of shape (horizon, n_series, n_series)
+            By step, by the series that responds, and by the series that is shocked.
+        """
+        X, shocks, responder = self._prepare(X, [-1.0, 1.0], 0, exog)
+        responder = replace(responder, in_values=False)
+        count = len(self._labels)
+        if count == 1:
+            return np.ones((self.horizon, 1, 1))
+        check.check_size(
+            2.0 * len(X) * self.horizon * count**2, "These shares", "Use fewer histories."
+        )
+        each = (replace(responder, impulse=j).responses(X, shocks) for j in range(count))
+        squares = [np.sum(Summary(cumulative)(responses) ** 2, axis=1) for responses in each]
+        # A series that never moves is put down to its own shock.
+        sums = np.cumsum(np.stack(squares, axis=-1), axis=1) + 1e-300 * np.eye(count)
+        return np.mean(sums / sums.sum(axis=-1, keepdims=True), axis=0)
 
     def summary(self) -> str:
         """The one-step mean and volatility in words."""
         check_is_fitted(self)
         title = f"GIREstimator: {len(self._X)} rows, {self.horizon} steps, method {self.method!r}"
-        names, system = column_names(self), self._system
-        lines = (
-            describe_variance(self.estimator_, names) if system is None else system.describe(names)
-        )
+        names = column_names(self)
+        system = self._system
+        lines = system.describe(names) if system else describe_variance(self.estimator_, names)
         return "\n".join([title, *lines])
 
     def _prepare(
         self, X: Data, shock: Data, impulse: Any, exog: Data
     ) -> tuple[Floats, Floats, Any]:
         """The histories, the shocks for each, and what computes their responses."""
-        X, shocks = check.check_queries(self, X), check.check_vector("shock", np.atleast_1d(shock))
+        X = check.check_queries(self, X)
+        shocks = check.check_vector("shock", np.atleast_1d(shock))
         responder = self._responder(impulse, exog)
         n_responses = len(X) * len(shocks) * self.horizon * len(self._labels)
         check.check_size(n_responses, "These responses", "Lower horizon, or use fewer histories.")
         # A fit as wide as a line has neighbours everywhere, but no more knowledge.
-        kernel, spread = KERNELS[self.kernel], self._X.std(axis=0) + 1e-300
+        kernel = KERNELS[self.kernel]
+        spread = self._X.std(axis=0) + 1e-300
         reach = np.minimum(self.bandwidth_, spread * len(self._labels) / kernel.std)
-        if n_thin := np.count_nonzero(
-            Smoother(self._X, reach, kernel).mass(X) < _FEWEST_NEIGHBOURS
-        ):
+        masses = Smoother(self._X, reach, kernel).mass(X)
+        if n_thin := np.count_nonzero(masses < _FEWEST_NEIGHBOURS):
             warn(
                 f"{n_thin} of {len(X)} histories have too few neighbours to trust, under "
                 f"{_FEWEST_NEIGHBOURS} rows' weight. Choose more typical histories."
@@ -368,8 +487,11 @@ class GIREstimator(RegressorMixin, Estimator):
         return X, np.tile(shocks, (len(X), 1)), responder
 
     def _responder(self, impulse: Any, exog: Data) -> Any:
-        X, Y, names = self._X, self._y.reshape(len(self._y), -1), column_names(self)
-        layout, system = Layout.read(X, Y, names), self._system
+        X = self._X
+        Y = self._y.reshape(len(X), -1)
+        names = column_names(self)
+        layout = Layout.read(X, Y, names)
+        system = self._system
         is_system = system is not None or not np.array_equal(layout.sources, np.arange(len(names)))
         self._check_parameters(is_system)
         if is_system and len(X) < X.shape[1] + Y.shape[1] + 2:
@@ -381,13 +503,11 @@ class GIREstimator(RegressorMixin, Estimator):
         path = arguments.check_exog(
             exog, [names[j] for j in layout.exogenous], self.horizon, self.method
         )
-        common = self.method, self.horizon, self.n_paths, self._seed
+        common = self.method, self.horizon, self.n_paths, self._seed, self.shock_units == "values"
         if not is_system:
             return Responder(self.estimator_, X, self._y, *common)
-        system, is_ordered = (
-            system or system_around(self.estimator_, X, Y),
-            self.identification == "cholesky",
-        )
+        system = system or system_around(self.estimator_, X, Y)
+        is_ordered = self.identification == "cholesky"
         return SystemResponder(
             system, X, Y, layout, self.kernel, *common, position, is_ordered, path
         )
@@ -419,15 +539,15 @@ class GIREstimator(RegressorMixin, Estimator):
         n_held = 2 * self.n_resamples * estimate.size
         check.check_size(n_held, "This interval", "Lower n_resamples, or use fewer histories.")
         parallel = {"seed": self._seed, "n_jobs": self.n_jobs, "verbose": self.verbose}
-        generator = responder.undersmoothed(state)
-        resampled = bands.resample(generator, X, shocks, summary, self.n_resamples, **parallel)
-        bounds = bands.holding(estimate, *bands.percentiles(resampled.values, rank))
+        errors = bands.errors_of_refits(
+            responder, X, shocks, summary, state, self.n_resamples, **parallel
+        )
+        bounds = bands.around(estimate, bands.margin(errors, rank))
+        pvalue = bands.pvalue(estimate, errors)
         if summary.weights is not None:
-            estimate, bounds = (
-                self._shaped(estimate),
-                bounds.reshape(self.horizon, *self._y.shape[1:], 2),
-            )
-        return RegimeDifference(estimate, bounds, bands.pvalue(resampled))
+            estimate = self._shaped(estimate)
+            bounds = bounds.reshape(*estimate.shape, 2)
+        return RegimeDifference(estimate, bounds, pvalue)
 
     def _shaped(self, values: Floats, *leading: int) -> Floats:
         return values.reshape(*leading, self.horizon, *self._y.shape[1:])
@@ -448,16 +568,23 @@ def series_names(model: GIREstimator) -> list[Any]:
 
 
 def linear_response(model: GIREstimator, impulse: Any = 0, cumulative: bool = False) -> Floats:
-    """A linear VAR's response to one standard deviation, on the same rows: (horizon, series)."""
-    X, Y = model._X, model._y.reshape(len(model._y), -1)
-    system = System.fit(X, Y, Plan(model.kernel, None, [], []))
-    is_ordered = model.identification == "cholesky"
-    layout, position = (
+    """A linear VAR's response to a shock of one, on the same rows: (horizon, series)."""
+    X = model._X
+    Y = model._y.reshape(len(X), -1)
+    responder = SystemResponder(
+        System.fit(X, Y, Plan(model.kernel, None, [], [])),
+        X,
+        Y,
         Layout.read(X, Y, column_names(model)),
-        arguments.check_impulse(impulse, model._labels),
+        model.kernel,
+        method="simulation",
+        horizon=model.horizon,
+        n_paths=2,  # in a linear model every path gives the same response
+        seed=0,
+        in_values=model.shock_units == "values",
+        impulse=arguments.check_impulse(impulse, model._labels),
+        is_ordered=model.identification == "cholesky",
+        exog=None,
     )
-    settings = model.kernel, "simulation", model.horizon, 2, 0, position, is_ordered, None
-    responses = SystemResponder(system, X, Y, layout, *settings).responses(
-        X.mean(axis=0)[None], np.ones((1, 1))
-    )
+    responses = responder.responses(X.mean(axis=0)[None], np.ones((1, 1)))
     return Summary(cumulative)(responses)[0, 0]

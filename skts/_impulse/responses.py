@@ -21,6 +21,8 @@ _CHUNK_SIZE = 50_000
 # A response compounds the mean's slopes, so it suffers more from oversmoothing than a
 # one-step forecast does. Studies: `tschernig_yang`, `response_linear`.
 SHRINKAGE, QUADRATIC_WIDENING = 0.01, 1.4
+# A refit for the bands has this share of the bandwidth, and at most so many usual ones.
+_REFIT_SHARE, _WIDEST_REFIT = 0.65, 1.7  # study: `response_coverage`
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Responder:
     horizon: int
     n_paths: int
     seed: int
+    in_values: bool = False  # shocks are in the units of the series, not in standard deviations
 
     @property
     def lags(self) -> Indices:
@@ -45,9 +48,11 @@ class Responder:
 
     @cached_property
     def dynamics(self) -> tuple[Function, Memoryless]:
-        model, guard = self.model, self.guard
+        model = self.model
+        guard = self.guard
         unit = KERNELS[model.mean_estimator_.kernel].std
-        mean_scale, std_scale = unit * model.mean_bandwidth_, unit * model.bandwidth_ / 2
+        mean_scale = unit * model.mean_bandwidth_
+        std_scale = unit * model.bandwidth_ / 2
         mean = tabulated(model.predict_mean, *guard.box, mean_scale, order=3)
         std = tabulated(model.predict_std, guard.low, guard.high, std_scale, order=1)
         return guard.mean(mean), Memoryless(guard.std(std))
@@ -87,9 +92,11 @@ class Responder:
 
     def responses(self, X: Floats, shocks: Floats, bandwidth: Floats | None = None) -> Floats:
         """Equation (8), (histories, shocks, horizon): the shocked forecast less the plain one."""
+        shocks = shocks / self._unit(X)[:, None]
         states = self.shocked(X, shocks).reshape(-1, X.shape[1])
         if self.method == "simulation":
-            stages, step = None, max(_CHUNK_SIZE // self.n_paths, 1)
+            stages = None
+            step = max(_CHUNK_SIZE // self.n_paths, 1)
             chunks = np.split(states, range(step, len(states), step))
             later = np.vstack([self._continued(chunk.repeat(self.n_paths, 0)) for chunk in chunks])
         else:
@@ -111,38 +118,39 @@ class Responder:
         return np.reshape(means, (-1, len(states) // self.n_paths)).T
 
     def observed_shocks(self, X: Floats, Y: Floats) -> Floats:
-        return (Y[:, 0] - self.model.predict_mean(X)) / self.model.predict_std(X)
+        return (Y[:, 0] - self.model.predict_mean(X)) / self.model.predict_std(X) * self._unit(X)
 
-    def resamples(self, rng: np.random.Generator, size: int) -> Iterator["Responder"]:
-        """Regenerate whole series from this fit, and refit each with the same settings."""
+    def _unit(self, X: Floats) -> Floats:
+        """A shock of one standard deviation after each history, in the units of the shocks."""
+        return self.model.predict_std(X) if self.in_values else np.ones(len(X))
+
+    def refits(
+        self, rng: np.random.Generator, size: int, state: int | None
+    ) -> Iterator["Responder"]:
+        """Regenerate whole series from this fit, and refit each with less smoothing."""
         residuals = self.model.standardized_residuals_
         residuals = (residuals - residuals.mean()) / (residuals.std() or 1.0)
         starts = np.tile(self.X[0], (size, 1))
-        steps = simulate(
-            *self.dynamics, self.lags, starts, rng.choice(residuals, (len(self.X), size))
-        )
+        shocks = rng.choice(residuals, (len(self.X), size))
+        steps = simulate(*self.dynamics, self.lags, starts, shocks)
+        template = self._undersmoothed()
         for series in np.hstack([starts[:, ::-1], np.array(list(steps)).T]):
             X, y = make_lagged(series, len(self.lags))
-            yield replace(self, model=clone(self.model).fit(X, y), X=X, y=y)
+            yield replace(self, model=clone(template).fit(X, y), X=X, y=y)
 
-    def undersmoothed(self, state: int | None) -> "Responder":
-        """Percentiles carry the smoothing bias twice, so the bootstrap works with less of it."""
+    def _undersmoothed(self) -> ResidualVarianceEstimator:
         fitted = self.model
         sample = Wrapped.of(fitted.mean_estimator_).smoother().sample
         usual = usual_bandwidth(self.y.std() or 1.0, len(self.X), sample)
         width = fitted.mean_bandwidth_ / (QUADRATIC_WIDENING if sample.degree == 2 else 1)
-        template = (
-            Wrapped.of(fitted)
-            .fixed()
-            .set_params(
-                mean_estimator__bandwidth=np.minimum(0.5 * width, usual),
-                mean_estimator__degree=1,
-                mean_estimator__shrinkage=SHRINKAGE / 2,
-                bandwidth=np.minimum(fitted.bandwidth_, 2 * usual),
-                shrinkage=1.0,
-            )
+        template = Wrapped.of(fitted).fixed()
+        return template.set_params(
+            mean_estimator__bandwidth=np.minimum(_REFIT_SHARE * width, _WIDEST_REFIT * usual),
+            mean_estimator__degree=1,
+            mean_estimator__shrinkage=SHRINKAGE / 2,
+            bandwidth=np.minimum(fitted.bandwidth_, 2 * usual),
+            shrinkage=1.0,
         )
-        return replace(self, model=template.fit(self.X, self.y))
 
 
 def usual_bandwidth(spread: Any, n_rows: int, sample: Sample) -> Any:

@@ -139,7 +139,7 @@ class System:
         )
 
     def flexible_plan(self, X: Floats, kernel: str, column: int | None) -> Plan:
-        """For bands: it also varies along ``column``, or else along the likeliest state."""
+        """For a band's refits, which also vary along ``column``, or else the likeliest state."""
         if column is None:
             column = self.mean.likeliest
         plans = []

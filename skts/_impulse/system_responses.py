@@ -12,7 +12,7 @@ from .._dynamics.paths import even_draws, joint_ranks
 from .._dynamics.stages import later_rows
 from .._typing import Floats
 from .layout import Layout
-from .system import Mean, Plan, System
+from .system import Mean, System
 
 _CHUNK_SIZE = 8192  # paths at a time, so that a step's arrays stay in the cache
 _ranks = lru_cache(maxsize=2)(joint_ranks)  # every resample asks for the same
@@ -29,6 +29,7 @@ class SystemResponder:
     horizon: int
     n_paths: int
     seed: int
+    in_values: bool  # shocks are in the units of their series, and not in standard deviations
     impulse: int
     is_ordered: bool  # Cholesky's identification, and not the generalised one
     exog: Floats | None  # (horizon - 1, columns); None holds each history's own
@@ -37,6 +38,7 @@ class SystemResponder:
         """(histories, shocks, horizon, series), for ``shocks`` of shape (histories, shocks)."""
         roots = self.system.roots(X)
         directions = self._directions(roots)
+        shocks = shocks / self._unit(roots, directions)[:, None]
         sized = shocks[:, :, None] * directions[:, None]
         if self.method == "direct":
             later = self._projected(X, sized)
@@ -54,26 +56,32 @@ class SystemResponder:
         return self._simulated(X, np.zeros((len(X), self.Y.shape[1])), np.empty((len(X), 0)))[:, 0]
 
     def observed_shocks(self, X: Floats, Y: Floats) -> Floats:
-        roots, errors = self.system.roots(X), Y - self.system.mean(X.T).T
+        roots = self.system.roots(X)
+        directions = self._directions(roots)
+        errors = Y - self.system.mean(X.T).T
         shocks = np.linalg.solve(roots, errors[..., None])[..., 0]
-        return np.sum(shocks * self._directions(roots), axis=1)
+        return np.sum(shocks * directions, axis=1) * self._unit(roots, directions)
 
-    def undersmoothed(self, state: int | None) -> "SystemResponder":
-        return self._refitted(self.system.flexible_plan(self.X, self.kernel, state), self.X, self.Y)
-
-    def _refitted(self, plan: Plan, X: Floats, Y: Floats) -> "SystemResponder":
-        return replace(self, system=System.fit(X, Y, plan), X=X, Y=Y)
-
-    def resamples(self, rng: np.random.Generator, size: int) -> Iterator["SystemResponder"]:
+    def refits(
+        self, rng: np.random.Generator, size: int, state: int | None
+    ) -> Iterator["SystemResponder"]:
         """Regenerate whole series, with the exogenous columns as they were, and refit each."""
-        rows, X, Y = np.tile(self.X[:1].T, size), [], []
+        rows = np.tile(self.X[:1].T, size)
+        all_rows, all_values = [], []
         for exog in np.roll(self.X[:, self.layout.exogenous], -1, axis=0):
-            X.append(rows)
-            Y.append(self._step(rows, rng.choice(self.system.shocks, size).T))
-            rows = self.layout.after(rows, Y[-1], exog)
-        plan = self.system.plan(self.kernel)
-        for tables in zip(np.transpose(X, (2, 0, 1)), np.transpose(Y, (2, 0, 1)), strict=True):
-            yield self._refitted(plan, *map(np.ascontiguousarray, tables))
+            values = self._step(rows, rng.choice(self.system.shocks, size).T)
+            all_rows.append(rows)
+            all_values.append(values)
+            rows = self.layout.after(rows, values, exog)
+        plan = self.system.flexible_plan(self.X, self.kernel, state)
+        tables = (np.transpose(table, (2, 0, 1)).copy() for table in (all_rows, all_values))
+        for X, Y in zip(*tables, strict=True):
+            yield replace(self, system=System.fit(X, Y, plan), X=X, Y=Y)
+
+    def _unit(self, roots: Floats, directions: Floats) -> Floats:
+        """A shock of one standard deviation after each history, in the units of the shocks."""
+        impacts = np.sum(roots[:, self.impulse] * directions, axis=1)
+        return np.maximum(impacts, 1e-300) if self.in_values else np.ones(len(roots))
 
     def _directions(self, roots: Floats) -> Floats:
         """The unit vector among the uncorrelated shocks that is the impulse's own."""
@@ -83,24 +91,23 @@ class SystemResponder:
 
     def _simulated(self, X: Floats, directions: Floats, shocks: Floats) -> Floats:
         """Means, (histories, 1 + shocks, horizon, series): first with no shock fixed."""
-        step, draws, means = (
-            max(_CHUNK_SIZE // self.n_paths // (shocks.shape[1] + 1), 1),
-            self._draws,
-            [],
-        )
-        for chunk in (slice(start, start + step) for start in range(0, len(X), step)):
+        draws = self._draws
+        size = max(_CHUNK_SIZE // self.n_paths // (shocks.shape[1] + 1), 1)
+        means = []
+        for chunk in (slice(start, start + size) for start in range(0, len(X), size)):
+            # To fix a shock, move each first draw along its direction until it has that size.
             changes = shocks[chunk, :, None] - (directions[chunk] @ draws[0])[:, None]
             changes = np.concatenate([np.zeros((len(changes), 1, self.n_paths)), changes], axis=1)
             first = draws[0][:, None, None] + directions[chunk].T[:, :, None, None] * changes
-            rows, steps = X[chunk].T.repeat(changes[0].size, axis=1), []
+            rows = X[chunk].T.repeat(changes[0].size, axis=1)
+            steps = []
             for k, later in enumerate(draws):
                 current = np.tile(later, changes.size // self.n_paths) if k else first
                 values = self._step(rows, current.reshape(len(later), -1))
                 steps.append(values.reshape(first.shape).mean(axis=3))
                 if k + 1 < self.horizon:
-                    rows = self.layout.after(
-                        rows, values, None if self.exog is None else self.exog[k]
-                    )
+                    exog = None if self.exog is None else self.exog[k]
+                    rows = self.layout.after(rows, values, exog)
             means.append(np.transpose(steps, (2, 3, 0, 1)))
         return np.concatenate(means)
 
@@ -126,15 +133,14 @@ class SystemResponder:
 
     def _projected(self, X: Floats, sized: Floats) -> Floats:
         """Regress each later value on the history and the first step's shocks (Jordà, 2005)."""
-        plan, table = (
-            self.system.projection_plan(self.kernel),
-            np.hstack([self.X, self.system.shocks]),
-        )
+        plan = self.system.projection_plan(self.kernel)
+        table = np.hstack([self.X, self.system.shocks])
         if plan.regressor is not None:
             widths = np.append(plan.regressor.bandwidth_, np.full(self.Y.shape[1], 1e6))
             regressor = clone(plan.regressor).set_params(bandwidth=widths, bandwidth_scale=1.0)
             plan = plan._replace(regressor=regressor)
-        histories, flat = X.repeat(sized.shape[1], axis=0), sized.reshape(-1, sized.shape[2])
+        histories = X.repeat(sized.shape[1], axis=0)
+        flat = sized.reshape(-1, sized.shape[2])
         shocked, plain = (np.hstack([histories, shocks]).T for shocks in (flat, 0 * flat))
         later = np.empty((len(flat), self.horizon, flat.shape[1]))
         for k, (rows, ends) in enumerate(self._pairs()):

@@ -24,7 +24,8 @@ _WIDTHS, _COVARIANCE_WIDTHS = (2.0, 3.0), (1.0, 2.0)  # in standard deviations, 
 _PRIORS = (1.0, 4.0, 16.0, 64.0, 1e12)  # rows' worth of the linear fit, for each coefficient
 _COVARIANCE_PRIORS = (3.0, 12.0, 48.0)  # rows' worth of the constant covariance
 _MEAN_EVIDENCE, _COVARIANCE_EVIDENCE = 0.0, 6.0  # in twice the log-likelihood, plus 2 log(columns)
-_FLEXIBLE_WIDTH, _FLEXIBLE_PRIOR = 1.1, 0.25
+# The width and the prior of a band's refits. A state that was chosen has the more bias to cover.
+_REFIT_IF_CHOSEN, _REFIT_IF_NOT = (0.9, 0.25), (1.3, 1.0)
 _N_NODES, _REFINEMENT = 25, 16
 
 
@@ -90,10 +91,10 @@ def _rate(z: Floats) -> float:
 
 
 def flexible(X: Floats, column: int, n_priors: int, chosen: Iterable[State]) -> State:
-    """For bands, which need little bias more than they need little variance."""
+    """For the refits behind a band, whose spread must also cover the smoothing bias."""
     widths = [state.bandwidth for state in chosen if state.column == column]
-    width = min([_FLEXIBLE_WIDTH * _rate(X[:, column]), *widths])
-    return State(column, width, np.full(n_priors, _FLEXIBLE_PRIOR))
+    width, prior = _REFIT_IF_CHOSEN if widths else _REFIT_IF_NOT
+    return State(column, min([width * _rate(X[:, column]), *widths]), np.full(n_priors, prior))
 
 
 def fit_coefficients(

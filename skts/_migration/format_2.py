@@ -9,6 +9,7 @@ from .._additive import AdditiveIVRegressor
 from .._base import State
 from .._bootstrap import LocalBootstrap
 from .._forecasting import Forecaster
+from .._impulse import GIREstimator
 from .._local import LocalLinearRegressor
 from .._panel import PanelForecaster
 from .._panel.fitting import stream_of
@@ -46,6 +47,11 @@ def _panel(model: Any, state: State) -> None:
 def _quasi_likelihood(model: Any, state: State) -> None:
     labels = [f"y{i}" for i in range(len(state["_scale"]))]
     state.update(covariance_=state["covariance"], _memory=None, _labels=labels)
+
+
+@_upgrades(GIREstimator, shock_units="std")
+def _impulse_response(model: Any, state: State) -> None:
+    """Its fitted state is as it was."""
 
 
 @_upgrades(LocalBootstrap, cv_gap=0)

@@ -34,7 +34,7 @@ from .._typing import Floats
 from .._validation import is_auto
 
 MOST_DONORS = 200  # more would add time, and little else
-# The study behind these constants is `short_series`.
+# The study behind these constants is `pooled_series`.
 _MOST_CYCLES = 8  # of a donor's longest season, or else ...
 _MOST_VALUES = 100  # ... so many values, are used
 _RATES = np.array([0.05, 0.15, 0.3, 0.5, 0.75, 0.95])

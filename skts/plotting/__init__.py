@@ -7,6 +7,7 @@ from ._dynamics import ImpulseResponseDisplay
 from ._forecast import DecompositionDisplay, ForecastDisplay
 from ._interactions import InteractionDisplay
 from ._quantiles import CalibrationDisplay, QuantileDisplay
+from ._shares import VarianceDecompositionDisplay
 from ._smooth import SmoothDisplay
 
 __all__ = [
@@ -21,4 +22,5 @@ __all__ = [
     "QuantileDisplay",
     "ResidualDisplay",
     "SmoothDisplay",
+    "VarianceDecompositionDisplay",
 ]

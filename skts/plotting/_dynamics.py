@@ -68,7 +68,7 @@ class ImpulseResponseDisplay:
         X : array-like of shape (n_histories, n_features), or dict of them
             Histories; or the histories of each named regime, whose responses are averaged.
         shock : float, default=1.0
-            Its size, in conditional standard deviations.
+            Its size, in the estimator's ``shock_units``.
         level : float or None, default=0.95
             Level of the bands; None draws none.
         cumulative, exog
@@ -148,9 +148,7 @@ class ImpulseResponseDisplay:
             if column and ax is None:
                 axes.sharey(self.axes_[place - column])
                 axes.autoscale_view()
-        handles = self.axes_[0].get_legend_handles_labels()
-        where = "outside lower center" if ax is None else "lower center"
-        self.axes_[0].figure.legend(*handles, loc=where, ncols=3, frameon=False, fontsize="small")
+        style.figure_legend(self.axes_[0], is_own_figure=ax is None)
 
     def _curve(self, axes: Any, index: tuple[Any, ...], label: str, color: str) -> None:
         steps = np.arange(1, len(self.responses[index]) + 1)

@@ -69,6 +69,13 @@ def finish(ax: Any, xlabel: str, ylabel: str, *, legend: bool = True) -> None:
         )
 
 
+def figure_legend(ax: Any, is_own_figure: bool) -> None:
+    """One legend below a grid of panels, from the entries of one of them."""
+    where = "outside lower center" if is_own_figure else "lower center"
+    entries = ax.get_legend_handles_labels()
+    ax.figure.legend(*entries, loc=where, ncols=3, frameon=False, fontsize="small")
+
+
 def percent(level: float) -> str:
     return f"{100 * level:g}%"
 

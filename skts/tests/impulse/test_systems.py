@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,8 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR
 
-from skts import GIREstimator, make_lagged
-from skts.plotting import ImpulseResponseDisplay
+from skts import GIREstimator, make_lagged, select_lags
+from skts.plotting import ImpulseResponseDisplay, VarianceDecompositionDisplay
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*too few neighbours")
 
@@ -180,6 +182,69 @@ def test_the_display_is_a_grid_of_named_regimes():
     assert axes[1, 0].get_ylim() == axes[1, 2].get_ylim()
     labels = [text.get_text() for text in display.figure_.legends[0].texts]
     assert labels == ["calm, 90% band", "wild, 90% band", "linear VAR"]
+
+
+def test_variance_shares_are_statsmodels_on_a_linear_fit():
+    series = linear(150)
+    model, X, _ = fit(series, bandwidth=1e6, n_paths=16, shock_units="values")
+    theirs = VAR(series.to_numpy()).fit(2).fevd(6).decomp.swapaxes(0, 1)
+    assert_allclose(model.variance_decomposition(X[:3]), theirs, atol=1e-6)
+    shares = model.set_params(identification="generalized").variance_decomposition(X[:3])
+    assert_allclose(shares.sum(axis=2), 1)
+    display = VarianceDecompositionDisplay.from_estimator(model, {"early": X[:3], "late": X[-3:]})
+    bars = display.axes_[1].containers[2]
+    assert_allclose([bar.get_height() for bar in bars], shares[:, 1, 2])
+    assert (bars.get_label(), display.axes_[3].get_ylabel()) == ("shock to c", "share: late")
+
+
+def test_variance_shares_follow_the_regime():
+    model = GIREstimator(horizon=2, random_state=0).fit(*switching(4000))
+    low, high = (model.variance_decomposition([[a, 0.0]])[1, 1, 0] for a in (-4, 3))
+    # Where a is low, its shock of 2 reaches b times nearly 0.8. b's own adds 1 + 0.3².
+    assert low == pytest.approx(1.5**2 / (1.5**2 + 1.09), abs=0.1)
+    assert high < 0.05
+
+
+@pytest.mark.parametrize("method", ["simulation", "direct"])
+@pytest.mark.parametrize("n_series", [1, 2])
+def test_shocks_in_values_remove_a_difference_that_is_only_one_of_size(rng, n_series, method):
+    values = [np.zeros(n_series)]
+    for shock in rng.normal(size=(700, n_series)):
+        values.append(0.5 * values[-1] + (1 + (values[-1][0] < 0)) * shock)
+    model, X, Y = fit(np.squeeze(values), 1, horizon=2, n_resamples=39, n_paths=16, method=method)
+    low, high = np.array(LOW)[:, :n_series], np.array(HIGH)[:, :n_series]
+    assert model.regime_difference(low, high).pvalue < 0.05
+    expected = model.impulse_response(low, 0.7 / model.impulse_response(low).ravel()[0])
+    test = model.set_params(shock_units="values").regime_difference(low, high, 0.7)
+    assert test.difference.ravel()[0] == pytest.approx(0, abs=1e-12)
+    assert_allclose(model.impulse_response(low, 0.7), expected)
+    assert "shock_units='values'" in repr(pickle.loads(pickle.dumps(test)))
+    assert len(test) == 3
+    impact = model.average_impulse_response(X[:1], y=Y[:1]).ravel()[0]
+    assert impact == pytest.approx((Y[:1] - model.predict(X[:1])).ravel()[0])
+
+
+@pytest.mark.parametrize("rows", [make_lagged(linear().iloc[:, :2].to_numpy()), switching(400)])
+def test_an_estimate_its_band_and_its_test_agree(rows):
+    model = GIREstimator(horizon=3, n_resamples=39, n_paths=16, random_state=0).fit(*rows)
+    difference, bounds, pvalue = model.regime_difference(LOW, HIGH)
+    assert_allclose(bounds.mean(axis=-1), difference, atol=1e-12)
+    assert (np.diff(bounds) > 0).all()
+    assert (
+        (pvalue < 0.05)
+        == (bounds.prod(axis=-1) > 0).any()
+        == ("mean: linear" not in model.summary())
+    )
+
+
+def test_lags_of_several_series(rng):
+    assert select_lags(linear()) == [1]
+    shocks = rng.normal(size=(500, 2))
+    follower = 1e6 * (2 * np.cos(np.roll(shocks[:, 0], 3)) + shocks[:, 1])
+    assert select_lags(np.c_[shocks[:, 0], follower]) == [3]
+    assert select_lags(np.c_[shocks, np.ones(500)]) == [1]
+    with pytest.raises(ValueError, match="several series"):
+        select_lags(linear(), criterion="cafpe")
 
 
 ODD = {
