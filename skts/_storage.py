@@ -21,7 +21,8 @@ def record(name: str) -> Callable[[Class], Class]:
 
     def register(cls: Class) -> Class:
         names = tuple(f.name for f in fields(cls)) if is_dataclass(cls) else cls._fields  # type: ignore[attr-defined]
-        _CLASSES[name], _LAYOUTS[cls] = cls, (name, names)
+        _CLASSES[name] = cls
+        _LAYOUTS[cls] = (name, names)
         return cls
 
     return register

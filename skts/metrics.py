@@ -92,7 +92,8 @@ def interval_score(
     >>> interval_score([0.0, 2.0], [[-1, 1], [-1, 1]], level=0.5)
     4.0
     """
-    y, level = check_vector("y_true", y_true), check_level(level)
+    y = check_vector("y_true", y_true)
+    level = check_level(level)
     bounds = check_array(interval, dtype=np.float64, input_name="interval")
     if bounds.shape != (len(y), 2) or (bounds[:, 0] > bounds[:, 1]).any():
         raise ValueError(
@@ -161,7 +162,8 @@ def mase(y_true: Data, y_pred: Data, y_train: Data, season: int = 1) -> float:
     >>> mase([7, 8], [6, 6], y_train=[0, 2, 4, 6])
     0.75
     """
-    y, past = check_vector("y_true", y_true), check_vector("y_train", y_train)
+    y = check_vector("y_true", y_true)
+    past = check_vector("y_train", y_train)
     season = check_integer("season", season, 1, max(len(past) - 1, 1))
     changes = np.abs(past[season:] - past[:-season])
     if not changes.any():

@@ -121,7 +121,8 @@ class Backfit:
         return column.with_responses((self.curves[k] + residuals)[None])
 
     def update(self, k: int, partial: Sample) -> None:
-        smoother, shrinkage = partial.smoother(self.bandwidths[[k]]), self.shrinkages[k]
+        smoother = partial.smoother(self.bandwidths[[k]])
+        shrinkage = self.shrinkages[k]
         for _ in range(_MOST_RETREATS):
             fit = smoother.predict(
                 partial.residuals, partial.X, partial.degree, shrinkage=shrinkage
@@ -133,7 +134,8 @@ class Backfit:
             # Too long a step for first order: go only part of the way.
             step = (partial.y - self.curves[k]) / (1.5 * excess)
             partial = partial.with_responses(self.curves[k] + step)
-        self.columns[k], self.curves[k] = partial, curve
+        self.columns[k] = partial
+        self.curves[k] = curve
 
     def sweep(self, smoothing: Smoothing | None = None, chosen_on: int | None = None) -> float:
         """Update every part, and return the largest change, relative to the residuals.
@@ -150,7 +152,8 @@ class Backfit:
                 choice = self._choose(
                     partial, smoothing.rules[k], smoothing.shrinkages[k], smoothing.scale
                 )
-                self.bandwidths[k], self.shrinkages[k] = choice.bandwidth[0], choice.shrinkage
+                self.bandwidths[k] = choice.bandwidth[0]
+                self.shrinkages[k] = choice.shrinkage
             elif chosen_on is not None and not partial.is_explained:
                 refined = refine(partial, self.bandwidths[[k]], self.shrinkages[k], chosen_on)
                 self.bandwidths[k] = refined[0]

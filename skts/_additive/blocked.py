@@ -18,7 +18,8 @@ from .._typing import Floats
 
 # The study behind these constants is `feature_tables`.
 FEWEST_ROWS = 500
-_N_FOLDS, _N_NODES = 4, 80
+_N_FOLDS = 4
+_N_NODES = 80
 _MOST_OWN_VALUES = 366  # each day of a year keeps its node
 _SHRINKAGES = SHRINKAGES[1::2]
 

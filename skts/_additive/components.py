@@ -47,14 +47,16 @@ class Curve:
         return np.clip(x, self.sample.X.min(), self.sample.X.max())[:, None]
 
     def local(self, x: Floats) -> Floats:
-        sample, smoother = self.sample, self.sample.smoother(self.bandwidth)
+        sample = self.sample
+        smoother = self.sample.smoother(self.bandwidth)
         fit = smoother.predict(
             sample.residuals, self.inside(x), sample.degree, shrinkage=self.shrinkage
         )
         return fit.values[0]
 
     def __call__(self, x: Floats) -> Floats:
-        line, inside = self.sample.line, self.inside(x)[:, 0]
+        line = self.sample.line
+        inside = self.inside(x)[:, 0]
         values = self.local(x) + self.inner_slope * (inside - line.centre)
         if self.fades:
             values *= fading(x - inside, line.spread)
@@ -93,7 +95,8 @@ def instrumental_components(
     density_bandwidth: Floats,
 ) -> Components:
     """The paper's estimator, (3.3.3)."""
-    slopes, curves = np.zeros(sample.X.shape[1]), {}
+    slopes = np.zeros(sample.X.shape[1])
+    curves = {}
     columns = instrumented_samples(sample, link, bandwidth, density_bandwidth)
     for k, (j, column) in enumerate(zip(sample.line.columns.tolist(), columns, strict=True)):
         column = replace(column, degree=sample.degree, gap=sample.gap)
@@ -122,7 +125,8 @@ def backfitted_components(
     is_independent = not (drift(sample) or sample.gap)
     if start := start_on_grids(sample) if is_plain and is_default and is_independent else None:
         fit = Backfit(sample, link, start.curves)
-        fit.bandwidths[:], fit.shrinkages[:] = start.bandwidths, start.shrinkages
+        fit.bandwidths[:] = start.bandwidths
+        fit.shrinkages[:] = start.shrinkages
     elif (
         n_sweeps is None
         and is_searched
@@ -159,13 +163,15 @@ def backfitted_components(
 
     # A series that leaves its range is safest with the plain linear fit. Under a link
     # there is no such fit, and a variance does not return to normal in the tails.
-    numeric, y = sample.numeric, sample.y - fit.effects.sum(axis=0)
+    numeric = sample.numeric
+    y = sample.y - fit.effects.sum(axis=0)
     joint = Line.fit(numeric, fit.linear[None], sample.weights).slopes[0]
     slopes = Line.fit(numeric, y, sample.weights).slopes[0] if link.is_identity else joint
     inner_slopes = joint - slopes
     curves = {}
     for k, j in enumerate(sample.line.columns.tolist()):
-        shrinkage, inner_slope = float(fit.shrinkages[k]), float(inner_slopes[j])
+        shrinkage = float(fit.shrinkages[k])
+        inner_slope = float(inner_slopes[j])
         curves[j] = Curve(
             fit.columns[k], fit.bandwidths[[k]], shrinkage, inner_slope, fades=link.is_identity
         )
@@ -212,7 +218,8 @@ def oracle_interval(
         band = mean_band(
             Smooth(sample, curve.bandwidth, curve.shrinkage), curve.inside(x), sample.gap
         )
-        centre, margin = band.centre, stats.t.ppf((1 + level) / 2, band.freedom) * band.error
+        centre = band.centre
+        margin = stats.t.ppf((1 + level) / 2, band.freedom) * band.error
     else:
         centre, margin = bias_aware_interval(
             sample, curve.inside(x), curve.bandwidth, variances, level
@@ -230,7 +237,8 @@ def _cost_of_dependence(X: Floats, j: int, x: Floats, weights: Floats, variances
     """
 
     def basis(k: int, values: Floats) -> Floats:
-        knots, spread = np.quantile(X[:, k], [0.1, 0.35, 0.65, 0.9]), X[:, k].std()
+        knots = np.quantile(X[:, k], [0.1, 0.35, 0.65, 0.9])
+        spread = X[:, k].std()
         return np.column_stack([values / spread, np.tanh(2 * (values[:, None] - knots) / spread)])
 
     blocks = [basis(k, column) for k, column in enumerate(X.T)]
@@ -239,7 +247,8 @@ def _cost_of_dependence(X: Floats, j: int, x: Floats, weights: Floats, variances
         (block - mean) * np.sqrt(weights)[:, None]
         for block, mean in zip(blocks, means, strict=True)
     ]
-    own, queries = blocks.pop(j), basis(j, x) - means[j]
+    own = blocks.pop(j)
+    queries = basis(j, x) - means[j]
 
     def variance(design: Floats) -> Floats:
         influence = np.linalg.pinv(design, 1e-6)[: own.shape[1]]

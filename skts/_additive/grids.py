@@ -17,10 +17,12 @@ from .._typing import Floats, Indices
 
 # The study behind these constants is `speed_beside_r`.
 _FEWEST_ROWS, _MANY_ROWS = 800, 20_000
-_NODES, _MORE_NODES = 64, 160
+_NODES = 64
+_MORE_NODES = 160
 _MOST_COLUMNS = 20  # the cross tables grow with its square
 _NARROWEST = 1.5  # steps of the grid; a bandwidth below it needs the rows
-_TOLERANCE, _MOST_SWEEPS = 2e-4, 50
+_TOLERANCE = 2e-4
+_MOST_SWEEPS = 50
 
 
 class Start(NamedTuple):
@@ -34,12 +36,15 @@ class _Grid:
 
     def __init__(self, sample: Sample, x: Floats, weights: Floats, top: float) -> None:
         count = _NODES if len(x) < _MANY_ROWS else _MORE_NODES
-        self.sample, self.step, self.top = sample, np.ptp(x) / (count - 1), top
+        self.sample = sample
+        self.step = np.ptp(x) / (count - 1)
+        self.top = top
         codes = ((x - x.min()) / self.step + 0.5).astype(np.intp)
         self.codes: Indices = (np.cumsum(np.bincount(codes, weights) > 0) - 1)[codes]
         self.counts: Floats = np.bincount(self.codes, weights).astype(float)
         self.x = np.bincount(self.codes, weights * x) / self.counts
-        self.bandwidth, self.shrinkage = top / 16, 1.0
+        self.bandwidth = top / 16
+        self.shrinkage = 1.0
 
     def at_rows(self, x: Floats, values: Floats) -> Floats:
         return values[self.codes] + np.gradient(values, self.x)[self.codes] * (
@@ -57,7 +62,8 @@ class _Grid:
 
     def matrix(self) -> Floats:
         """From the nodes' mean partial residuals to the curve at the nodes."""
-        X, units = self.x[:, None], np.eye(len(self.x))
+        X = self.x[:, None]
+        units = np.eye(len(self.x))
         departures = units - Line.fit(X, units, self.counts)(X)
         fit = self.smoother(self.bandwidth).predict(
             departures, X, self.sample.degree, shrinkage=self.shrinkage
@@ -66,7 +72,8 @@ class _Grid:
 
     def choose(self, means: Floats, within: Floats, is_first: bool) -> None:
         """By leave-one-out error; ``within`` is each node's sum of squares about its mean."""
-        y, shrinkages = self.residuals(means), SHRINKAGES
+        y = self.residuals(means)
+        shrinkages = SHRINKAGES
         squares = within + self.counts * y**2
         trials: dict[float, tuple[float, int, Floats]] = {}
 
@@ -76,7 +83,8 @@ class _Grid:
                 fit = smoother.fit(
                     y[None], self.x[:, None], self.sample.degree, shrinkages=shrinkages
                 )
-                curves, hats = fit.coefficients[:, 0, 0], np.minimum(fit.leverage, 0.99)
+                curves = fit.coefficients[:, 0, 0]
+                hats = np.minimum(fit.leverage, 0.99)
                 losses = (within + self.counts * (y - curves) ** 2) / (1 - hats) ** 2
                 totals = np.sum(losses * (1 + SURCHARGE * hats), axis=1)
                 best = int(np.argmin(totals))
@@ -95,7 +103,8 @@ class _Grid:
             for move in (step, -step):
                 while lowest <= level + move <= -2 and score(level + move) < score(level):
                     level += move
-        loss, (_, best, curve) = score(level), trials[level]
+        loss = score(level)
+        _, best, curve = trials[level]
         is_curved = score(0.0) - loss > CURVED * 2 * np.sqrt(curve**2 @ squares)
         self.bandwidth = self.top * 2 ** (level * is_curved)
         self.shrinkage = float(shrinkages[best if is_curved else -1])
@@ -106,7 +115,8 @@ def start_on_grids(sample: Sample) -> Start | None:
     columns = sample.line.columns
     if len(sample.X) < _FEWEST_ROWS or not 0 < len(columns) <= _MOST_COLUMNS or sample.is_explained:
         return None
-    X, y = np.ascontiguousarray(sample.X[:, columns].T), sample.residuals[0]
+    X = np.ascontiguousarray(sample.X[:, columns].T)
+    y = sample.residuals[0]
     weights = np.ones(len(y)) if sample.weights is None else sample.weights
     grids = [
         _Grid(sample, x, weights, top) for x, top in zip(X, widest(sample)[columns], strict=True)
@@ -115,7 +125,8 @@ def start_on_grids(sample: Sample) -> Start | None:
         return None  # heavy tails leave few nodes for the bulk
     edges = np.cumsum([0, *(len(grid.x) for grid in grids)])
     blocks = [slice(a, b) for a, b in pairwise(edges)]
-    cross, counts = _cross_table(grids, blocks, weights), np.concatenate([g.counts for g in grids])
+    cross = _cross_table(grids, blocks, weights)
+    counts = np.concatenate([g.counts for g in grids])
     sums = np.concatenate([np.bincount(grid.codes, weights * y) for grid in grids])
     lines = np.zeros((edges[-1], len(grids) + 1))
     for k, (grid, block) in enumerate(zip(grids, blocks, strict=True)):
@@ -157,5 +168,6 @@ def _cross_table(grids: list[_Grid], blocks: list[slice], weights: Floats) -> Fl
     for (one, rows), (other, columns) in combinations(zip(grids, blocks, strict=True), 2):
         shape = len(one.x), len(other.x)
         shared = np.bincount(one.codes * shape[1] + other.codes, weights, shape[0] * shape[1])
-        table[rows, columns], table[columns, rows] = shared.reshape(shape), shared.reshape(shape).T
+        table[rows, columns] = shared.reshape(shape)
+        table[columns, rows] = shared.reshape(shape).T
     return table

@@ -198,7 +198,8 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
         sample = with_gap(sample, check.check_gap(self.cv_gap, len(X)))
         self.cv_gap_ = sample.gap
 
-        columns, shrinkages = sample.line.columns, self._shrinkages()
+        columns = sample.line.columns
+        shrinkages = self._shrinkages()
         rules = [bandwidth if isinstance(bandwidth, str) else bandwidth[[j]] for j in columns]
         smoothing = Smoothing(
             rules,
@@ -231,7 +232,8 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
         self.bandwidth_ = choose(sample, placeholder, 0.0, scale=scale).bandwidth
         self.shrinkage_ = np.full(n_columns, SHRINKAGES[-1])
         for j, curve in fit.curves.items():
-            self.bandwidth_[j], self.shrinkage_[j] = curve.bandwidth[0], curve.shrinkage
+            self.bandwidth_[j] = curve.bandwidth[0]
+            self.shrinkage_[j] = curve.shrinkage
         if schema.levels:
             self.bandwidth_[list(schema.levels)] = fit.level_weights
         self._store_interactions([] if found is None else found.surfaces, sample, wanted is None)
@@ -271,7 +273,8 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
         check.warn_of_outliers(outliers)
         outlying = outlying_rows(X.T)
         if len(outlying):  # every component would try to explain such a row
-            X, responses = np.delete(X, outlying, axis=0), np.delete(responses, outlying, axis=1)
+            X = np.delete(X, outlying, axis=0)
+            responses = np.delete(responses, outlying, axis=1)
             if weights is not None:
                 weights = np.delete(weights, outlying)
                 weights /= weights.mean()
@@ -415,7 +418,8 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
         -------
         ndarray of shape (n_queries, n_features, 2), or (n_queries, 2) for one feature
         """
-        X, level = self._queries(X), check.check_level(level)
+        X = self._queries(X)
+        level = check.check_level(level)
         check.check_has_noise(len(self._curves) + 1 >= len(self._X))
         place = self._place(feature)
         model = self._model()

@@ -72,7 +72,8 @@ class Backtest:
 
     def summary(self) -> str:
         """The `scores` as a table, by step and over all steps."""
-        steps, overall = self.scores(), self.scores(by_step=False)
+        steps = self.scores()
+        overall = self.scores(by_step=False)
         table = np.vstack([np.column_stack(list(steps.values())), list(overall.values())])
         labels = [*range(self.gap + 1, self.gap + len(table)), "all"]
         rows = [

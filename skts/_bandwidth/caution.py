@@ -48,7 +48,8 @@ def wide_choice(sample: Sample, shrinkage: float | None) -> Choice:
 
 def correlation_of(sample: Sample) -> Floats:
     """Of the columns that are smoothed over, kept well conditioned; the identity for the rest."""
-    columns, result = sample.line.columns, np.eye(sample.X.shape[1])
+    columns = sample.line.columns
+    result = np.eye(sample.X.shape[1])
     Z = ((sample.X - sample.line.centre) / sample.line.spread)[:, columns]
     inner = (Z.T * sample.trimmed_weights) @ Z / sample.trimmed_weights.sum()
     result[np.ix_(columns, columns)] = inner * (1 - _LEAST_EIGENVALUE)
@@ -130,7 +131,8 @@ def line_losses(sample: Sample, loss: Loss = squared_error) -> Floats:
 
 def widened(sample: Sample, choice: Choice) -> Choice:
     """Widen a choice until each degree of freedom has enough rows, up to the cautious fit."""
-    limit, few = cautious_choice(sample, None).bandwidth, subsets(sample)[0]
+    limit = cautious_choice(sample, None).bandwidth
+    few = subsets(sample)[0]
     while (choice.bandwidth < limit)[sample.line.columns].any():
         odds = (
             few.held_out(choice.bandwidth, choice.shrinkage).local.leverage
@@ -149,7 +151,8 @@ def held_out_losses(
 ) -> tuple[Floats, Floats]:
     """Each row's loss and weight, on as many rows as a search scans."""
     sample, choice = candidate
-    few, shrinkages = subsets(sample)[0], np.array([choice.shrinkage])
+    few = subsets(sample)[0]
+    shrinkages = np.array([choice.shrinkage])
     widening = (len(sample.X) / len(few.X)) ** (1 / (len(sample.line.columns) + 4))
     few = replace(few, gap=max(few.gap, least_gap))
     held_out = few.held_out(choice.bandwidth * widening, shrinkages)

@@ -27,7 +27,8 @@ CLEAR = 1.5
 # Plain cross-validation often undersmooths, most harmfully where rows are thin. With
 # caution, a row's loss grows by this much times its hat value.
 SURCHARGE = 0.7
-_ROUNDS, _ROWS_TO_STRIDE = 3, 500
+_ROUNDS = 3
+_ROWS_TO_STRIDE = 500
 # Among more rows than this a shrinkage acts only in the tails, and is not chosen again.
 _ROWS_TO_SETTLE_SHRINKAGE = 20_000
 
@@ -112,7 +113,8 @@ class _Search:
 
     def scan(self, floor: Floats) -> _Trial:
         """One level for all columns, from the top down."""
-        n_rows, n_columns = len(self.sample.X), len(self.sample.line.columns)
+        n_rows = len(self.sample.X)
+        n_columns = len(self.sample.line.columns)
         bottom = np.log2(0.4) - np.log2(n_rows) / (n_columns + 1)
         # On many rows of one column, a fit at half the best bandwidth still shows most of its gain.
         stride = 2 if self.caution and n_columns == 1 and n_rows >= _ROWS_TO_STRIDE else 1
@@ -218,7 +220,8 @@ def cross_validate(sample: Sample, shrinkages: Floats, *, loss: Loss, exhaustive
 
 def refine(sample: Sample, bandwidth: Floats, shrinkage: float, n_chosen_on: int) -> Floats:
     """Carry a bandwidth chosen on fewer rows to this sample, and walk downhill from it."""
-    floor, subset = lowest_levels(sample), subsets(sample)[1]
+    floor = lowest_levels(sample)
+    subset = subsets(sample)[1]
     search = _Search(subset, np.array([shrinkage]), squared_error, caution=True)
     levels = np.minimum(np.log2(bandwidth / search.unit).round(6), TOP)
     best = search.resume(search.trial(_rescaled(levels, n_chosen_on, subset, floor)), floor)
@@ -251,7 +254,8 @@ def lowest_levels(sample: Sample) -> Floats:
 
 def subsets(sample: Sample) -> tuple[Sample, Sample]:
     """As many rows as a wide scan can afford, and as many as a few more trials can."""
-    n_rows, n_columns = len(sample.X), len(sample.line.columns)
+    n_rows = len(sample.X)
+    n_columns = len(sample.line.columns)
     if n_columns <= 1:
         sizes = 10_000, 100_000
     elif n_columns == 2 and sample.kernel.is_gaussian:

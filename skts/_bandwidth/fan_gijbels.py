@@ -33,7 +33,8 @@ def adjustment(kernel: Kernel, derivative: int, degree: int) -> float:
     hankel = np.add.outer(np.arange(degree + 1), np.arange(degree + 1))
     moments = np.array([kernel.moment(j) for j in range(2 * degree + 3)])
     squared = np.array([kernel.squared.integral(j) for j in range(2 * degree + 1)])
-    inverse, higher = np.linalg.inv(moments[hankel]), moments[degree + 1 : 2 * degree + 2]
+    inverse = np.linalg.inv(moments[hankel])
+    higher = moments[degree + 1 : 2 * degree + 2]
     Q = inverse @ squared[hankel] @ inverse
     C = moments[-1] - higher @ inverse @ higher
     numerator = (2 * derivative + 1) * C * Q[derivative, derivative]
@@ -49,7 +50,8 @@ def fan_gijbels(
     # An even grid over the range, drawn in from any gap to the nearest row.
     even = np.linspace(ordered[0], ordered[-1], _GRID_SIZE)
     above = np.clip(np.searchsorted(ordered, even), 1, len(x) - 1)
-    left, right = ordered[above - 1], ordered[above]
+    left = ordered[above - 1]
+    right = ordered[above]
     nearest = np.where(even - left < right - even, left, right)
     span = ordered[-1] - ordered[0]
     grid = np.where(np.abs(nearest - even) < span / _GRID_SIZE, even, nearest)[:, None]
@@ -101,13 +103,16 @@ def _local(
     extra: int,
     grid: Floats,
 ) -> _Local:
-    X, bandwidth = x[:, None], np.array([h])
+    X = x[:, None]
+    bandwidth = np.array([h])
     values = np.stack([np.ones_like(y), y, y**2])
     sums = Smoother(X, bandwidth, kernel, weights=weights).moments(values, grid, 2 * degree + extra)
     squared = Smoother(X, bandwidth, kernel.squared, weights=weights)
     hankel = np.add.outer(np.arange(degree + 1), np.arange(degree + 1))
-    moments, right = sums[:, 0].T, sums[: degree + 1, 1].T
-    S, S_star = moments[:, hankel], squared.moments(values[:1], grid, 2 * degree)[:, 0].T[:, hankel]
+    moments = sums[:, 0].T
+    right = sums[: degree + 1, 1].T
+    S = moments[:, hankel]
+    S_star = squared.moments(values[:1], grid, 2 * degree)[:, 0].T[:, hankel]
 
     scale = 1 / np.sqrt(np.maximum(np.diagonal(S, axis1=1, axis2=2), 1e-300))
     scale = scale[:, :, None] * scale[:, None]

@@ -17,11 +17,13 @@ from .._typing import Floats, Indices, Mask
 
 # The study behind these constants is `held_out_errors`.
 _MOST_ROWS, _FEWEST_ROWS = 10_000, 30
-_LONGEST_GAP, _LARGEST_SHARE = 250, 0.05
+_LONGEST_GAP = 250
+_LARGEST_SHARE = 0.05
 _LEAST_CORRELATION = 0.12
 # In standard errors. The later lags are many, so each must pass a higher bar.
 _CLEAR_AT_FIRST_LAG, _CLEAR_AT_LATER_LAGS = 3.0, 4.0
-_BLOCK_IN_GAPS, _MOST_BLOCKS_PER_FOLD = 8, 4
+_BLOCK_IN_GAPS = 8
+_MOST_BLOCKS_PER_FOLD = 4
 
 
 def with_gap(sample: Sample, gap: int | None) -> Sample:

@@ -25,7 +25,9 @@ def ruppert_sheather_wand(x: Floats, y: Floats, weights: Floats) -> float:
     """The direct plug-in of Ruppert, Sheather and Wand (1995) for one column."""
     order = sort_with_order(x)[0]
     order = order[len(x) // 100 : len(x) - len(x) // 100]
-    x, y, weights = x[order], y[order], weights[order] / weights[order].mean()
+    x = x[order]
+    y = y[order]
+    weights = weights[order] / weights[order].mean()
     n = len(x)
     # Empty stretches hold no variance to integrate, so they do not count as range.
     steps = np.diff(x)
@@ -91,7 +93,8 @@ def _thinned(x: Floats, weights: Floats) -> tuple[Floats, Floats]:
 
 def _blocked_quartics(x: Floats, y: Floats, weights: Floats) -> tuple[float, float]:
     """Noise variance and mean of m''m'''' from quartics in blocks, counted by Mallows' Cp."""
-    n, counts = len(x), np.arange(1, max(min(len(x) // 20, 5), 1) + 1)
+    n = len(x)
+    counts = np.arange(1, max(min(len(x) // 20, 5), 1) + 1)
     squares, products = np.zeros(len(counts)), np.zeros(len(counts))
     for count in counts:
         edges = np.append(np.arange(count) * (n // count), n)
@@ -106,7 +109,9 @@ def _quartic(x: Floats, y: Floats, weights: Floats) -> tuple[float, float]:
     """Sums of squared residuals and of m''m'''' for a quartic on sorted rows."""
     half = (x[-1] - x[0]) / 2 or 1.0
     u = (x - (x[0] + half)) / half
-    term, moments, right = weights.copy(), np.empty(9), np.empty(5)
+    term = weights.copy()
+    moments = np.empty(9)
+    right = np.empty(5)
     for power in range(9):
         moments[power] = term.sum()
         if power < 5:

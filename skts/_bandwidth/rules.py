@@ -123,10 +123,12 @@ def unless_linear(
 
 
 def _by_formula(sample: Sample, rule: str) -> Choice:
-    line, kernel = sample.line, sample.kernel
+    line = sample.line
+    kernel = sample.kernel
     n_columns = max(len(line.columns), 1)
     is_kept = sample.trimmed_weights > 0
-    X, weights = sample.X[is_kept], sample.trimmed_weights[is_kept]
+    X = sample.X[is_kept]
+    weights = sample.trimmed_weights[is_kept]
     n_effective = weights.sum() ** 2 / (weights @ weights)
     if rule == "oversmoothed":
         return Choice(oversmoothed(line.spread, n_effective, n_columns, kernel), np.nan)
@@ -161,7 +163,8 @@ def _by_formula(sample: Sample, rule: str) -> Choice:
 
 
 def _check_applies(sample: Sample, rule: str) -> None:
-    n_columns, problem = len(sample.line.columns), None
+    n_columns = len(sample.line.columns)
+    problem = None
     if rule == "fan_gijbels" and n_columns > 1:
         problem = f"is for one column, and X has {n_columns}"
     elif rule == "fan_gijbels" and sample.degree % 2 == 0:

@@ -144,7 +144,8 @@ class LocalBootstrap(RegressorMixin, Estimator):
         y : array-like of shape (n_samples,)
             Responses.
         """
-        given, self._schema = X, Schema.of(X, "from_dtype", booleans=False)
+        given = X
+        self._schema = Schema.of(X, "from_dtype", booleans=False)
         X, y = check.check_training_data(self, self._schema.encoded(X), y)
         width = check.check_bandwidth(
             "resampling_bandwidth", self.resampling_bandwidth, X.shape[1], ["auto"]
@@ -157,14 +158,16 @@ class LocalBootstrap(RegressorMixin, Estimator):
         gap = check.check_gap(self.cv_gap, len(X))
         if gap is None and self.method != "corrected":  # the paper leaves out single rows
             gap = 0
-        self._seed, self._method = check.check_seed(self.random_state), self.method
+        self._seed = check.check_seed(self.random_state)
+        self._method = self.method
         self._function = self.response_function
         responses = responses_of(self._function, y)
 
         table = self._schema.table(X, given)
         self.estimator_ = seeded_clone(self._template(table.source, responses, gap), self._seed)
         self.estimator_.fit(table.source, responses)
-        model, self._kernel = Wrapped.of(self.estimator_), self.kernel
+        model = Wrapped.of(self.estimator_)
+        self._kernel = self.kernel
         model.check_refittable("estimator", "the bootstrap")
         if model.is_native and self.estimator is not None:
             check.check_unused(self, "estimator has its own kernel", kernel="gaussian")
@@ -172,13 +175,16 @@ class LocalBootstrap(RegressorMixin, Estimator):
         self.bandwidth_ = getattr(model.inner, "bandwidth_", None)
 
         rows = clean_rows(X, responses[None], None, merge=False, screen=self.method == "corrected")
-        self._outliers, self._outlier_responses = rows.outliers, responses[rows.outliers]
+        self._outliers = rows.outliers
+        self._outlier_responses = responses[rows.outliers]
         kept = np.delete(np.arange(len(y)), rows.outliers)
-        table, self._y = table.take(kept), y[kept]
+        table = table.take(kept)
+        self._y = y[kept]
         # Only scikit-learn's objects can look at more of a table than its schema holds.
         is_bare = model.is_native and not model.layers
         is_rebuilt = is_bare and not any(map(_is_foreign, model.inner.get_params().values()))
-        self._X, self._source = table.values, None if is_rebuilt else deepcopy(table.source)
+        self._X = table.values
+        self._source = None if is_rebuilt else deepcopy(table.source)
         self.cv_gap_ = model.gap(self._X, responses[kept]) if gap is None else gap
         self._scheme_name = scheme_name(model, table, responses[kept])
         self.resampling_bandwidth_ = self._choose_width() if isinstance(width, str) else width
@@ -252,7 +258,8 @@ class LocalBootstrap(RegressorMixin, Estimator):
         -------
         ndarray of shape (n_queries, 2)
         """
-        X, level = self._queries(X), check.check_level(level)
+        X = self._queries(X)
+        level = check.check_level(level)
         if not isinstance(simultaneous, bool | np.bool_):
             raise ValueError(f"simultaneous must be True or False; got {simultaneous!r}.")
         n_resamples = check.check_resamples(self.n_resamples)
@@ -269,13 +276,15 @@ class LocalBootstrap(RegressorMixin, Estimator):
                 errors, tail_rank(n_resamples, level, 1), is_studentised=is_studentised
             )
             pointwise = tails([errors], rank)
-            low, high = np.minimum(low, pointwise[0]), np.maximum(high, pointwise[1])
+            low = np.minimum(low, pointwise[0])
+            high = np.maximum(high, pointwise[1])
         else:
             low, high = tails(batches, rank)
         lower, upper = pivot.bounds(low, high)
         if self._method == "corrected":
             prediction = scheme.predict(X)
-            lower, upper = np.minimum(lower, prediction), np.maximum(upper, prediction)
+            lower = np.minimum(lower, prediction)
+            upper = np.maximum(upper, prediction)
         return np.column_stack([lower, upper])
 
     def bootstrap_distribution(self, X: Data) -> Floats:
@@ -283,7 +292,8 @@ class LocalBootstrap(RegressorMixin, Estimator):
 
         Their errors are measured from `bootstrap_truth`, not from ``predict``.
         """
-        X, n_resamples = self._queries(X), check.check_resamples(self.n_resamples)
+        X = self._queries(X)
+        n_resamples = check.check_resamples(self.n_resamples)
         check.check_size(n_resamples * len(X.values), "The distribution", _FEWER)
         scheme = self._scheme()
         return np.vstack(list(scheme.run(scheme.replicator(X))))

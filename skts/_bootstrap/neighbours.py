@@ -22,7 +22,8 @@ class Neighbours:
     to that many nearest rows, with equal chances."""
 
     def __init__(self, X: Floats, bandwidth: Floats, kernel: Kernel, fewest: int = 0) -> None:
-        self.X, self.smoother = X, Smoother(X, bandwidth, kernel)
+        self.X = X
+        self.smoother = Smoother(X, bandwidth, kernel)
         self.mass = self.smoother.mass(X)
         fewest = min(fewest, len(X))
         self.thin = np.flatnonzero(self.mass < fewest)
@@ -48,7 +49,8 @@ class Neighbours:
         edges = np.searchsorted(self.cells, occupied[:, None] + offsets)
         chances = np.cumsum(np.diff(edges) * self.envelope[np.abs(offsets[:-1])], axis=1)
         keys = np.pad(chances / chances[:, -1:], ((0, 0), (1, 0))) + np.arange(len(edges))[:, None]
-        self.keys, self.edges = keys.ravel(), edges.ravel().astype(float)
+        self.keys = keys.ravel()
+        self.edges = edges.ravel().astype(float)
 
     def mean(self, values: Floats) -> Floats:
         """The expected draw from each of (columns, rows) ``values``, at every row."""
@@ -72,7 +74,8 @@ class Neighbours:
 
     def _draw_sorted(self, rng: np.random.Generator, start: int, stop: int, size: int) -> Indices:
         """Rejection sampling for a run of rows in sorted order; -1 where it gave up."""
-        n_rows, width = len(self.X), len(self.keys) // (self.tables[-1] + 1)
+        n_rows = len(self.X)
+        width = len(self.keys) // (self.tables[-1] + 1)
         table = slice(self.tables[start] * width, (self.tables[stop - 1] + 1) * width)
         result = np.full((stop - start) * size, -1)
         pending = np.arange(len(result))

@@ -116,7 +116,8 @@ class Scheme:
 
     @cached_property
     def _response_resampler(self) -> ResponseResampler:
-        blur, function = 0.0, partial(responses_of, self.function)
+        blur = 0.0
+        function = partial(responses_of, self.function)
         if self.method == "smoothed":
             # The paper blurs by b itself, since there X and y are one series.
             shares = self.bandwidth / np.maximum(self.X.values.std(axis=0), 1e-150)
@@ -161,7 +162,8 @@ class SmootherScheme(Scheme):
     def _corrected_pivot(self, X: Table) -> Pivot:
         assert self.pool is not None
         reference, bandwidth = reference_fit(self._smooth.sample, self._smooth.bandwidth)
-        mean, noise = self.predict(self.X), self.pool[None]
+        mean = self.predict(self.X)
+        noise = self.pool[None]
         student = Studentised(reference, bandwidth, self.replicator(X), mean, self.truth(X))
         # The pilot's bias under the reference fit is mostly its noise, so it is left out.
         of_pilot, _, _ = student.estimate(mean[None], noise)

@@ -75,7 +75,8 @@ class Studentised:
 
     def estimate(self, y: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:
         """Values, standard errors, and the part of those that stands for missing data."""
-        sample, queries = self.reference.with_responses(y), self.pilot.queries
+        sample = self.reference.with_responses(y)
+        queries = self.pilot.queries
         local = sample.smoother(self.bandwidth).fit(
             sample.residuals,
             sample.points(queries),
@@ -129,8 +130,10 @@ def tails(batches: Iterable[Floats], rank: int) -> tuple[Floats, Floats]:
 
 def band(errors: Floats, rank: int, *, is_studentised: bool) -> tuple[Floats, Floats]:
     """Bounds that hold all of a resample's errors at once, in all but ``rank`` resamples."""
-    centre, spread = 0.0, np.ones(errors.shape[1])
+    centre = 0.0
+    spread = np.ones(errors.shape[1])
     if not is_studentised:
-        centre, spread = errors.mean(axis=0), np.maximum(errors.std(axis=0), 1e-300)
+        centre = errors.mean(axis=0)
+        spread = np.maximum(errors.std(axis=0), 1e-300)
     reach = np.sort(np.abs((errors - centre) / spread).max(axis=1))[-rank] * spread
     return centre - reach, centre + reach

@@ -68,10 +68,13 @@ def fit_mean(
     if without is not None and without.any():
         rest = np.flatnonzero(~without)
         fitted, part = fit_mean(estimator, X.take(rest), y[rest], name, gap=gap)
-        values, numbers = np.full((2, len(y)), np.nan), np.full(len(y), -1)
-        values[:, rest], numbers[rest] = (part.errors, part.corrected), part.places
+        values = np.full((2, len(y)), np.nan)
+        numbers = np.full(len(y), -1)
+        values[:, rest] = (part.errors, part.corrected)
+        numbers[rest] = part.places
         return fitted, Residuals(X, y, values[0], values[1], numbers, part.gap)
-    found, places = None, clean_rows(X.values, y[None], None).places
+    found = None
+    places = clean_rows(X.values, y[None], None).places
     places = np.arange(len(y)) if places is None else places
     kept = np.flatnonzero(places >= 0)
     template = Wrapped.of(estimator)

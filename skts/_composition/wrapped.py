@@ -40,7 +40,8 @@ class Wrapped:
 
     @classmethod
     def of(cls, estimator: Any) -> "Wrapped":
-        layers, inner = [], estimator
+        layers = []
+        inner = estimator
         while (layer := layer_of(inner)) is not None:
             layers.append(layer)
             inner = layer.inner
@@ -203,7 +204,8 @@ def check_mean(name: str, estimator: Any) -> None:
     check_regressor(name, estimator)
     if estimator is None:
         return
-    wrapped, found = Wrapped.of(estimator), None
+    wrapped = Wrapped.of(estimator)
+    found = None
     if wrapped.role != "mean":
         found = f"a {wrapped.role}"
     elif wrapped.quantile not in (None, 0.5):
@@ -239,5 +241,6 @@ def checked_prediction(fitted: Any, X: Data) -> Floats:
 
 
 def _is_affine(y: Floats, transformed: Floats) -> bool:
-    a, b = y - y.mean(), transformed - transformed.mean()
+    a = y - y.mean()
+    b = transformed - transformed.mean()
     return bool((a @ b) ** 2 >= (1 - 1e-10) * (a @ a) * (b @ b))

@@ -16,7 +16,8 @@ from .system_lags import select_for_system
 _GAUSSIAN = KERNELS["gaussian"]
 # The studies behind these constants are `lag_selection` and `forecast_rolling`.
 _MOST_ROWS, _MOST_LINEAR_ROWS = 1200, 20_000
-_MOST_LAGS, _LONGEST_LAG = 5, 12
+_MOST_LAGS = 5
+_LONGEST_LAG = 12
 # A nonlinear fit is far better if its squared error is under this share of the linear fit's.
 DECISIVE_RATIO = 0.6
 _FEWEST_ROWS_TO_COMPARE = 100
@@ -144,7 +145,8 @@ class Candidates:
         table = _without_spikes(table)
         self.scale = table[:, 0].std() or 1.0
         table = (table[some_rows(len(table), _MOST_LINEAR_ROWS)] - table[:, 0].mean()) / self.scale
-        self.y, self.X = table[:, 0], table[:, 1:]
+        self.y = table[:, 0]
+        self.X = table[:, 1:]
         self.few = some_rows(len(self.y), _MOST_ROWS)
         # From all the lags, since a subset's errors are correlated merely for what it omits.
         gap = gap_of(self.X, self.y) if gap is None else gap
@@ -180,7 +182,8 @@ class Candidates:
         """The chosen lags, and each row's loss under them. A rough score picks any finalists."""
         # CAFPE has a penalty of its own, so it needs no margin of a standard error.
         losses, margin = (self._cv, 1.0) if criterion == "cv" else (self._cafpe, 0.0)
-        chosen, current = self.lags[:0], self.y[:0]
+        chosen = self.lags[:0]
+        current = self.y[:0]
         while len(chosen) < min(_MOST_LAGS, len(self.lags)):
             options = [np.append(chosen, lag) for lag in np.setdiff1d(self.lags, chosen)]
             if n_finalists:
@@ -189,7 +192,8 @@ class Candidates:
             winner = int(np.argmin(np.mean(scored, axis=1)))
             if len(chosen) and not is_clear_gain(current - scored[winner] - 1e-16, z=margin):
                 break
-            chosen, current = options[winner], scored[winner]
+            chosen = options[winner]
+            current = scored[winner]
         # An early choice may only have stood in for later ones.
         while criterion == "cv" and len(chosen) > 2:
             options = [np.delete(chosen, k) for k in range(len(chosen))]
@@ -197,7 +201,8 @@ class Candidates:
             winner = int(np.argmin(np.mean(scored, axis=1)))
             if is_clear_gain(scored[winner] - current, z=margin):
                 break
-            chosen, current = options[winner], scored[winner]
+            chosen = options[winner]
+            current = scored[winner]
         return np.sort(chosen), current
 
     def best(self) -> Indices:
@@ -226,7 +231,8 @@ class Candidates:
         )
 
     def _cv(self, lags: Indices) -> Floats:
-        X, y = self._columns(lags)[self.few], self.y[self.few]
+        X = self._columns(lags)[self.few]
+        y = self.y[self.few]
         sample = Sample.build(X, y[None], None, _GAUSSIAN, gap=self.gap)
         usual = rule_of_thumb(sample.line.spread, len(self.few), len(lags), _GAUSSIAN)
         linear = sample.line_errors()[0] if self.gap else self._linear_errors(lags)[1][self.few]
@@ -242,7 +248,8 @@ class Candidates:
         return best
 
     def _cafpe(self, lags: Indices) -> Floats:
-        X, y = self._columns(lags)[self.few], self.y[self.few]
+        X = self._columns(lags)[self.few]
+        y = self.y[self.few]
         n, m = X.shape
         h, B = tschernig_yang_terms(X, y, np.ones(n))
         h = float(np.clip(h, 0.25 * n ** (-1 / (m + 4)), 16))  # a linear process has no finite h
@@ -250,7 +257,8 @@ class Candidates:
         errors = y - fit.coefficients[0, 0, 0]
         # K(0)ᵐB/(n hᵐ) estimates the mean of hat value times variance, but falls far short
         # of it in small samples, so that mean is the least that is charged.
-        A, hats = np.mean(errors**2), np.minimum(fit.leverage[0], 0.99)
+        A = np.mean(errors**2)
+        hats = np.minimum(fit.leverage[0], 0.99)
         charge = max(B / (n * (h * _GAUSSIAN.integral()) ** m), A * hats.mean() / (1 - hats.mean()))
         afpe = A + 2 * charge
         return np.array([afpe * (1 + m * n ** (-4 / (m + 4)))])

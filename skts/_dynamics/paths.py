@@ -20,7 +20,8 @@ _MARGIN = 0.25
 _NODES_PER_STD = 2.0
 _SOBOL_STEPS = 20
 _MOST_DIRECT_ROOTS = 40  # their cost is cubic
-_FEWEST_NODES, _MOST_NODES = 40, 60_000
+_FEWEST_NODES = 40
+_MOST_NODES = 60_000
 
 
 class PathVolatility(Protocol):
@@ -57,7 +58,8 @@ class Guard:
     def fit(cls, X: Floats, y: Floats, lags: Indices) -> "Guard":
         """The first columns of X are the series at ``lags``."""
         outlying = np.union1d(outlying_rows(X.T), outlying_rows(y[None]))
-        X, y = np.delete(X, outlying, axis=0), np.delete(y, outlying)
+        X = np.delete(X, outlying, axis=0)
+        y = np.delete(y, outlying)
         slopes = Line.fit(X, y[None], None).slopes[0]
         # Shrink an explosive root to one: a trend then goes on, but no faster.
         slopes[: len(lags)] /= largest_root(lags, slopes[: len(lags)]) ** lags

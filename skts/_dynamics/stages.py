@@ -32,7 +32,8 @@ def later_rows(following: Indices, steps: int) -> Iterator[tuple[Indices, Indice
                 "Ask for fewer steps, or use 'simulation'."
             )
         yield starts, ends
-        starts, ends = starts[following[ends] >= 0], following[ends][following[ends] >= 0]
+        starts = starts[following[ends] >= 0]
+        ends = following[ends][following[ends] >= 0]
 
 
 def stage_fits(

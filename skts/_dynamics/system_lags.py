@@ -79,7 +79,8 @@ def _fitted(Y: Floats, terms: list[_Term]) -> _Fit:
 
 def _gains(before: _Fit, after: _Fit) -> Floats:
     """Each row's fall in squared error, in the metric of the errors' covariance."""
-    old, new = before.errors, after.errors
+    old = before.errors
+    new = after.errors
     covariance = (old.T @ old + new.T @ new) / (2 * len(old))
     metric = np.linalg.inv(covariance + 1e-12 * np.eye(len(covariance)))
     gains = np.sum(old @ metric * old, axis=1) - np.sum(new @ metric * new, axis=1)

@@ -83,7 +83,8 @@ def fit_noise(
     """Fit the volatility; for "auto", keep a richer kind only if it clearly scores better."""
     template = ResidualVarianceEstimator()
     if not isinstance(kind, str):
-        template, kind = kind, "lags"
+        template = kind
+        kind = "lags"
     # An error at a leverage point says nothing about the noise.
     distinct = np.arange(len(residuals.distinct))
     kept = np.delete(distinct, outlying_rows(residuals.X.values[residuals.distinct].T))

@@ -194,7 +194,9 @@ class Forecaster(Estimator):
             if len(data.given.header) - data.given.is_time_a_column == 1:
                 check.check_unused(self, "the series has no exogenous column", exog_lags=1)
         else:
-            reader, observed, library = data, data.history(), data.library
+            reader = data
+            observed = data.history()
+            library = data.library
         if np.count_nonzero(~np.isnan(observed.grid[:, 0])) < FEWEST_VALUES and not borrowed:
             raise ValueError(
                 f"The series, of length {len(observed.grid)}, has under three values. "
@@ -210,7 +212,9 @@ class Forecaster(Estimator):
         fit = fit_model(reader.span(observed), settings, borrowed)
 
         self._check_lag_of_flags(reader, observed.grid)
-        self._reader, self._start, self._model = reader, fit.start, fit.end
+        self._reader = reader
+        self._start = fit.start
+        self._model = fit.end
         self.lags_ = fit.lags.tolist()
         is_direct = of_kind(Direct, fit.end.revisions)  # its spread follows recent changes
         self.volatility_ = "memory" if is_direct else fit.end.noise.volatility.kind
@@ -403,7 +407,8 @@ class Forecaster(Estimator):
         reader = self._reader
         observed = reader.read(new)
         model = self._model.follow(reader.span(observed))[1]
-        self._model, self._reader = model, reader.after(observed)
+        self._model = model
+        self._reader = reader.after(observed)
         return self
 
     def summary(self) -> str:
@@ -428,7 +433,8 @@ class Forecaster(Estimator):
 
     def _in_sample(self, which: int) -> Data:
         check_is_fitted(self)
-        reader, start = self._reader, self._start
+        reader = self._reader
+        start = self._start
         if start is None:
             raise AttributeError(
                 "A model saved by skts 0.1 does not hold its series. Fit it again."

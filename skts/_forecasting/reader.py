@@ -121,7 +121,9 @@ class Reader:
         )
 
     def after(self, new: Observed) -> "Reader":
-        old, steps, times = self.past_steps, new.steps, None
+        old = self.past_steps
+        steps = new.steps
+        times = None
         if old.times is not None and steps.times is not None:
             times = old.times.followed_by(steps.times)
         joined = Steps(np.append(old.ticks, steps.ticks), np.append(old.slots, steps.slots), times)
@@ -167,7 +169,8 @@ class Reader:
         if self.library is None:
             return values
         # A week or more lets pandas tell the frequency.
-        count, names = len(values), names or [self.target_name]
+        count = len(values)
+        names = names or [self.target_name]
         times = self.calendar.ahead(max(count, 8) if self.library == "pandas" else count).times
         if self.library != "pandas":
             times = times or numbered(self.calendar.count + np.arange(count))
@@ -176,7 +179,8 @@ class Reader:
 
     def chart_times(self, count: int, n_ahead: int) -> tuple[Any, Floats]:
         """For a chart: the times of the last steps and the next, and the last values."""
-        past, ahead = self.past_steps.take(slice(-count, None)), self.calendar.ahead(n_ahead)
+        past = self.past_steps.take(slice(-count, None))
+        ahead = self.calendar.ahead(n_ahead)
         ticks = np.arange(max(past.ticks[0], past.ticks[-1] + 1 - count), ahead.ticks[-1] + 1)
         values = np.full(len(ticks) - n_ahead, np.nan)
         is_shown = past.ticks >= ticks[0]

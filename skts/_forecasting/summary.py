@@ -18,7 +18,8 @@ from .reader import Reader
 from .revisions.direct import Direct
 from .revisions.events import Events
 
-_MOST_EFFECTS, _MOST_ROWS = 20, 5000
+_MOST_EFFECTS = 20
+_MOST_ROWS = 5000
 _POWERS = {1.0: "as given", 0.5: "square root", 0.0: "logarithm"}
 _VOLATILITIES = {
     "constant": "constant",

@@ -31,12 +31,19 @@ _LEVELS_PER_OCTAVE = 4
 
 def bias_and_variance(responder: Responder, X: Floats, shocks: Floats) -> tuple[Floats, Floats]:
     """(13) and (12), of shape (histories, shocks, horizon); they go with h² and 1/(n hᵐ)."""
-    model, rows, y = responder.model, responder.X, responder.y
-    kernel, h = KERNELS[model.mean_estimator_.kernel], model.mean_bandwidth_
-    scale, centre, m = rows.std() or 1.0, rows.mean(), rows.shape[1]
+    model = responder.model
+    rows = responder.X
+    y = responder.y
+    kernel = KERNELS[model.mean_estimator_.kernel]
+    h = model.mean_bandwidth_
+    scale = rows.std() or 1.0
+    centre = rows.mean()
+    m = rows.shape[1]
     # Each history once per shock, and what it has become after that shock.
-    before, after = X.repeat(shocks.shape[1], axis=0), responder.shocked(X, shocks).reshape(-1, m)
-    u, std = shocks.ravel(), model.predict_std(before)
+    before = X.repeat(shocks.shape[1], axis=0)
+    after = responder.shocked(X, shocks).reshape(-1, m)
+    u = shocks.ravel()
+    std = model.predict_std(before)
 
     def local_mean(starts: Indices, values: Floats, at: Floats) -> Floats:
         sample = Sample.build(rows[starts], values, None, kernel, degree=0)
@@ -52,7 +59,8 @@ def bias_and_variance(responder: Responder, X: Floats, shocks: Floats) -> tuple[
     least = 0.5 / len(rows) / np.prod(smoother.bandwidth * kernel.integral())
     density, shocked_density = (np.maximum(smoother.density(at), least) for at in (before, after))
 
-    errors, stds = y - model.predict_mean(rows), model.predict_std(rows)
+    errors = y - model.predict_mean(rows)
+    stds = model.predict_std(rows)
     std_errors = (errors**2 - stds**2) / (2 * stds)
     first_bias = bias(everything, y, before) + u * bias(everything, errors**2, before) / (2 * std)
     # Step 0 is the shocked value itself, with a slope of one and no error.
@@ -70,7 +78,8 @@ def bias_and_variance(responder: Responder, X: Floats, shocks: Floats) -> tuple[
         at_x = np.einsum("aq,abq,bq->q", loads, products.reshape(3, 3, -1), loads)
         variances.append(np.maximum(at_x, 0) / density + shocked_variance / shocked_density)
         biases.append(shocked_bias - bias(starts, y[ends], before) + slope * first_bias)
-        slope, shocked_bias = stage.predict_gradient(after)[:, 0], bias(starts, y[ends], after)
+        slope = stage.predict_gradient(after)[:, 0]
+        shocked_bias = bias(starts, y[ends], after)
         shocked_variance = local_mean(starts, own[None] ** 2, after)[0]
     shape = *shocks.shape, -1
     variance = kernel.roughness**m * np.transpose(variances)
@@ -84,7 +93,8 @@ def plugin_bandwidths(
     n, m = responder.X.shape
     squared = bias**2
     if not pointwise:
-        squared, variance = squared.mean(axis=0), variance.mean(axis=0)
+        squared = squared.mean(axis=0)
+        variance = variance.mean(axis=0)
     unit = (responder.X.std() or 1.0) / KERNELS[responder.model.mean_estimator_.kernel].std
     with np.errstate(over="ignore"):  # no bias asks for the widest bandwidth
         best = (m * variance / np.maximum(4 * n * squared, 1e-300)) ** (1 / (m + 4))

@@ -38,14 +38,18 @@ class Fit(NamedTuple):
 
 
 def fit_one(X: Floats, y: Floats, settings: Settings) -> Fit:
-    mean, curve, kernel, shrinkage = _regressor(settings), None, settings.kernel, settings.shrinkage
+    mean = _regressor(settings)
+    curve = None
+    kernel = settings.kernel
+    shrinkage = settings.shrinkage
     if check.is_auto(settings.bandwidth):
         rows = clean_rows(X, y[None], None, screen=mean.shrinkage != 0)
         sample = Sample.build(rows.X, rows.y, rows.weights, KERNELS[kernel])
         choice = choose(sample, "auto", check.check_shrinkage(mean.shrinkage))
         widest = _WIDEST * usual_bandwidth(sample.line.spread, len(X), sample)
         choice = choice._replace(bandwidth=np.minimum(choice.bandwidth, widest))
-        mean, curve = mean.set_params(bandwidth=choice.bandwidth), choice.curve
+        mean = mean.set_params(bandwidth=choice.bandwidth)
+        curve = choice.curve
         if settings.method == "simulation" and check.is_auto(shrinkage) and not sample.is_explained:
             mean.set_params(**_for_simulation(Candidate(sample, choice)))
     model = ResidualVarianceEstimator(mean_estimator=mean, kernel=kernel, shrinkage=shrinkage)
@@ -58,7 +62,8 @@ def _for_simulation(searched: Candidate) -> dict[str, Any]:
 
     If it is, a local quadratic has less bias in the slopes, which a response compounds.
     """
-    sample, (safe, matrix, _) = searched.sample, cautious(searched.sample)
+    sample = searched.sample
+    safe, matrix, _ = cautious(searched.sample)
     if not is_overruled(Candidate(safe.sample, Choice(safe.bandwidth, safe.shrinkage)), searched):
         own, weights = caution.held_out_losses(searched)
         gains = caution.line_losses(sample) - own
@@ -78,10 +83,14 @@ def fit_several(X: Floats, Y: Floats, settings: Settings) -> Fit:
     outliers = clean_rows(X, Y.T, None, merge=False).outliers
     check.warn_of_outliers(outliers)
     dropped = np.union1d(outliers, outlying_rows(X.T, OUTLIER_GAP))
-    X, Y, plan, curve = np.delete(X, dropped, 0), np.delete(Y, dropped, 0), Plan(kernel), None
+    X = np.delete(X, dropped, 0)
+    Y = np.delete(Y, dropped, 0)
+    plan = Plan(kernel)
+    curve = None
     if not (check.is_auto(bandwidth) and check.is_auto(shrinkage)):
         regressor = _regressor(settings).fit(X, Y)
-        plan, curve = Plan(kernel, Wrapped.of(regressor).fixed()), regressor.bandwidth_curve_
+        plan = Plan(kernel, Wrapped.of(regressor).fixed())
+        curve = regressor.bandwidth_curve_
     elif check.check_number("bandwidth_scale", scale) != 1:
         states = System.fit(X, Y, plan).plan(kernel).mean_states or []
         plan = plan._replace(

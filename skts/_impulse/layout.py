@@ -7,7 +7,8 @@ import numpy as np
 from .._storage import record
 from .._typing import Floats, Indices
 
-_MOST_ROWS, _LONGEST_SKIP = 2000, 60
+_MOST_ROWS = 2000
+_LONGEST_SKIP = 60
 _REBUILD = (
     "Build them with X, y = make_lagged(series, lags=m), and transform the series beforehand if "
     "need be."
@@ -23,15 +24,19 @@ class Layout(NamedTuple):
 
     @classmethod
     def read(cls, X: Floats, Y: Floats, names: list[str]) -> "Layout":
-        X, Y = X[-_MOST_ROWS:], Y[-_MOST_ROWS:]
-        both, n_series = np.hstack([Y, X]), Y.shape[1]
+        X = X[-_MOST_ROWS:]
+        Y = Y[-_MOST_ROWS:]
+        both = np.hstack([Y, X])
+        n_series = Y.shape[1]
         shares = np.array([_agreement(column[1:], both[:-1]) for column in X.T])
-        sources, newest = n_series + np.arange(X.shape[1]), list(range(n_series))
+        sources = n_series + np.arange(X.shape[1])
+        newest = list(range(n_series))
         is_open = np.ones(X.shape[1], bool)
         for source in newest:  # the list grows: each lag may have a next one
             column = int(np.argmax(shares[:, source] * is_open))
             if is_open[column] and shares[column, source] >= 0.5:
-                sources[column], is_open[column] = source, False
+                sources[column] = source
+                is_open[column] = False
                 newest.append(n_series + column)
         if is_open.all():
             raise ValueError(

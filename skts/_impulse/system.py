@@ -40,13 +40,15 @@ class Mean:
     @classmethod
     def fit(cls, X: Floats, Y: Floats, plan: Plan) -> "Mean":
         line = Line.fit(X, Y.T, None)
-        used, whitening = line.columns, np.zeros((len(line.columns), X.shape[1]))
+        used = line.columns
+        whitening = np.zeros((len(line.columns), X.shape[1]))
         Z = ((X - line.centre) / line.spread)[:, used]
         whitening[:, used] = matrix_power(Z.T @ Z / len(Z), -0.5) / line.spread[used]
         mean = cls(line, whitening, [], 0)
         if plan.regressor is not None:
             return replace(mean, regressor=clone(plan.regressor).fit(X, Y))
-        design, states = mean._design(X.T).T, plan.mean_states
+        design = mean._design(X.T).T
+        states = plan.mean_states
         for k in range(min(_MOST_STATES, len(used)) if states is None else len(states)):
             errors = Y - mean(X.T).T
             if states is None:
@@ -64,7 +66,8 @@ class Mean:
     def __call__(self, X: Floats) -> Floats:
         if self.regressor is not None:
             return self.regressor.predict(X.T).T
-        values, design = self.line(X.T), self._design(X) if self.terms else X
+        values = self.line(X.T)
+        design = self._design(X) if self.terms else X
         for term in self.terms:
             values += term.times(X, design)
         return values
@@ -87,7 +90,8 @@ class System:
     @classmethod
     def fit(cls, X: Floats, Y: Floats, plan: Plan) -> "System":
         mean = Mean.fit(X, Y, plan)
-        errors, used = Y - mean(X.T).T, mean.line.columns
+        errors = Y - mean(X.T).T
+        used = mean.line.columns
         errors -= errors.mean(axis=0)
         least = 1e-12 * np.where(Y.any(axis=0), np.abs(Y).max(axis=0), 1.0)
         sizes = np.maximum(errors.std(axis=0), least)

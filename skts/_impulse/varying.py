@@ -26,7 +26,8 @@ _COVARIANCE_PRIORS = (3.0, 12.0, 48.0)  # rows' worth of the constant covariance
 _MEAN_EVIDENCE, _COVARIANCE_EVIDENCE = 0.0, 6.0  # in twice the log-likelihood, plus 2 log(columns)
 # The width and the prior of a band's refits. A state that was chosen has the more bias to cover.
 _REFIT_IF_CHOSEN, _REFIT_IF_NOT = (0.9, 0.25), (1.3, 1.0)
-_N_NODES, _REFINEMENT = 25, 16
+_N_NODES = 25
+_REFINEMENT = 16
 
 
 @record("state")
@@ -55,7 +56,8 @@ class Varying:
 
     @cached_property
     def _fine(self) -> Floats:
-        table, last = self.table, len(self.table) - 1
+        table = self.table
+        last = len(self.table) - 1
         places = np.linspace(0, last, last * _REFINEMENT + 1)
         below = np.minimum(places.astype(np.intp), last - 1)
         return table[below] + (places - below)[:, None, None] * np.diff(table, axis=0)[below]
@@ -78,7 +80,8 @@ class _Binned(NamedTuple):
         return np.array([left[rows].T @ right[rows] for rows in members])
 
     def smooth(self, sums: Floats, bandwidth: float, kernel: str) -> Floats:
-        places, shape = np.arange(_N_NODES) * self.step / bandwidth, KERNELS[kernel]
+        places = np.arange(_N_NODES) * self.step / bandwidth
+        shape = KERNELS[kernel]
         return np.tensordot(shape(shape.std * (places - places[:, None])[None]), sums, 1)
 
 
@@ -119,10 +122,13 @@ def search_coefficients(
     The gain in fit is charged twice its covariance with the errors (Takeuchi, 1976), which
     allows for changing volatility.
     """
-    errors, best = errors / np.maximum(errors.std(axis=0), 1e-300), (-np.inf, State(0, 1.0, X[0]))
+    errors = errors / np.maximum(errors.std(axis=0), 1e-300)
+    best = (-np.inf, State(0, 1.0, X[0]))
     for column in columns.tolist():
-        bins, rate = _Binned.of(X[:, column]), _rate(X[:, column])
-        gram, cross = bins.products(design, design), bins.products(design, errors)
+        bins = _Binned.of(X[:, column])
+        rate = _rate(X[:, column])
+        gram = bins.products(design, design)
+        cross = bins.products(design, errors)
         noise = np.array([bins.products(design * e[:, None] ** 2, design) for e in errors.T])
         for width in _WIDTHS:
             local, target = (bins.smooth(s, width * rate, kernel) for s in (gram, cross))
@@ -148,16 +154,20 @@ def search_covariance(
     X: Floats, shocks: Floats, columns: Indices, kernel: str
 ) -> tuple[State, bool]:
     """The state with the best leave-one-out likelihood, and whether its gain is clear."""
-    n_series, squares = shocks.shape[1], np.sum(shocks**2, axis=1)
+    n_series = shocks.shape[1]
+    squares = np.sum(shocks**2, axis=1)
     # Heavy tails make a Gaussian likelihood's gains look larger than they are.
-    dispersion, best = max(squares.var() / (2 * n_series), 1.0), (-np.inf, State(0, 1.0, X[0]))
+    dispersion = max(squares.var() / (2 * n_series), 1.0)
+    best = (-np.inf, State(0, 1.0, X[0]))
     for column in columns.tolist():
-        bins, rate = _Binned.of(X[:, column]), _rate(X[:, column])
+        bins = _Binned.of(X[:, column])
+        rate = _rate(X[:, column])
         for width, prior in product(_COVARIANCE_WIDTHS, _COVARIANCE_PRIORS):
             state = State(column, width * rate, np.array([prior]))
             sums, counts = _covariance_sums(bins, shocks, state, kernel)
             own = np.einsum("ni,nij,nj->n", shocks, np.linalg.inv(sums)[bins.nodes], shocks)
-            rest, others = np.maximum(1 - own, 1e-12), counts[bins.nodes] - 1
+            rest = np.maximum(1 - own, 1e-12)
+            others = counts[bins.nodes] - 1
             sizes = np.linalg.slogdet(sums)[1][bins.nodes] + np.log(rest / others**n_series)
             gain = np.sum(squares - sizes - others * own / rest) / dispersion
             best = max(best, (gain, state), key=lambda trial: trial[0])

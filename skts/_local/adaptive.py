@@ -42,7 +42,8 @@ class Adaptive(Smooth):
 
     @classmethod
     def fit(cls, sample: Sample, pilot: Choice, scale: float) -> "Adaptive":
-        (j,), x = sample.line.columns, sample.line.active(sample.X)
+        (j,) = sample.line.columns
+        x = sample.line.active(sample.X)
         unit = sample.line.spread / sample.kernel.std
         least = np.maximum(
             _NARROWEST * np.minimum(pilot.bandwidth, unit), unit * 2 ** lowest_levels(sample)

@@ -31,9 +31,12 @@ _LINE_PRIOR = 6.0
 # Degree: the widest bandwidth in standard deviations, the prior weight, and the shrinkage.
 LADDERS = {2: (1.0, 1.0, 0.003), 3: (0.71, 0.4, 0.003)}
 _UNSEEN = 0.5  # where the line stands in for data, the truth departs by this share of the noise
-_MOST_TERMS, _NEGLIGIBLE, _HOPELESS = 45, 0.01, 15.0
+_MOST_TERMS = 45
+_NEGLIGIBLE = 0.01
+_HOPELESS = 15.0
 _LEAST_WINDOW, _GLOBAL_SHARE = 0.35, 0.65  # study: `confidence_coverage`
-_N_PROBES, _PROBES_AT_ONCE = 256, 64
+_N_PROBES = 256
+_PROBES_AT_ONCE = 64
 _NARROWING = 0.7  # of windows of the nearest rows; study: `neighbors_bands`
 
 Member = tuple[Smooth, Floats]  # with weights of shape (responses or 1, queries or 1)
@@ -64,7 +67,9 @@ def mean_band(smooth: Smooth, Z: Floats, serial_lags: int = 0) -> Band:
     members, variances, inflation = _prepared(smooth, Z, serial_lags)
     pooled = variances @ smooth.sample.trimmed_weights / smooth.sample.trimmed_weights.sum()
     columns = np.vstack([variances, np.ones(variances.shape[1])])
-    values, spreads, leverage = [], [], 0.0
+    values = []
+    spreads = []
+    leverage = 0.0
     for fit, weights in members:
         found = fit.sample.predict_with_variance(Z, fit.bandwidth, fit.shrinkage, columns)
         unseen = _UNSEEN * pooled[:, None] * found.local.prior_weight[0, 0] ** 2
@@ -119,7 +124,10 @@ def weighted_fits(
     all but ``global_share`` of the evidence is then from the rows nearby. No fit is narrower
     than both the estimate and ``narrowest`` standard deviations.
     """
-    sample, fits, priors, losses = smooth.sample, [], [], []
+    sample = smooth.sample
+    fits = []
+    priors = []
+    losses = []
     few = subsets(sample)[0]
     for degree, bandwidths, prior, shrinkage in _ladders(smooth, ladders, narrowest):
         own: list[Floats] = []
@@ -177,7 +185,8 @@ def _ladders(
 ) -> Iterator[tuple[int, list[Floats], float, float]]:
     sample = smooth.sample
     yield 1, [widest(sample)], _LINE_PRIOR, 10.0
-    columns, unit = sample.line.columns, sample.line.spread / sample.kernel.std
+    columns = sample.line.columns
+    unit = sample.line.spread / sample.kernel.std
     if sample.is_explained:
         return
     # The columns keep the proportions that the estimate found, within reason.
@@ -194,7 +203,8 @@ def _ladders(
 
 def _prepared(smooth: Smooth, Z: Floats, serial_lags: int) -> tuple[list[Member], Floats, Floats]:
     """The weighted fits, each row's noise variance, and what serial correlation multiplies by."""
-    sample, errors = smooth.sample, smooth.errors().corrected
+    sample = smooth.sample
+    errors = smooth.errors().corrected
     squares = np.maximum(errors**2, (1e-12 * np.abs(sample.y).max() + 1e-150) ** 2)
     usual = 1.5 * len(sample.X) ** (-1 / (len(sample.line.columns) + 4)) / sample.kernel.std
     window = np.minimum(2 * smooth.bandwidth, usual * sample.line.spread)
@@ -219,7 +229,8 @@ def serial_inflation(smooth: Smooth, errors: Floats, serial_lags: int) -> Floats
     """The estimate's variance with errors clustered in time, over that with independent ones."""
     if not serial_lags:
         return np.ones(len(errors))
-    n_rows, rng = errors.shape[1], np.random.default_rng(0)
+    n_rows = errors.shape[1]
+    rng = np.random.default_rng(0)
     typical = smooth.sample.X[np.linspace(0, n_rows - 1, 100).astype(np.intp)]
 
     def variance(row: Floats, length: int, offset: int) -> float:
@@ -230,7 +241,8 @@ def serial_inflation(smooth: Smooth, errors: Floats, serial_lags: int) -> Floats
         )
 
     # Blocks cut some of the pairs: twice the long ones less the short ones undoes that.
-    length, found = 2 * serial_lags + 1, []
+    length = 2 * serial_lags + 1
+    found = []
     for row in errors:
         short, long = (
             np.mean([variance(row, k, s * k // 3) for s in range(3)]) for k in (length, 2 * length)

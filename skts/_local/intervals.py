@@ -23,7 +23,8 @@ _WIDEST = 0.7
 
 def reference_fit(sample: Sample, bandwidth: Floats) -> tuple[Sample, Floats]:
     """The less biased fit, and its bandwidth."""
-    n_rows, n_columns = len(sample.X), max(len(sample.line.columns), 1)
+    n_rows = len(sample.X)
+    n_columns = max(len(sample.line.columns), 1)
     degree = (sample.degree | 1) + 1
     if comb(n_columns + degree, degree) > min(_MOST_TERMS, n_rows / 2):
         degree = sample.degree

@@ -68,7 +68,8 @@ def linearity_test(
     """
     check.check_numeric_columns(X, "X")
     X = check_array(X, dtype=np.float64, input_name="X")
-    y, seed = check.check_vector("y", y, len(X)), check.check_seed(random_state)
+    y = check.check_vector("y", y, len(X))
+    seed = check.check_seed(random_state)
     check.check_n_jobs(n_jobs)
     count = check.check_resamples(n_resamples)
     sample = Sample.build(X, y[None], None, KERNELS["gaussian"])

@@ -304,7 +304,8 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
         -------
         ndarray of shape (n_queries, 2) or (n_queries, n_outputs, 2)
         """
-        (smooth, Z), level = self._queries(X), check.check_level(level)
+        smooth, Z = self._queries(X)
+        level = check.check_level(level)
         lags = self._serial_lags(serial_lags, smooth.sample)
         values, n_undetermined = smooth.estimate(Z)
         _warn_of_fallback(n_undetermined, len(Z))
@@ -329,7 +330,8 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
         -------
         ndarray of shape (n_queries, n_features, 2) or (n_queries, n_outputs, n_features, 2)
         """
-        (smooth, Z), level = self._queries(X), check.check_level(level)
+        smooth, Z = self._queries(X)
+        level = check.check_level(level)
         band = gradient_band(smooth, Z, self._serial_lags(serial_lags, smooth.sample))
         bounds = band.bounds(smooth.gradient(Z).values, level)
         return bounds.swapaxes(0, 1).reshape(len(Z), *self._output_shape, -1, 2)
@@ -394,7 +396,8 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
         """As in `Residuals`: errors, corrected errors, places and gap. None for other rows."""
         smooth = self.__skts_smoother__()
         rows = self._clean(check.check_queries(self, self._schema.encoded(X)), y, None)
-        Z, sample = smooth.coordinates(rows.X), smooth.sample
+        Z = smooth.coordinates(rows.X)
+        sample = smooth.sample
         # A pipeline's transform may round otherwise than its fit_transform.
         pairs = (Z, sample.X, sample.line.spread), (rows.y, sample.y, np.ptp(sample.y))
         if not all(a.shape == b.shape and np.allclose(a, b, 1e-12, 1e-9 * s) for a, b, s in pairs):
@@ -405,7 +408,8 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
         return np.append(errors, np.nan)[places], np.append(corrected, np.nan)[places], places, gap
 
     def __skts_fixed__(self, undersmoothing: float) -> Any:
-        smooth, copy = self._fit, clone(self)
+        smooth = self._fit
+        copy = clone(self)
         if levels := self._schema.levels:
             copy.set_params(categorical_features=list(levels))
         if isinstance(smooth, Neighbors):

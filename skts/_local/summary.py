@@ -14,7 +14,8 @@ from .importance import importances_of
 from .neighbors import Neighbors
 from .smooth import Smooth
 
-_MOST_NAMED, _LEAST_NAMED = 10, 0.01
+_MOST_NAMED = 10
+_LEAST_NAMED = 0.01
 
 
 def aligned(rows: Sequence[Sequence[Any]]) -> list[str]:

@@ -27,11 +27,15 @@ from .neighbors import tune_neighbors
 from .smooth import Smooth
 
 # Study: `speed_beside_r`.
-_FEW_PER_TERM, _MANY_PER_TERM, _MOST_FOR_QUADRATIC = 30, 1000, 6
+_FEW_PER_TERM = 30
+_MANY_PER_TERM = 1000
+_MOST_FOR_QUADRATIC = 6
 # Where "auto" tries the nearest rows, and where it takes them untried. Study: `neighbors_or_not`.
 _FEWEST_COLUMNS, _FEWEST_ROWS = 4, 200
-_MANY_COLUMNS, _MANY_ROWS = 11, 1000
-_SHARE_TO_LEARN, _CLEAR = 0.7, 1.0
+_MANY_COLUMNS = 11
+_MANY_ROWS = 1000
+_SHARE_TO_LEARN = 0.7
+_CLEAR = 1.0
 
 
 class Tuned(NamedTuple):
@@ -173,10 +177,13 @@ def _on_axes(
     sample: Sample, widths: Floats, correlation: Floats
 ) -> tuple[Sample, tuple[Floats, Floats]]:
     """The sample in coordinates where that window is round, with a bandwidth of one."""
-    centre, matrix = sample.line.centre.copy(), whitening(correlation) / widths[:, None]
+    centre = sample.line.centre.copy()
+    matrix = whitening(correlation) / widths[:, None]
     if sample.levels is not None:
         places = sample.levels.columns
-        matrix[places], matrix[:, places], centre[places] = 0.0, 0.0, 0.0
+        matrix[places] = 0.0
+        matrix[:, places] = 0.0
+        centre[places] = 0.0
         matrix[places, places] = 1.0
     rotated = Sample.build(
         (sample.X - centre) @ matrix,

@@ -49,13 +49,15 @@ def _sample(old: State) -> Sample:
 
 
 def _schema(state: State) -> Schema:
-    library, names = state.pop("_table", None), tuple(state.get("feature_names_in_", ()))
+    library = state.pop("_table", None)
+    names = tuple(state.get("feature_names_in_", ()))
     return Schema(library, names, ("float64",) * len(names)) if library and names else Schema()
 
 
 @_upgrades(LocalLinearRegressor, categorical_features=None)
 def _local_linear(model: Any, state: State) -> None:
-    sample, widths = _sample(state.pop("_state")), state["bandwidth_"]
+    sample = _sample(state.pop("_state"))
+    widths = state["bandwidth_"]
     state.update(
         to_plain({"_fit": Smooth(sample, widths, state["shrinkage_"]), "_schema": Schema()})
     )
@@ -105,7 +107,8 @@ def _impulse_response(model: Any, state: State) -> None:
 @_upgrades(Forecaster, time=None, power=None, trend=False, bounds=None)
 def _forecaster(model: Any, state: State) -> None:
     old = {name: state.pop(name) for name in list(state) if name in _FORECASTER_FIELDS}
-    guard, noise = Guard(**old["_guard"]), old["_noise"]
+    guard = Guard(**old["_guard"])
+    noise = old["_noise"]
     volatility: Any
     if state["volatility_"] == "memory":
         correction = Smooth(_sample(noise["sample"]), noise["bandwidth"], 20.0)
@@ -147,7 +150,8 @@ def _forecaster(model: Any, state: State) -> None:
 
 def _reader(old: State) -> Reader:
     """Format 1 kept the last label and the step, from which the recent labels follow."""
-    end, past = old["_end"], old["_shown"]
+    end = old["_end"]
+    past = old["_shown"]
     count = max(len(past), 15)
     times, freq = _recent_times(end, count)
     calendar, steps = Calendar.fit(times, len(times.keys) if times else count, freq=freq)
@@ -163,7 +167,9 @@ def _reader(old: State) -> Reader:
 
 
 def _recent_times(end: State, count: int) -> tuple[Times | None, Any]:
-    kind, last, step = end["kind"], end["last"], end["step"]
+    kind = end["kind"]
+    last = end["last"]
+    step = end["step"]
     if kind == "integer":
         return numbered(last - step * np.arange(count)[::-1]), None
     if kind not in ("date", "period"):
@@ -176,7 +182,8 @@ def _recent_times(end: State, count: int) -> tuple[Times | None, Any]:
         )
         is_kept = index.day_of_week < 5 if end["is_trading"] else np.ones(len(index), bool)
         return from_pandas(index[is_kept][-count:]).values, None
-    stamp, freq = pd.Timestamp(last), step and offset_from(step)
+    stamp = pd.Timestamp(last)
+    freq = step and offset_from(step)
     if end["zone"]:
         with suppress(KeyError):  # a fixed offset with a name of its own
             stamp = stamp.tz_convert(end["zone"])

@@ -72,16 +72,19 @@ def _chain(old: State) -> State:
     average, kernel, volatility, shocks = (
         old[k] for k in ("average", "kernel", "volatility", "shocks")
     )
-    members, estimation = [], {}
+    members = []
+    estimation = {}
     weights = scales = np.empty(0)
     if average is not None:
-        weights, scales = average["weights"], average["scales"]
+        weights = average["weights"]
+        scales = average["scales"]
         shares = weights / weights.sum()
         members.append(dict(average["filters"], families=average["families"], shares=shares))
         estimation = {name: average[name] for name in ("drift_variance", "freedom")}
     if kernel is not None:
         regression = dict(kernel["model"], record="autoregression")
-        volatility, residuals = regression.pop("volatility"), regression.pop("standardised")
+        volatility = regression.pop("volatility")
+        residuals = regression.pop("standardised")
         shocks = shocks if average else dict(shocks, sample=residuals)
         members.append(
             {

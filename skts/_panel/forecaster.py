@@ -405,7 +405,8 @@ def prepared(
     template._check_parameters()
     names = {}
     for name in ("time", "target"):
-        own, inner = getattr(panel, name), getattr(template, name)
+        own = getattr(panel, name)
+        inner = getattr(template, name)
         if None not in (own, inner) and own != inner:
             raise ValueError(
                 f"{name}={own!r} conflicts with the forecaster's, {inner!r}. Give one."

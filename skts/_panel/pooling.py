@@ -69,7 +69,8 @@ class History(NamedTuple):
 
     def place(self, other: "History", steps: Steps) -> Steps:
         """Steps of another series of the same kind, as this one would number them."""
-        grid, other_grid = self.calendar.grid, other.calendar.grid
+        grid = self.calendar.grid
+        other_grid = other.calendar.grid
         if grid is not None and other_grid is not None:
             slots = steps.slots + grid.slots(other_grid.times(steps.slots[:1])) - steps.slots[0]
             return Steps(slots - self.calendar.first_slot, slots, None)

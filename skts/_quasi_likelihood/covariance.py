@@ -89,15 +89,18 @@ class CovarianceSmoother:
         Unless ``strict``, the row keeps the weight of an average other row, so that
         a huge bandwidth gives exactly the pooled matrix.
         """
-        pooled, n_rows = self._pooled(products), len(products)
+        pooled = self._pooled(products)
+        n_rows = len(products)
         if len(window[0]):
             mass, total = self._sums(products, window, queries)
         else:
             n_queries = n_rows if queries is None else len(queries)
-            mass, total = np.full((n_queries, 1, 1), n_rows), n_rows * pooled
+            mass = np.full((n_queries, 1, 1), n_rows)
+            total = n_rows * pooled
         if queries is None:
             own = self.weights[:, None, None]
-            mass, total = np.maximum(mass - own, 0), total - own * products
+            mass = np.maximum(mass - own, 0)
+            total = total - own * products
             share = mass * own / np.maximum(n_rows - own, 1e-12)
             total = total + (not strict) * share * (products - pooled)
         return (total + _SHRINKAGE * pooled) / (mass + _SHRINKAGE) + JITTER * np.eye(len(pooled))
@@ -138,7 +141,8 @@ class CovarianceSmoother:
             winner = int(np.argmax(gains @ weights))
             if bandwidth is None and not is_clear_gain(gains[winner], weights, z=_CLEAR):
                 break
-            best, current = options[winner], losses[winner]
+            best = options[winner]
+            current = losses[winner]
         if bandwidth is not None:
             return best
         return best[0], best[1] * (len(rows) / len(self.X)) ** (1 / (len(best[0]) + 4))
@@ -174,7 +178,8 @@ class CovarianceSmoother:
 
     def _elementwise(self, residuals: Floats, own: list[Window], queries: Floats) -> Floats:
         """The paper's (5) and (6), then repaired: they are seldom positive definite."""
-        n_series, pooled = residuals.shape[1], self._pooled(outer(residuals))
+        n_series = residuals.shape[1]
+        pooled = self._pooled(outer(residuals))
         raw = np.empty((len(queries), n_series, n_series))
         for i, j in combinations_with_replacement(range(n_series), 2):
             parts = [own[i]] if i == j else [own[i], own[j]]

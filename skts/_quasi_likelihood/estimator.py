@@ -173,7 +173,8 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         outliers = clean_rows(X, y.T, None, merge=False).outliers
         check.warn_of_outliers(outliers)
         dropped = np.union1d(outliers, outlying_rows(X.T, OUTLIER_GAP))
-        X, y = np.delete(X, dropped, axis=0), np.delete(y, dropped, axis=0)
+        X = np.delete(X, dropped, axis=0)
+        y = np.delete(y, dropped, axis=0)
         sample = Sample.build(X, y.T, None, KERNELS[self.kernel])
         self._zero_shares = [zero_share(column) for column in y.T]
         self._places = clean_rows(X, y.T, None, screen=False).places
@@ -186,7 +187,8 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
             values[mean.is_used] = self.params_
             errors[mean.is_used] = _stds(self.params_cov_)
             self.intercept_ = values[:, 0]
-            self.coef_, self.coef_stderr_ = values[:, 1:], errors[:, 1:]
+            self.coef_ = values[:, 1:]
+            self.coef_stderr_ = errors[:, 1:]
         return self
 
     def _solve(self, mean: LinearMean | UserMean, params: Floats, sample: Sample) -> None:
@@ -206,7 +208,8 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
 
         covariance_of = self._fit_covariance(sample, residuals / self._scale, is_exact)
         if is_exact:
-            covariances, self.n_iter_ = covariance_of(residuals / self._scale), 1
+            covariances = covariance_of(residuals / self._scale)
+            self.n_iter_ = 1
         else:
             params, covariances, self.n_iter_ = reweighted_fit(
                 mean, y, params, covariance_of, self._scale, max_iter=self.max_iter, tol=self.tol

@@ -86,7 +86,8 @@ class Calendar:
         return self.is_dated and self.is_regular
 
     def ahead(self, count: int) -> Steps:
-        ticks, last = self.last.ticks[0] + 1 + np.arange(count), self.last.times
+        ticks = self.last.ticks[0] + 1 + np.arange(count)
+        last = self.last.times
         if last is None or not self.is_regular:
             return Steps(ticks, ticks, None)
         if self.offset is not None:
@@ -105,7 +106,8 @@ class Calendar:
 
         Values with no times take the next steps.
         """
-        last, times = self.last.times, self.comparable(times, name)
+        last = self.last.times
+        times = self.comparable(times, name)
         if last is None or times is None:
             return self.ahead(count), np.arange(count)
         order = np.argsort(times.keys, kind="stable")
@@ -127,7 +129,8 @@ class Calendar:
         return self._steps(self.last.ticks + self._ticks(joined)[1:], times), order
 
     def after(self, steps: Steps) -> "Calendar":
-        last, offset = steps.take([-1]), self.offset
+        last = steps.take([-1])
+        offset = self.offset
         if last.times is None:  # the values took the next steps, whose times are unknown
             last = last._replace(times=self.last.times)
         elif (
@@ -140,7 +143,8 @@ class Calendar:
         self, times: Times | None, n_rows: int, count: int, name: str, is_fresh: bool
     ) -> Indices:
         """For each of the next steps, its row in a table of later values, or -1."""
-        last, times = self.last.times, self.comparable(times, name)
+        last = self.last.times
+        times = self.comparable(times, name)
         rows = np.arange(n_rows)
         if last is not None and times is not None:
             # Under 0, 1, 2 a table is the future alone, unless it is as long as the past.
@@ -174,7 +178,8 @@ class Calendar:
         A day or a week may be given in slots (24 hours, 7 days) or in those that are open
         (9 hours, 5 days). Either way it follows the clock, through holidays and summer time.
         """
-        grid, slots = self.grid, steps.slots - self.first_slot
+        grid = self.grid
+        slots = steps.slots - self.first_slot
         if not isinstance(grid, Even) or not self.is_dated:
             return steps.ticks
         per_day = grid.per_day
@@ -216,7 +221,8 @@ class Calendar:
         if grid is not None:
             missing = grid.n_missing(grid.slots(times.keys if grid.in_utc else times.local))
         elif self.outage is not None:
-            steps, (least, usual) = np.diff(times.keys), self.outage
+            steps = np.diff(times.keys)
+            least, usual = self.outage
             missing = np.where(steps > least, np.minimum(steps / usual, _LONGEST_OUTAGE), 0)
         else:
             return np.arange(len(times.keys))
@@ -272,7 +278,8 @@ def check_not_swapped(times: Times, name: str) -> None:
         return
     days = times.local.astype("M8[us]").astype("M8[D]")
     months = days.astype("M8[M]")
-    day, (year, month) = (days - months).astype(int) + 1, np.divmod(months.astype(int), 12)
+    day = (days - months).astype(int) + 1
+    year, month = np.divmod(months.astype(int), 12)
     if day.max() <= 12 and np.ptp(month) == 0 < np.ptp(year) < len(day) / 2.5:
         swapped = days_of(year + 1970, day, month + 1)[0] * DAY
         if fits_well(swapped):

@@ -17,7 +17,8 @@ _PART_OF_A_DATE = re.compile(r"(?i)(year|quarter|month|week|day|hour|minute|peri
 
 def find_time(frame: Frame, name: str, time: Any, spared: list[Any]) -> Column | None:
     """The column named ``time``; or dates in the index or in one column; or the index's labels."""
-    columns, levels = frame.columns, frame.levels
+    columns = frame.columns
+    levels = frame.levels
     if time is not None:
         if named := [column for column in (*levels, *columns) if column.name == time]:
             return named[0]

@@ -62,7 +62,8 @@ class Even:
         missing = np.maximum(np.diff(slots) - 1, 0)
         if self.is_open is None:
             return missing
-        breaks, per_day = np.flatnonzero(missing), len(self.is_open) // 7
+        breaks = np.flatnonzero(missing)
+        per_day = len(self.is_open) // 7
         start, end = slots[breaks] + 1, slots[breaks + 1]
         first, last = -(-start // per_day), end // per_day  # of the whole days between
         holidays = self.n_open_before(last * per_day) - self.n_open_before(first * per_day)
@@ -144,7 +145,8 @@ def find_grid(keys: Indices, local: Indices, has_zone: bool) -> Grid | None:
             at = on_clock.slots(local) if grid.in_utc else slots
             is_open = open_slots(at, DAY // grid.step) if grid.step >= SECOND else None
             if is_open is not None:
-                grid, slots = replace(on_clock if grid.in_utc else grid, is_open=is_open), at
+                grid = replace(on_clock if grid.in_utc else grid, is_open=is_open)
+                slots = at
         n_shared = np.count_nonzero(steps <= 0)
         if n_shared <= len(steps) // 50 and np.mean(grid.n_missing(slots) == 0) >= _CONSECUTIVE:
             return grid
@@ -197,7 +199,8 @@ def _monthly(local: Indices) -> Monthly | None:
     recent = local[-240:]
     days = recent // DAY
     clock = _origin(recent, DAY) - _MONDAY
-    first, spacing = _month_day(days), float(np.median(np.diff(days)))
+    first = _month_day(days)
+    spacing = float(np.median(np.diff(days)))
     grid = Monthly((first,), 1, 0, clock)
     if spacing < 20:
         rest = days[np.abs(grid.times(grid.slots(recent)) // DAY - days) > 5]
@@ -213,13 +216,15 @@ def _month_day(days: Indices) -> MonthDay:
     months = _months(days * DAY)
     of_month = days - months.astype("M8[M]").astype("M8[D]").astype(np.int64) + 1
     usual = _commonest(of_month)
-    best, most = MonthDay(int(np.median(of_month))), max(len(days) // 5, 1)
+    best = MonthDay(int(np.median(of_month)))
+    most = max(len(days) // 5, 1)
     for rule in _month_days(usual, _commonest((days + 3) % 7), _commonest((of_month - 1) // 7)):
         count = int(np.count_nonzero(rule.days(months) == days))
         if count == len(days):
             return rule
         if count > most:
-            best, most = rule, count
+            best = rule
+            most = count
     return best
 
 

@@ -41,7 +41,8 @@ def remove_seasonal_means(series: Data, season: int, *, time: Any = None) -> tup
     values = data.values
     if values.shape[1] != 1:
         raise ValueError("series must be a single series. Adjust one column at a time.")
-    season, given = check_integer("season", season, 2), data.given
+    season = check_integer("season", season, 2)
+    given = data.given
     phases = data.calendar.season_clock(data.steps, season) % season
     means = seasonal_means(values[:, 0], phases, open_phases(data.calendar, season))
     adjusted = values[:, 0] - means[phases]
@@ -64,7 +65,8 @@ def open_phases(calendar: Calendar, season: int) -> Mask:
 
 
 def seasonal_means(values: Floats, phases: Indices, is_open: Mask) -> Floats:
-    is_seen, season = ~np.isnan(values), len(is_open)
+    is_seen = ~np.isnan(values)
+    season = len(is_open)
     counts = np.bincount(phases[is_seen], minlength=season)
     if counts[is_open].min() < 2:
         raise ValueError(

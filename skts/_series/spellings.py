@@ -42,7 +42,8 @@ WITHIN_A_YEAR: dict[str | None, str] = {"month": "m", "quarter": "q", "week": "w
 _WIDEST = 56
 # Digits become 0, and odd spaces and dashes a space.
 _TEMPLATE = np.arange(256, dtype=np.uint8)
-_TEMPLATE[48:58], _TEMPLATE[[9, 10, 13, 160, 255]] = 48, 32
+_TEMPLATE[48:58] = 48
+_TEMPLATE[[9, 10, 13, 160, 255]] = 32
 
 
 class Reading(NamedTuple):
@@ -79,7 +80,8 @@ def readings(cells: Any) -> list[Reading]:
     ):
         orders = list(WITHIN_A_YEAR)
     for order in orders:
-        local, is_date = np.zeros(len(codes), np.int64), np.zeros(len(codes), bool)
+        local = np.zeros(len(codes), np.int64)
+        is_date = np.zeros(len(codes), bool)
         for rows, match, fields in parts:
             local[rows], is_date[rows] = _time(match, _ordered(fields, order))
         found[order] = local, is_date
@@ -143,7 +145,8 @@ def _fields(match: re.Match[str], codes: Any) -> dict[str, Any]:
         if name == "name":
             fields["m"] = 1 + [month.startswith(text) for month in _MONTHS].index(True)
         elif text and text[0] == "0":
-            start, number = match.start(name), np.zeros(len(codes), np.int32)
+            start = match.start(name)
+            number = np.zeros(len(codes), np.int32)
             for column in range(start, start + min(len(text), 6)):
                 number *= 10
                 number += codes[:, column]
@@ -168,7 +171,8 @@ def _ordered(fields: dict[str, Any], order: str | None) -> dict[str, Any]:
         return {"y": fields["y"], WITHIN_A_YEAR[order]: fields["m"]}
     if "a" not in fields:
         return fields
-    a, b = fields["a"], fields["b"]
+    a = fields["a"]
+    b = fields["b"]
     if order == "ymd":
         return {**fields, "y": a + np.where(a < 69, 2000, 1900), "m": b, "d": fields["y"] % 100}
     return {**fields, "d": a, "m": b} if order == "dmy" else {**fields, "d": b, "m": a}

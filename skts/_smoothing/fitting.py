@@ -100,7 +100,8 @@ class FitJob:
         for start in range(0, len(queries), step):
             chunk = slice(start, start + step)
             at = as_slice(queries[chunk])
-            gram, right = moments[0][:, 0, chunk], moments[1][..., chunk]
+            gram = moments[0][:, 0, chunk]
+            right = moments[1][..., chunk]
             system = np.empty((n_terms, width, n_shrinkages, gram.shape[1]))
             places = gram_index(len(self.units), self.degree)
             np.add(gram[places, None], shrinkages, out=system[:, :n_terms])
@@ -119,7 +120,8 @@ class FitJob:
                     prior_weight = inverse * self.penalties[..., None]
                     self.fit.prior_weight[..., at] = prior_weight[:, : self.n_linear]
                     self.fit.inverse[..., at] = inverse
-                    self.fit.mass[at], self.fit.total[:, at] = gram[0], right[0]
+                    self.fit.mass[at] = gram[0]
+                    self.fit.total[:, at] = right[0]
             coefficients = solutions[: self.n_wanted, :n_responses]
             self.fit.coefficients[..., at] = coefficients.transpose(2, 0, 1, 3)
         return is_reliable

@@ -53,7 +53,8 @@ class Kernel:
         if self.inner is None:
             shape = (power + 1) / 2
             return float((2 / self.outer) ** shape * math.gamma(shape))
-        a, b = (power + 1) / self.inner, self.outer + 1
+        a = (power + 1) / self.inner
+        b = self.outer + 1
         return 2 * math.gamma(a) * math.gamma(b) / math.gamma(a + b) / self.inner
 
     def moment(self, power: int) -> float:

@@ -55,13 +55,16 @@ class Levels:
         influence = np.linalg.pinv((design * weights) @ design.T, 1e-10, hermitian=True) @ (
             design * weights
         )
-        residuals, indicators = y - y @ influence.T @ design, self.indicators(X)
+        residuals = y - y @ influence.T @ design
+        indicators = self.indicators(X)
         weighted = indicators * weights[:, None]
         gram = (weighted.T @ indicators).toarray() - (design @ weighted).T @ (
             influence @ indicators
         )
-        totals, counts = residuals @ weighted, np.maximum(weights @ indicators, 1e-12)
-        shifts, identity = np.empty(totals.shape), np.eye(len(gram))
+        totals = residuals @ weighted
+        counts = np.maximum(weights @ indicators, 1e-12)
+        shifts = np.empty(totals.shape)
+        identity = np.eye(len(gram))
         for k, (total, residual) in enumerate(zip(totals, residuals, strict=True)):
             free = np.linalg.solve(gram + 1e-8 * identity, total)
             left = max(weights @ residual**2 - free @ total, 0.0)
@@ -84,7 +87,9 @@ class LevelSmoother:
     """
 
     def __init__(self, make: Callable[[Floats], Smoother], codes: Floats, weights: Floats) -> None:
-        self.make, self.codes, self.weights = make, codes, weights
+        self.make = make
+        self.codes = codes
+        self.weights = weights
 
     def fit(self, y: Floats, queries: Floats, degree: int, **options: Any) -> LocalFit:
         parts = ((r, s.fit(y, at, degree, **options)) for r, s, at in self._cells(queries))

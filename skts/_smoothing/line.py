@@ -28,11 +28,13 @@ class Line(NamedTuple):
     def fit(cls, X: Floats, y: Floats, weights: Floats | None, flat: bool = False) -> "Line":
         """Weighted least squares, of least norm in standardised columns."""
         table = np.empty((X.shape[1] + len(y), min(len(X), _CHUNK_SIZE)))
-        n_axes, total = X.shape[1], len(X) if weights is None else weights.sum()
+        n_axes = X.shape[1]
+        total = len(X) if weights is None else weights.sum()
         # Sums are taken about a typical row, so that a large offset cancels nothing.
         step = max(len(X) // 32, 1)
         origin = np.sort(np.vstack([X[::step].T, y[:, ::step]]))[:, len(X[::step]) // 2]
-        means, products = np.zeros(len(table)), np.zeros((n_axes, len(table)))
+        means = np.zeros(len(table))
+        products = np.zeros((n_axes, len(table)))
         for start in range(0, len(X), _CHUNK_SIZE):
             rows = slice(start, start + _CHUNK_SIZE)
             chunk = table[:, : len(X[rows])]
@@ -81,7 +83,8 @@ def sigmoid_design(design: Floats) -> Floats:
 
 
 def _independent(correlation: Floats) -> Indices:
-    remaining, kept = correlation.copy(), []
+    remaining = correlation.copy()
+    kept = []
     for j in range(len(remaining)):
         if remaining[j, j] > _REDUNDANT:
             kept.append(j)

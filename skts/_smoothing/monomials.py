@@ -30,7 +30,8 @@ def exponents(n_axes: int, degree: int) -> Indices:
 @lru_cache(maxsize=64)
 def gram_index(n_axes: int, degree: int) -> Indices:
     """For each pair of monomials, the place of their product."""
-    terms, products = _positions(n_axes, degree), _positions(n_axes, 2 * degree)
+    terms = _positions(n_axes, degree)
+    products = _positions(n_axes, 2 * degree)
     return np.array([[products[tuple(sorted(a + b))] for b in terms] for a in terms])
 
 

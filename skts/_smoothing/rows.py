@@ -78,7 +78,8 @@ def outlying_rows(columns: Floats, gap: float = _LEVERAGE_GAP) -> Indices:
     found = [np.empty(0, np.intp)]
     for column in columns if n_rows >= _FEWEST_ROWS else ():
         sample = np.sort(column[:: max(n_rows // 500, 1)])
-        centre, cut = sample[len(sample) // 2], len(sample) // 20 + 2
+        centre = sample[len(sample) // 2]
+        cut = len(sample) // 20 + 2
         bulk = max(centre - sample[cut], sample[-1 - cut] - centre)
         if max(column.max() - centre, centre - column.min()) <= gap * bulk:
             continue
@@ -98,7 +99,8 @@ def clean_rows(
 
     One outlier alone would decide the global fit and every bandwidth.
     """
-    places, outliers = None, np.empty(0, np.intp)
+    places = None
+    outliers = np.empty(0, np.intp)
 
     def moved(to: Indices) -> Indices:
         return to if places is None else np.append(to, -1)[places]
@@ -106,16 +108,22 @@ def clean_rows(
     if weights is not None:
         is_kept = weights > 0
         places = _places_of(is_kept)
-        X, y, weights = X[is_kept], y[:, is_kept], weights[is_kept] / weights.max()
+        X = X[is_kept]
+        y = y[:, is_kept]
+        weights = weights[is_kept] / weights.max()
     if merge and (copies := _copies(X, y)) is not None:
         first, groups = copies
         places = moved(groups)
-        X, y, weights = X[first], y[:, first], np.bincount(groups, weights).astype(float)
+        X = X[first]
+        y = y[:, first]
+        weights = np.bincount(groups, weights).astype(float)
     if screen and len(found := np.setdiff1d(outlying_rows(y, OUTLIER_GAP), outlying_rows(X.T))):
         outliers = found if places is None else np.flatnonzero(np.isin(places, found))
         is_kept = ~np.isin(np.arange(len(X)), found)
         places = moved(_places_of(is_kept))
-        X, y, weights = X[is_kept], y[:, is_kept], None if weights is None else weights[is_kept]
+        X = X[is_kept]
+        y = y[:, is_kept]
+        weights = None if weights is None else weights[is_kept]
     if weights is not None:
         weights = weights / weights.mean() if np.ptp(weights) > 0 else None
     return Rows(X, y, weights, outliers, places)

@@ -93,7 +93,8 @@ class Sample:
         gap: int = 0,
     ) -> "Sample":
         numeric = X if levels is None else levels.blanked(X)
-        outlying, flat = outlying_rows(numeric.T), flat or degree == 0
+        outlying = outlying_rows(numeric.T)
+        flat = flat or degree == 0
         trimmed = _without(weights, outlying, len(X)) if len(outlying) else weights
         line = Line.fit(numeric, y, trimmed, flat)
         residuals = np.empty(y.shape)
@@ -121,7 +122,8 @@ class Sample:
             self.X, self.y - self.line.intercept[:, None], weights, self.design
         )
         y = self.y - shifts @ self.levels.indicators(self.X).T
-        line, levels = Line.fit(self.numeric, y, weights), replace(self.levels, shifts=shifts)
+        line = Line.fit(self.numeric, y, weights)
+        levels = replace(self.levels, shifts=shifts)
         return replace(self, line=line, residuals=y - line(self.X), levels=levels)
 
     @property
@@ -166,7 +168,8 @@ class Sample:
     @cached_property
     def is_explained(self) -> bool:
         """Whether the line leaves nothing but rounding to smooth."""
-        left, whole = self.residuals**2 @ self.trimmed_weights, self.y**2 @ self.trimmed_weights
+        left = self.residuals**2 @ self.trimmed_weights
+        whole = self.y**2 @ self.trimmed_weights
         is_exact = bool((left <= 1e-26 * whole).all())
         return is_exact or self.is_saturated or not len(self.line.columns)
 

@@ -44,7 +44,8 @@ def rows_near(points: Floats, queries: Floats, reach: Floats) -> Indices | None:
         return None
 
     # Queries in the tails leave a hollow in the middle, which two comparisons rule out.
-    first, line = axes[0], queries[axes[0]]
+    first = axes[0]
+    line = queries[axes[0]]
     low = line.max(where=line < origin[first], initial=-np.inf) + 1.01 * reach[first]
     high = line.min(where=line >= origin[first], initial=np.inf) - 1.01 * reach[first]
     found = [np.zeros(1, np.intp)]  # never empty

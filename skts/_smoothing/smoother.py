@@ -67,7 +67,9 @@ class Smoother:
         n_jobs: int | None = None,
     ) -> None:
         self.points = np.ascontiguousarray(X.T)
-        self.kernel, self.algorithm, self.n_jobs = kernel, algorithm, n_jobs
+        self.kernel = kernel
+        self.algorithm = algorithm
+        self.n_jobs = n_jobs
         self.weights = np.broadcast_to(1.0, len(X)) if weights is None else weights
         # Rounding must not decide whether a row on the uniform kernel's edge is in.
         self.bandwidth = bandwidth * (1 + 1e-9) if kernel.outer == 0 else bandwidth
@@ -148,7 +150,8 @@ class Smoother:
         flat = interpolate(at_nodes, queries[:, 0], unit, 0.1 * TOLERANCE * scales.ravel())
         if flat is None:
             return exact(queries)
-        coefficients, is_undetermined = flat.reshape(*scales.shape, -1), np.isnan(flat[0])
+        coefficients = flat.reshape(*scales.shape, -1)
+        is_undetermined = np.isnan(flat[0])
         rest = np.flatnonzero(is_undetermined)
         if len(rest):
             coefficients[..., rest], is_undetermined[rest] = exact(queries[rest])

@@ -28,7 +28,8 @@ def orthogonalise(design: Floats, origin: Floats, n_wanted: int) -> tuple[Floats
     inverse[..., 0] = -origin
     removed = origin[..., None] ** 2 * (design[:, :1] @ design[:, :1].mT)
     for j in range(n_terms):
-        column, recipe = design[:, j : j + 1], inverse[:, j : j + 1]
+        column = design[:, j : j + 1]
+        recipe = inverse[:, j : j + 1]
         recipe[..., j] = 1.0
         length = column @ column.mT
         before = length + removed[:, j : j + 1]

@@ -91,7 +91,8 @@ class SumProblem:
 
     def split(self, stacked: Floats) -> list[Floats]:
         """Cut (moments, queries) into one (terms, columns, queries) per summand."""
-        pieces, start = [], 0
+        pieces = []
+        start = 0
         for terms, columns in self.shapes:
             stop = start + terms * columns
             pieces.append(stacked[start:stop].reshape(terms, columns, -1))

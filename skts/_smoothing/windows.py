@@ -39,7 +39,8 @@ def windows(
     points: Floats, queries: Floats, bandwidth: Floats, kernel: Kernel, *, prune: bool, depth: int
 ) -> Iterator[Window]:
     """Yield batches small enough to hold ``depth`` numbers per pair in the cache."""
-    n_rows, n_queries = points.shape[1], queries.shape[1]
+    n_rows = points.shape[1]
+    n_queries = queries.shape[1]
     batch_size = max(_BATCH_SIZE // depth, 1)
     reach = kernel.reach * bandwidth
     near = rows_near(points, queries, reach) if prune and n_queries else None
@@ -77,7 +78,8 @@ def _pruned_batches(
         counts = np.searchsorted(line, queries[0] + reach, "right") - first
     else:
         origin = np.median(points, axis=1)
-        tree, scaled = KDTree((points.T - origin) / reach), (queries.T - origin) / reach
+        tree = KDTree((points.T - origin) / reach)
+        scaled = (queries.T - origin) / reach
         counts = tree.query_ball_point(scaled, 1.0, p=np.inf, return_length=True)
 
     is_crowded = counts > len(rows) / (2 if is_line else 8)

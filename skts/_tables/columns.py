@@ -121,18 +121,15 @@ class Column:
         place = next((k for k in odd if not _NUMBER.fullmatch(str(cells[k]))), odd[0])
         cell = cells[place]
         if not isinstance(cell, str):
-            shown, remedy = f"{type(cell).__name__} {cell}", "Drop the column or convert it."
+            shown = f"{type(cell).__name__} {cell}"
+            remedy = "Drop the column or convert it."
         elif _NUMBER.fullmatch(cell):
-            shown, remedy = (
-                repr(str(cell)),
-                "It is text: convert the column, as with pd.to_numeric.",
-            )
+            shown = repr(str(cell))
+            remedy = "It is text: convert the column, as with pd.to_numeric."
         elif self._is_mostly_numbers:
             matches = (r for pattern, r in _REMEDIES.items() if re.fullmatch(pattern, cell.strip()))
-            shown, remedy = (
-                repr(str(cell)),
-                next(matches, "Drop that row or the column; skiprows= passes over a title."),
-            )
+            shown = repr(str(cell))
+            remedy = next(matches, "Drop that row or the column; skiprows= passes over a title.")
         else:
             cause = "where numbers are needed" if self.holds_levels else "that hardly repeats"
             raise ValueError(

@@ -21,7 +21,8 @@ class Table(NamedTuple):
     source: Data
 
     def take(self, rows: Indices) -> "Table":
-        library, values = library_of(self.source), self.values[rows]
+        library = library_of(self.source)
+        values = self.values[rows]
         if library is None:
             return Table(values, values)
         return Table(values, self.source[rows] if library == "polars" else self.source.take(rows))

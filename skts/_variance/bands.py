@@ -34,11 +34,9 @@ def log_band(
 
     # A variance that spans orders of magnitude bears little shrinkage, as its fit will have found.
     ladders = {p: (a, b, min(most, smooth.shrinkage)) for p, (a, b, most) in _LADDERS.items()}
-    members, values, variances = (
-        weighted_fits(smooth, deviance, ladders, X, _GLOBAL_SHARE, _NARROWEST),
-        [],
-        [],
-    )
+    members = weighted_fits(smooth, deviance, ladders, X, _GLOBAL_SHARE, _NARROWEST)
+    values = []
+    variances = []
     noise = np.full((1, len(smooth.sample.X)), kurtosis)
     for fit, _ in members:
         found = fit.sample.predict_with_variance(X, fit.bandwidth, fit.shrinkage, noise)
@@ -71,7 +69,8 @@ def baseline_leverage(
 
 def less_misfit(lower: Floats, upper: Floats, level: float, mean: Wrapped, X: Data) -> Floats:
     """Where the mean is biased, its residuals' squares exceed the variance by the bias squared."""
-    smooth, Z = mean.smoother(), mean.coordinates(X)
+    smooth = mean.smoother()
+    Z = mean.coordinates(X)
     bias = mean.outputs(mean_band(smooth, Z).centre[0]) - mean.outputs(smooth.predict(Z)[0])
     widest = chi_squared_bounds(np.ones(1), np.ones(1), level, _LEAST_FREEDOM - 1)
     return np.maximum(

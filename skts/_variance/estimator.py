@@ -212,9 +212,11 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
 
     def _fit_variance(self, mean: Any, residuals: Residuals) -> None:
         self.cv_gap_ = residuals.gap
-        self.mean_estimator_, self.mean_bandwidth_ = mean, getattr(mean, "bandwidth_", None)
+        self.mean_estimator_ = mean
+        self.mean_bandwidth_ = getattr(mean, "bandwidth_", None)
         distinct = residuals.distinct
-        X, y = residuals.X.values[distinct], residuals.y[None, distinct]
+        X = residuals.X.values[distinct]
+        y = residuals.y[None, distinct]
         rows = Sample.build(
             X,
             y,
@@ -229,7 +231,8 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
         rows = rows.subset(kept)
         self._counts = residuals.counts[kept] // np.gcd.reduce(residuals.counts[kept])
         self._least = (1e-12 * (np.abs(rows.y).max() or 1.0)) ** 2
-        self._method, self._zero_share = self.method, zero_share(residuals.y)
+        self._method = self.method
+        self._zero_share = zero_share(residuals.y)
         self._responses = rows.y[0] if self.method == "direct" else None
         squares = np.maximum(residuals.corrected[distinct[kept]] ** 2, self._least)
 
@@ -304,14 +307,16 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
         rule = check.check_bandwidth("bandwidth", self.bandwidth, self.n_features_in_, _RULES)
         if isinstance(rule, str) and rule == "neighbors":  # there is nothing left to smooth
             rule = "auto"
-        scale, loss = self.bandwidth_scale, volatility.quasi_likelihood
+        scale = self.bandwidth_scale
+        loss = volatility.quasi_likelihood
         given = check.check_level_weights(self.bandwidth, self._schema.levels)
         sample, choice = choose_with_levels(
             sample, rule, shrinkage, level_weights=given, scale=scale, loss=loss
         )
         if check.is_auto(rule) and self._averages_bands and not sample.is_explained:
             choice = volatility.with_caution(sample, choice, shrinkage, scale)
-        bandwidth, shrinkage = choice.bandwidth, choice.shrinkage
+        bandwidth = choice.bandwidth
+        shrinkage = choice.shrinkage
         if self.method == "direct":  # one bandwidth must resolve both moments
             bandwidth = np.minimum(bandwidth, self.mean_estimator_.bandwidth_)
             shrinkage = min(shrinkage, self.mean_estimator_.shrinkage_)
@@ -321,7 +326,8 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
 
     def _store_smoothing(self, sample: Sample, bandwidth: Floats, shrinkage: float) -> None:
         self._smoothing = bandwidth, shrinkage
-        self.bandwidth_, self.shrinkage_ = bandwidth.copy(), shrinkage
+        self.bandwidth_ = bandwidth.copy()
+        self.shrinkage_ = shrinkage
         if sample.levels is not None:
             self.bandwidth_[sample.levels.columns] = sample.levels.weights
         self.variance_estimator_ = None
@@ -331,10 +337,12 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
     ) -> Floats:
         """Returns each distinct row's held-out variance. The regressor sees every copy."""
         rows = np.flatnonzero(np.isin(residuals.places, kept))
-        X, places = residuals.X.take(rows), np.searchsorted(kept, residuals.places[rows])
+        X = residuals.X.take(rows)
+        places = np.searchsorted(kept, residuals.places[rows])
         fitted = clone(self.variance_estimator).fit(X.source, squares[places])
         self._smoothing = choose(sample, "oversmoothed", 1.0)[:2]
-        self.variance_estimator_, self.bandwidth_ = fitted, getattr(fitted, "bandwidth_", None)
+        self.variance_estimator_ = fitted
+        self.bandwidth_ = getattr(fitted, "bandwidth_", None)
         self.shrinkage_ = self.bandwidth_curve_ = None
         held_out = np.empty(len(kept))
         held_out[places] = out_of_fold(fitted, X, squares[places], places, residuals.gap)
@@ -357,7 +365,8 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
         return check.check_table(self, self._schema, X)
 
     def _variance(self, table: Table) -> Floats:
-        sample, X = self._sample, table.values
+        sample = self._sample
+        X = table.values
         if (roots := self._roots) is not None:
             return np.maximum(roots(X) * self._baseline(X), self._least)
         if self.variance_estimator_ is not None:
@@ -419,7 +428,8 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
         -------
         ndarray of shape (n_queries, 2)
         """
-        X, level = self._queries(X), check.check_level(level)
+        X = self._queries(X)
+        level = check.check_level(level)
         variance = self._variance(X)
         if self.variance_estimator_ is not None:
             if (source := Wrapped.of(self.variance_estimator_).with_intervals()) is None:
@@ -428,7 +438,8 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
                     "confidence_interval of its own. Wrap this estimator in LocalBootstrap."
                 )
             bounds = source.confidence_interval(X.source, level)
-            lower, upper = np.maximum(bounds[:, 0], 1e-3 * variance), bounds[:, 1]
+            lower = np.maximum(bounds[:, 0], 1e-3 * variance)
+            upper = bounds[:, 1]
         else:
             lower, upper = self._bounds(X.values, variance, level)
             if self._averages_bands and (mean := Wrapped.of(self.mean_estimator_)).is_smoother:
@@ -436,11 +447,13 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
         return np.column_stack([np.minimum(lower, variance), np.maximum(upper, variance)])
 
     def _bounds(self, X: Floats, variance: Floats, level: float) -> Floats:
-        sample, baseline = self._sample, self._baseline(X)
+        sample = self._sample
+        baseline = self._baseline(X)
         if (roots := self._roots) is not None:
             centre, error = roots.log_band(X)
             return bands.chi_squared_bounds(np.exp(centre) * baseline, error, level)
-        at_rows, squares = self._baseline(sample.X), self.standardized_residuals_**2
+        at_rows = self._baseline(sample.X)
+        squares = self.standardized_residuals_**2
         if self._method != "difference":
             # Fitted variances hide the kurtosis, and one held-out variance on its floor
             # can blow it up, so each kind of residual keeps the other in check.
@@ -473,10 +486,8 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
     def score(self, X: Data, y: Data, sample_weight: Data = None) -> float:
         """Mean Gaussian log-likelihood of y, under the fitted mean and variance."""
         X = self._queries(X)
-        errors, variance = (
-            check.check_vector("y", y, len(X.values)) - self._mean(X),
-            self._variance(X),
-        )
+        errors = check.check_vector("y", y, len(X.values)) - self._mean(X)
+        variance = self._variance(X)
         log_likelihood = -0.5 * (np.log(2 * np.pi * variance) + errors**2 / variance)
         return float(
             np.average(log_likelihood, weights=check.check_weights(sample_weight, len(X.values)))
@@ -519,7 +530,8 @@ def fit_around(
         )
     check.check_unused(model, "the Forecaster's estimator is the mean", mean_estimator=None)
     model.set_params(mean_estimator=mean)
-    model.n_features_in_, model._schema = residuals.X.values.shape[1], schema
+    model.n_features_in_ = residuals.X.values.shape[1]
+    model._schema = schema
     model._check_parameters()
     model._fit_variance(mean, residuals)
     return model

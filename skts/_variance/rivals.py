@@ -21,7 +21,8 @@ def direct(sample: Sample, y: Floats, X: Floats, bandwidth: Floats, shrinkage: f
 
 def differences(sample: Sample) -> Floats:
     """Equation (3.3): filter out the mean by differencing neighbours in X."""
-    y, n_rows = sample.y[0], len(sample.X)
+    y = sample.y[0]
+    n_rows = len(sample.X)
     if n_rows < 3:
         raise ValueError(f"method='difference' needs at least 3 distinct rows; got {n_rows}.")
     points = sample.line.active((sample.X - sample.line.centre) / sample.line.spread)
@@ -39,7 +40,8 @@ def differences(sample: Sample) -> Floats:
 def local_likelihood(sample: Sample, X: Floats, bandwidth: Floats, shrinkage: float) -> Floats:
     """Section 3.3, with the log variance locally linear, which makes the problem convex."""
     smoother = sample.smoother(bandwidth)
-    mean, shrinkage = sample.line.intercept[0], max(shrinkage, 1e-8)
+    mean = sample.line.intercept[0]
+    shrinkage = max(shrinkage, 1e-8)
     result = np.empty(len(X))
     for window in smoother.windows(sample.line.active(X), depth=len(smoother.points) + 4):
         weights = window.weights * smoother.weights[window.rows]

@@ -39,12 +39,11 @@ def level_factors(sample: Sample, squares: Floats) -> dict[int, Floats] | None:
     """For each categorical column, what each level multiplies the variance by; last, a new one."""
     if sample.levels is None:
         return None
-    factors, weights = {}, sample.trimmed_weights
+    factors = {}
+    weights = sample.trimmed_weights
     for j, size in zip(sample.levels.columns.tolist(), sample.levels.sizes, strict=True):
-        codes, ratios = (
-            sample.X[:, j].astype(np.intp),
-            squares / np.average(squares, weights=weights),
-        )
+        codes = sample.X[:, j].astype(np.intp)
+        ratios = squares / np.average(squares, weights=weights)
         counts, totals = (np.bincount(codes, weights * v, size + 1) for v in (1.0, ratios))
         priors = np.array(_PSEUDO_COUNTS)[:, None]
         others = np.maximum(totals[codes] - weights * ratios, 0)
@@ -64,10 +63,8 @@ def level_product(X: Floats, factors: dict[int, Floats] | None) -> Floats:
 
 def with_caution(sample: Sample, choice: Choice, shrinkage: float | None, scale: float) -> Choice:
     """Go from the cautious fit toward what a search chose only as far as the rows demand."""
-    own, safe = (
-        choice._replace(bandwidth=choice.bandwidth / scale),
-        cautious_choice(sample, shrinkage),
-    )
+    own = choice._replace(bandwidth=choice.bandwidth / scale)
+    safe = cautious_choice(sample, shrinkage)
     if is_overruled(Candidate(sample, safe), Candidate(sample, own), loss=quasi_likelihood):
         safe = widened(sample, own)
     return choice._replace(bandwidth=scale * safe.bandwidth, shrinkage=safe.shrinkage)
@@ -78,7 +75,8 @@ def fit_positive_sum(terms: Floats, squares: Floats, weights: Floats) -> Floats:
     scales = np.maximum(weights @ terms / weights.sum(), 1e-300)
     mean = weights @ squares / weights.sum()
     # Without units, since the tolerance of `nnls` is absolute in some releases of SciPy.
-    terms, squares = terms / scales, squares / mean
+    terms = terms / scales
+    squares = squares / mean
     coefficients = np.eye(len(scales))[0]
     for _ in range(_SCORING_STEPS):
         roots = np.sqrt(weights) / (terms @ coefficients)
@@ -95,7 +93,8 @@ def fit_constant(sample: Sample) -> tuple[Floats, Floats]:
 
 def fit_arch(sample: Sample) -> tuple[Floats, Floats]:
     """Knots and coefficients of the ARCH model, or of a constant if that does as well."""
-    weights, squares = sample.trimmed_weights, sample.y[0]
+    weights = sample.trimmed_weights
+    squares = sample.y[0]
     knots, constant = fit_constant(sample)
     terms = used_terms(sample, sample.X, knots)
     if 5 * len(sample.line.columns) > len(squares) or sample.is_explained:
@@ -112,7 +111,8 @@ def fit_arch(sample: Sample) -> tuple[Floats, Floats]:
 
 def held_out_ratios(sample: Sample, held_out: HeldOut, shrinkages: Floats, floor: float) -> Floats:
     """The floored fit at each row, made without that row: (shrinkages, rows)."""
-    local, mean = held_out.local, sample.line.intercept[0]
+    local = held_out.local
+    mean = sample.line.intercept[0]
     average = mean + local.total / (local.mass + np.maximum(shrinkages, LEAST_SHRINKAGE)[:, None])
     return np.maximum(sample.y - held_out.errors[:, 0], floor * np.maximum(average, 1e-12 * mean))
 

@@ -28,7 +28,8 @@ def make_charn(n_samples: int = 300, *, model: int = 1, random_state: Seed = Non
 
 
 def _first_mean(X: Data) -> Floats:
-    a, b = column(X), column(X, 1) - 0.5
+    a = column(X)
+    b = column(X, 1) - 0.5
     return -0.4 * (3 - a**2) / (1 + a**2) + 0.6 * (3 - b * b**2) / (1 + (b**2) ** 2)
 
 
@@ -38,7 +39,8 @@ def _first_variance(X: Data) -> Floats:
 
 
 def _second_mean(X: Data) -> Floats:
-    a, b = column(X), column(X, 1)
+    a = column(X)
+    b = column(X, 1)
     return 0.7 * a - 0.2 * b + (0.7 * b - 0.3 * a) * special.expit(-10 * (a + 0.02))
 
 

@@ -128,10 +128,12 @@ def load_macro(*, as_frame: bool = False) -> Bunch:
 def load_motorcycle(*, as_frame: bool = False) -> Bunch:
     """Head acceleration (``target``, in g) against time (``data``, in ms): 133 rows."""
     names, cells = _read("motorcycle")
-    data, target = cells[:, :1].astype(float), cells[:, 1].astype(float)
+    data = cells[:, :1].astype(float)
+    target = cells[:, 1].astype(float)
     if as_frame:
         pd = _pandas()
-        data, target = pd.DataFrame(data, columns=names[:1]), pd.Series(target, name=names[1])
+        data = pd.DataFrame(data, columns=names[:1])
+        target = pd.Series(target, name=names[1])
     description = (
         "Head acceleration, in g, against milliseconds after a simulated motorcycle crash. "
         "Source: Schmidt, Mattern and Schüler (1981), via Silverman (1985), JRSS B 47, 1-52; "
@@ -148,7 +150,8 @@ def _read(name: str) -> tuple[list[str], Any]:
 
 def _series(name: str, as_frame: bool, description: str) -> Bunch:
     (_, *names), cells = _read(name)
-    dates, data = cells[:, 0].astype("datetime64"), cells[:, 1:].astype(float)
+    dates = cells[:, 0].astype("datetime64")
+    data = cells[:, 1:].astype(float)
     if as_frame:
         pd = _pandas()
         index = pd.DatetimeIndex(dates.astype("datetime64[ns]"), freq="infer", name="date")

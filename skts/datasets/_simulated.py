@@ -63,7 +63,8 @@ def make_logistic_map(
 def _logistic_moment(X: Data, horizon: int, which: int) -> Floats:
     # The value is a polynomial in the shocks, so Gauss-Hermite quadrature is exact.
     shocks, chances = np.polynomial.hermite_e.hermegauss(5)
-    values, weights = column(X)[:, None], np.ones(1)
+    values = column(X)[:, None]
+    weights = np.ones(1)
     for _ in range(horizon):
         means = 0.235 * values * (16 - values)
         values = (means[..., None] + 0.3 * shocks).reshape(len(values), -1)
@@ -95,7 +96,8 @@ def make_arch(
         shocks = rng.standard_t(df, n_samples + BURN_IN) * np.sqrt(1 - 2 / df)
     else:
         raise ValueError(f"df must exceed 2, or the variance is infinite; got {df!r}.")
-    mean, variance = partial(_power_of_lag, 0.0, phi, 1), partial(_power_of_lag, omega, alpha, 2)
+    mean = partial(_power_of_lag, 0.0, phi, 1)
+    variance = partial(_power_of_lag, omega, alpha, 2)
     return autoregression(mean, variance, shocks, n_lags=1)
 
 
@@ -115,7 +117,8 @@ def make_additive_arch(n_samples: int = 500, *, random_state: Seed = None) -> Bu
 
 
 def _additive_components(X: Data) -> Floats:
-    first, second = column(X), column(X, 1)
+    first = column(X)
+    second = column(X, 1)
     return np.column_stack(
         [
             0.4 * (0.1 + 2 * special.expit(-5 * first)) * first**2,

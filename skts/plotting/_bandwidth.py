@@ -22,7 +22,9 @@ class BandwidthDisplay:
     """
 
     def __init__(self, *, candidates: Floats, criterion: Floats, bandwidth: Floats) -> None:
-        self.candidates, self.criterion, self.bandwidth = candidates, criterion, bandwidth
+        self.candidates = candidates
+        self.criterion = criterion
+        self.bandwidth = bandwidth
 
     @classmethod
     def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
@@ -44,7 +46,8 @@ class BandwidthDisplay:
     def plot(self, ax: Any = None) -> Self:
         """Draw the stored curve, on ``ax`` if given."""
         self.axes_ = style.panels(ax, 1)
-        axes, is_line = self.axes_[0], len(self.bandwidth) == 1
+        axes = self.axes_[0]
+        is_line = len(self.bandwidth) == 1
         self.figure_ = axes.figure
         places = np.exp(np.log(self.candidates).mean(axis=1))
         form = "o-" if is_line else "o"

@@ -24,7 +24,8 @@ class ResidualDisplay:
     """
 
     def __init__(self, *, times: Any, standardized: Floats) -> None:
-        self.times, self.standardized = times, standardized
+        self.times = times
+        self.standardized = standardized
 
     @classmethod
     def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
@@ -41,7 +42,8 @@ class ResidualDisplay:
     def plot(self, ax: Any = None) -> Self:
         """Draw the stored residuals, on ``ax`` if given."""
         self.axes_ = through_time, by_lag, by_quantile = style.panels(ax, 3, size=(4.0, 3.4))
-        self.figure_, z = through_time.figure, self.standardized
+        self.figure_ = through_time.figure
+        z = self.standardized
         seen = np.sort(z[~np.isnan(z)])
         through_time.plot(self.times, z, color=style.MAIN, linewidth=0.6)
         style.finish(
@@ -86,7 +88,8 @@ class BacktestDisplay:
     """
 
     def __init__(self, *, result: Backtest, group: Any = None) -> None:
-        self.result, self.group = result, group
+        self.result = result
+        self.group = group
 
     @classmethod
     def from_result(cls, result: Backtest, *, group: Any = None, ax: Any = None) -> Self:
@@ -97,7 +100,8 @@ class BacktestDisplay:
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the stored result, on three Axes if they are given."""
-        result, scores = self.result, self.result.scores()
+        result = self.result
+        scores = self.result.scores()
         self.axes_ = forecasts, errors, coverage = style.panels(ax, 3, size=(4.2, 3.6))
         self.figure_ = forecasts.figure
         own: Any = slice(None)

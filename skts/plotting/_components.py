@@ -35,8 +35,12 @@ class ComponentDisplay:
         level: float,
         levels: dict[int, tuple[Any, ...]] | None = None,
     ) -> None:
-        self.grid, self.components, self.intervals = grid, components, intervals
-        self.rows, self.names, self.level = rows, names, level
+        self.grid = grid
+        self.components = components
+        self.intervals = intervals
+        self.rows = rows
+        self.names = names
+        self.level = level
         self.levels = levels or {}
 
     @classmethod
@@ -57,7 +61,8 @@ class ComponentDisplay:
             One for each column.
         """
         wrapped = Wrapped.of(estimator)
-        model, X = wrapped.inner, wrapped.inputs(X)
+        model = wrapped.inner
+        X = wrapped.inputs(X)
         remedy = "Pass an AdditiveIVRegressor, such as a variance model's variance_estimator_."
         check_offers(model, "predict_components", remedy)
         schema = schema_for(model, X)

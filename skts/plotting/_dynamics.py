@@ -43,9 +43,14 @@ class ImpulseResponseDisplay:
         regimes: list[str] | None = None,
         series: list[str] | None = None,
     ) -> None:
-        self.histories, self.responses, self.intervals = histories, responses, intervals
-        self.linear, self.shock, self.level = linear, shock, level
-        self.regimes, self.series = regimes, series
+        self.histories = histories
+        self.responses = responses
+        self.intervals = intervals
+        self.linear = linear
+        self.shock = shock
+        self.level = level
+        self.regimes = regimes
+        self.series = series
 
     @classmethod
     def from_estimator(
@@ -79,7 +84,8 @@ class ImpulseResponseDisplay:
         wrapped = Wrapped.of(estimator)
         model = wrapped.inner
         check_offers(model, "impulse_response", "Pass a GIREstimator.")
-        is_named, series = isinstance(X, Mapping), series_names(model)
+        is_named = isinstance(X, Mapping)
+        series = series_names(model)
         tables = [wrapped.inputs(rows) for rows in (X.values() if is_named else [X])]
         shock = shock if len(series) > 1 else abs(shock)
         cases = [(shock, name) for name in series] if len(series) > 1 else [(shock, 0), (-shock, 0)]
@@ -130,7 +136,8 @@ class ImpulseResponseDisplay:
         self.axes_[0].autoscale_view()
 
     def _plot_grid(self, ax: Any, names: list[str]) -> None:
-        count, steps = len(self.linear), np.arange(1, self.linear.shape[1] + 1)
+        count = len(self.linear)
+        steps = np.arange(1, self.linear.shape[1] + 1)
         series = self.series or [f"series {k}" for k in range(count)]
         self.axes_ = style.panels(ax, count**2, columns=count, size=(3.2, 2.4))
         for place, axes in enumerate(self.axes_):

@@ -32,8 +32,11 @@ class ForecastDisplay:
         intervals: dict[float, Floats],
         name: str,
     ) -> None:
-        self.times, self.history, self.forecast = times, history, forecast
-        self.intervals, self.name = intervals, name
+        self.times = times
+        self.history = history
+        self.forecast = forecast
+        self.intervals = intervals
+        self.name = name
 
     @classmethod
     def from_estimator(
@@ -72,12 +75,15 @@ class ForecastDisplay:
     def plot(self, ax: Any = None) -> Self:
         """Draw the stored chart, on ``ax`` if given."""
         self.axes_ = style.panels(ax, 1, size=(7.6, 3.4))
-        axes, count = self.axes_[0], len(self.history)
+        axes = self.axes_[0]
+        count = len(self.history)
         self.figure_ = axes.figure
         # The fan opens from the last value.
-        times, last = self.times[count - 1 :], self.history[-1]
+        times = self.times[count - 1 :]
+        last = self.history[-1]
         for k, level in enumerate(sorted(self.intervals, reverse=True)):
-            label, alpha = f"{style.percent(level)} interval", min(0.14 + 0.1 * k, 0.6)
+            label = f"{style.percent(level)} interval"
+            alpha = min(0.14 + 0.1 * k, 0.6)
             style.band(
                 axes, times, np.vstack([[last, last], self.intervals[level]]), label, alpha=alpha
             )
@@ -101,8 +107,11 @@ class DecompositionDisplay:
     def __init__(
         self, *, times: Any, trend: Floats, seasons: dict[str, Floats], remainder: Floats, name: str
     ) -> None:
-        self.times, self.trend, self.seasons = times, trend, seasons
-        self.remainder, self.name = remainder, name
+        self.times = times
+        self.trend = trend
+        self.seasons = seasons
+        self.remainder = remainder
+        self.name = name
 
     @classmethod
     def from_estimator(cls, estimator: Any, *, last: int | None = None, ax: Any = None) -> Self:

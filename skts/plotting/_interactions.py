@@ -12,7 +12,10 @@ from .._validation import check_interactions, check_offers
 from . import _style as style
 from ._columns import schema_for
 
-_GRID_SIZE, _MOST_TERMS, _MOST_CURVES, _MOST_SLICES = 48, 6, 7, 3
+_GRID_SIZE = 48
+_MOST_TERMS = 6
+_MOST_CURVES = 7
+_MOST_SLICES = 3
 _EMPTY = "#d9d9d9"
 
 
@@ -168,7 +171,8 @@ class _Drawing:
             groups = Axis(values).nearest(x)
             members = [groups == k for k in range(len(values))]
         else:
-            values, labels = sliced.grid, sliced.labels
+            values = sliced.grid
+            labels = sliced.labels
             members = [x == value for value in values]
         return [
             self._panel(

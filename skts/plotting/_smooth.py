@@ -53,8 +53,13 @@ class SmoothDisplay:
         ylabel: str,
         by_level: dict[str, _Level] | None = None,
     ) -> None:
-        self.grid, self.x, self.mean, self.volatility = grid, x, mean, volatility
-        self.xlabel, self.ylabel, self.by_level = xlabel, ylabel, by_level or {}
+        self.grid = grid
+        self.x = x
+        self.mean = mean
+        self.volatility = volatility
+        self.xlabel = xlabel
+        self.ylabel = ylabel
+        self.by_level = by_level or {}
 
     @classmethod
     def from_estimator(
@@ -144,7 +149,8 @@ class SmoothDisplay:
     def _draw_levels(self, axes: Any, panel: int) -> None:
         """Each level's curve and its narrowest band."""
         for k, (label, part) in enumerate(self.by_level.items()):
-            curve, color = part.volatility if panel else part.mean, style.color(k)
+            curve = part.volatility if panel else part.mean
+            color = style.color(k)
             assert curve is not None
             for bounds in list(curve.bands.values())[-1:]:
                 style.band(axes, self.grid, bounds, None, color, alpha=0.15)
@@ -158,13 +164,15 @@ def _curves(
 ) -> tuple[_Curve, _Curve | None]:
     """The mean at the queries and, for a variance estimator, the volatility."""
     model = Wrapped.of(estimator)
-    inner, inputs = model.inner, model.inputs(queries)
+    inner = model.inner
+    inputs = model.inputs(queries)
     values = np.squeeze(estimator.predict(queries))
     if values.ndim != 1:
         raise ValueError("SmoothDisplay draws one response. Fit the estimator to one column of y.")
     if y is not None and (model.role == "variance" or not model.predicts_y):
         y = model.responses(y)
-    bands, outer = _confidence_bands(model, queries, level), {}
+    bands = _confidence_bands(model, queries, level)
+    outer = {}
     # A regressor's interval for a new value is drawn by `QuantileDisplay`.
     if hasattr(inner, "predict_interval") and not isinstance(
         inner, LocalLinearRegressor | AdditiveIVRegressor
@@ -186,7 +194,8 @@ def _curves(
 
 def _confidence_bands(model: Wrapped, queries: Data, level: float) -> dict[str, Floats]:
     """Whichever the model offers, the widest first."""
-    source, label = model.with_intervals(), style.percent(level)
+    source = model.with_intervals()
+    label = style.percent(level)
     # A variance estimator has intervals only if its second stage has.
     last = getattr(getattr(source, "inner", None), "variance_estimator_", None)
     if source is None or (last is not None and Wrapped.of(last).with_intervals() is None):

@@ -6,7 +6,9 @@ import numpy as np
 
 from .._typing import Floats
 
-MAIN, SECOND, MUTED = "#1f5fa6", "#c8551b", "#666666"
+MAIN = "#1f5fa6"
+SECOND = "#c8551b"
+MUTED = "#666666"
 
 
 def color(k: int) -> str:

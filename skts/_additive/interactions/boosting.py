@@ -25,7 +25,8 @@ Columns = tuple[int, ...]
 # The study behind these constants is `feature_tables`.
 N_FOLDS = 4
 _N_NODES = {1: 64, 2: 32, 3: 14}  # by the number of columns in a term
-_STEP, _PSEUDO_OBSERVATIONS = 0.35, 3.0
+_STEP = 0.35
+_PSEUDO_OBSERVATIONS = 3.0
 _LEAST_GAIN = 5e-5  # as a share of the loss; a term that gains less rests
 _ROUNDS_PER_SEARCH = 3
 _FITTED, _HELD, _SKIPPED = range(3)  # a row's part in a bag

@@ -16,9 +16,13 @@ from .surfaces import Surface
 
 # The studies behind these constants are `feature_tables` and `interactions_found`.
 _FEWEST_ROWS, _MOST_ROWS = 40, 30_000  # to search on
-_MOST_COLUMNS, _MOST_CELLS = 16, 100_000
-_N_STAGES, _NEW_PER_STAGE, _PAIRS_TO_EXTEND = 4, 12, 4
-_ROUNDS_PER_STAGE, _LAST_ROUNDS = 15, 60
+_MOST_COLUMNS = 16
+_MOST_CELLS = 100_000
+_N_STAGES = 4
+_NEW_PER_STAGE = 12
+_PAIRS_TO_EXTEND = 4
+_ROUNDS_PER_STAGE = 15
+_LAST_ROUNDS = 60
 _SIGNIFICANCE = 0.002  # nominal; choosing the widths first makes the true rate higher
 
 

@@ -10,7 +10,8 @@ from ..._storage import record
 from ..._typing import Floats
 
 _FEW_NODES, _BLUR = 12, 0.04  # more nodes than these are blurred, by this share of them
-_MOST_SWEEPS, _TOLERANCE = 500, 1e-6
+_MOST_SWEEPS = 500
+_TOLERANCE = 1e-6
 
 
 @record("surface")

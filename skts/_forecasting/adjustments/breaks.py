@@ -62,11 +62,13 @@ class Breaks:
         values = span.values
         cleaned = values.copy()
         levels, doubts = np.zeros((2, len(values)))
-        state, start = self, 0
+        state = self
+        start = 0
         end = len(values) - int(np.argmax(np.append(~np.isnan(values[::-1]), True)))
         while start < end:
             stop = start + (0 if state.pending else state.ordinary_run(values[start:]))
-            levels[start : stop + 1], doubts[stop : stop + 1] = state.level, state.doubt
+            levels[start : stop + 1] = state.level
+            doubts[stop : stop + 1] = state.doubt
             cleaned[start:stop] -= state.level
             if stop > start:
                 state = replace(state, expected=state.after(cleaned[stop - 1]))
@@ -74,7 +76,8 @@ class Breaks:
                 cleaned[stop], state = state.step(float(values[stop]))
             start = stop + 1
         # Nothing is decided in the missing steps at the end, such as those of a forecast.
-        levels[start:], doubts[start:] = state.level, state.doubt
+        levels[start:] = state.level
+        doubts[start:] = state.doubt
         expected = reduce(lambda value, _: state.after(value), values[start:], state.expected)
         state = replace(state, expected=expected)
         return span.less("level", levels, doubts)._replace(values=cleaned), state
@@ -89,7 +92,8 @@ class Breaks:
         return int(np.argmin(np.append(np.abs(run - expected) <= self.limit, False)))
 
     def step(self, value: float) -> tuple[float, "Breaks"]:
-        jump, skipped = value - self.level - self.expected, self.after(self.expected)
+        jump = value - self.level - self.expected
+        skipped = self.after(self.expected)
         if np.isnan(jump):
             return np.nan, replace(self, expected=skipped)
         if self.pending and jump / self.pending > 0.5 and abs(jump) > self.limit / 2:

@@ -73,7 +73,8 @@ def same_day_flags(values: Floats, exog: Floats) -> Indices:
         if len(table) < 12:
             continue
         table -= table.mean(axis=0)
-        X, y = table[:, :-1], table[:, -1]
+        X = table[:, :-1]
+        y = table[:, -1]
         inverse = np.linalg.pinv(X.T @ X)
         slopes = inverse @ (y @ X)
         error = np.sqrt(inverse[0, 0] * np.sum((y - X @ slopes) ** 2) / (len(y) - 6))
@@ -110,13 +111,12 @@ class Regression:
     def fitted(self, values: Floats, exog: Floats) -> tuple[float, "Regression"]:
         """With autocorrelated errors (Cochrane and Orcutt), and shrunk if the evidence is weak."""
         table = self.table(exog)[0]
-        centre, spread = table.mean(axis=0), table.std(axis=0)
+        centre = table.mean(axis=0)
+        spread = table.std(axis=0)
         spread = np.where(spread > 1e-12 * np.abs(centre), spread, np.inf)
-        both, persistence, criterion = (
-            np.column_stack([(table - centre) / spread, values]),
-            1.0,
-            0.0,
-        )
+        both = np.column_stack([(table - centre) / spread, values])
+        persistence = 1.0
+        criterion = 0.0
         slopes = np.zeros_like(centre)
         for _ in range(3):
             rows = (both[1:] - persistence * both[:-1])[self.lags.exog[-1] :]

@@ -65,7 +65,8 @@ def _without_breaks(span: Span, lengths: list[Any]) -> Floats:
         table = np.full((cycles.max() + 1, phases.max() + 1), np.inf)
         table[cycles, phases] = deviations
         table.sort(axis=0)
-        counts, columns = np.isfinite(table).sum(axis=0), np.arange(table.shape[1])
+        counts = np.isfinite(table).sum(axis=0)
+        columns = np.arange(table.shape[1])
         middle = (
             table[np.maximum(counts - 1, 0) // 2, columns][phases],
             table[counts // 2, columns][phases],

@@ -12,7 +12,9 @@ from ..._validation import is_auto
 
 # The square root is left only for a gain in log-likelihood. The logarithm needs far more, and
 # more for each value, because it compounds a trend. Study: `m3`.
-_MARGIN_AS_GIVEN, _MARGIN, _MARGIN_PER_VALUE = 5.0, 15.0, 0.1
+_MARGIN_AS_GIVEN = 5.0
+_MARGIN = 15.0
+_MARGIN_PER_VALUE = 0.1
 
 
 @record("scale")

@@ -12,7 +12,9 @@ from ..._validation import is_auto
 from .seasons import MONTH, Season, clock_of, fit_season, interpolated
 
 # Standard errors of evidence that a season needs. Study: `m3`.
-_IF_GIVEN, _IF_DATED, _IF_MONTH = 1.0, 1.8, 4.0
+_IF_GIVEN = 1.0
+_IF_DATED = 1.8
+_IF_MONTH = 4.0
 # The chance of such a pattern in an autoregression, below which a length is a candidate.
 _IF_USUAL, _IF_UNUSUAL = 2e-3, 1e-7
 _USUAL_LENGTHS = (4, 7, 12, 24, 52, 168)
@@ -67,7 +69,8 @@ def fit_seasons(
     values: Floats, calendar: Calendar, steps: Steps, lengths: list[Any], are_given: bool
 ) -> list[Season]:
     """The seasons that help, shortest first."""
-    seasons, total = [], np.zeros(len(values))
+    seasons = []
+    total = np.zeros(len(values))
     for length in lengths:
         found = fit_season(values - total, clock_of(calendar, steps, length), length)
         if found.evidence > (

@@ -126,17 +126,16 @@ def moving_average(values: Floats, width: float) -> Floats:
     """Centred, over one cycle; at each end it goes on along its slope. NaN is interpolated."""
     values, count = interpolated(values), len(values)
     centre = values.mean()
-    totals, half = np.append(0, np.cumsum(values - centre)), min(width, count - 1) / 2
+    totals = np.append(0, np.cumsum(values - centre))
+    half = min(width, count - 1) / 2
     places = np.arange(int(np.ceil(half - 0.5)), count - int(np.ceil(half - 0.5)))
     edges = np.arange(count + 1) - 0.5
     inner = (np.interp(places + half, edges, totals) - np.interp(places - half, edges, totals)) / (
         2 * half
     )
     reach = max(min(int(width), len(inner) - 1), 1)
-    first, last = (
-        (inner[min(reach, len(inner) - 1)] - inner[0]) / reach,
-        (inner[-1] - inner[max(len(inner) - 1 - reach, 0)]) / reach,
-    )
+    first = (inner[min(reach, len(inner) - 1)] - inner[0]) / reach
+    last = (inner[-1] - inner[max(len(inner) - 1 - reach, 0)]) / reach
     steps = np.arange(1, places[0] + 1)
     return centre + np.concatenate(
         [inner[0] - first * steps[::-1], inner, inner[-1] + last * steps]

@@ -52,7 +52,9 @@ class Autoregression:
     @classmethod
     def fit(cls, grid: Floats, own: Indices, settings: Settings, is_member: bool) -> Fitted:
         """With its volatility. A member of an average is spared the costliest kind."""
-        estimator, volatility, seed = settings.estimator, settings.volatility, settings.seed
+        estimator = settings.estimator
+        volatility = settings.volatility
+        seed = settings.seed
         lags = settings.exog._replace(own=own)
         schema = settings.schema_of(lags)
         rows = lags.table(grid)
@@ -63,10 +65,13 @@ class Autoregression:
                 f"lags {lags.own.tolist()}. Use fewer lags, or a longer series with fewer gaps."
             )
         if is_default(estimator):
-            times, schema = times[-affordable_rows(rows) :], Schema()
-        X, y = rows[times], grid[times, 0]
+            times = times[-affordable_rows(rows) :]
+            schema = Schema()
+        X = rows[times]
+        y = grid[times, 0]
         X, schema = _at_least_one_column(X), schema if X.size else Schema()
-        guard, n_chosen = Guard.fit(X, y, lags.own), len(own) * is_auto(settings.lags)
+        guard = Guard.fit(X, y, lags.own)
+        n_chosen = len(own) * is_auto(settings.lags)
         mean, residuals = fit_one_step(estimator, schema.table(X), y, n_chosen, seed)
         kind = volatility if isinstance(volatility, str) else seeded_clone(volatility, seed)
         noise = fit_noise(
@@ -141,7 +146,8 @@ class Autoregression:
         row = self.schema.table(
             _at_least_one_column(np.append(self.recent[-self.lags.own, 0], future[0])[None])
         )
-        X, following = self.schema.table(self.X), following_rows(self.times)
+        X = self.schema.table(self.X)
+        following = following_rows(self.times)
         stages = forecast_stages(self.estimator, X, self.y, following, len(future), strategy)
         values, errors = [], []
         for stage, (starts, ends) in zip(stages, later_rows(following, len(future)), strict=True):
@@ -156,7 +162,8 @@ class Autoregression:
 
         A missing target is replaced by its forecast, and a missing exog by its last value.
         """
-        grid, depth = np.vstack([self.recent, added]), self.lags.depth
+        grid = np.vstack([self.recent, added])
+        depth = self.lags.depth
         mean = self.guard.mean(self.mean)
         for t in np.flatnonzero(np.isnan(grid).any(axis=1)):
             grid[t, 1:] = np.where(np.isnan(grid[t, 1:]), grid[t - 1, 1:], grid[t, 1:])

@@ -49,7 +49,9 @@ class Filters:
         starts = np.flatnonzero(np.append(True, is_missing[1:] != is_missing[:-1])).tolist()
         for start, end in zip(starts, [*starts[1:], len(values)], strict=True):
             while start < end:
-                stop, n_missing, doubt[start] = end, 0, state.doubt
+                stop = end
+                n_missing = 0
+                doubt[start] = state.doubt
                 if is_missing[start]:
                     # One by one, so that it does not matter where an update cuts a short gap.
                     stop = start + 1 if state.n_missing < _LONG_GAP else end
@@ -57,7 +59,8 @@ class Filters:
                     n_missing = state.n_missing + stop - start
                 errors, state = state.errors_of(values[start:stop])
                 forecasts[:, start:stop] = values[start:stop] - errors
-                state, start = replace(state, n_missing=n_missing), stop
+                state = replace(state, n_missing=n_missing)
+                start = stop
         return Followed(forecasts, values, span.exog, ~is_missing, doubt), state
 
     def paths(self, span: Span, errors: PathErrors, edges: Indices, strategy: str) -> Continued:
@@ -74,20 +77,23 @@ class Filters:
 
     def errors_of(self, values: Floats) -> tuple[Floats, "Filters"]:
         """Each member's one-step errors, for values with none missing."""
-        whole, depth = np.append(self.recent, values), len(self.recent)
+        whole = np.append(self.recent, values)
+        depth = len(self.recent)
         past = np.array([whole[depth - lag : len(whole) - lag] for lag in self.lags])
         errors = values - self.constants[:, None] - self.slopes @ past
         if len(values) == 1:
             errors -= (self.moving * self.errors).sum(axis=1, keepdims=True)
         for k in np.flatnonzero(self.moving.any(axis=1) & (len(values) > 1)):
-            b, e = self.moving[k], self.errors[k]
+            b = self.moving[k]
+            e = self.errors[k]
             errors[k] = lfilter([1.0], [1.0, *b], errors[k], zi=[-b @ e, -b[1] * e[0]])[0]
         latest = np.hstack([errors[:, :-3:-1], self.errors])[:, :2]
         return errors, replace(self, recent=whole[-depth:].copy(), errors=latest)
 
     def ahead(self, count: int) -> Floats:
         """Each member's forecasts: (members, steps)."""
-        b, e = self.moving.T, self.errors.T
+        b = self.moving.T
+        e = self.errors.T
         return self._run(
             self.recent, self.constants, [b[0] * e[0] + b[1] * e[1], b[1] * e[0]], count
         )
@@ -100,7 +106,8 @@ class Filters:
     def _run(self, recent: Floats, constants: Floats, pushes: list[Floats], count: int) -> Floats:
         depth = len(recent)
         values = np.empty((len(constants), depth + count))
-        values[:, :depth], values[:, depth:] = recent, constants[:, None]
+        values[:, :depth] = recent
+        values[:, depth:] = constants[:, None]
         for step, push in enumerate(pushes[:count]):
             values[:, depth + step] += push
         if count > _MOST_DIRECT_STEPS and depth <= count and not recent.any():

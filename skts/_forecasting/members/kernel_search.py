@@ -82,14 +82,16 @@ def is_nonlinear(values: Floats, errors: Floats, least_gain: float) -> bool:
     It is robust to changing volatility. The kernel autoregression is far slower than all the
     other members together, so it is fitted only where this finds something.
     """
-    values, errors = values[-_MOST_VALUES:], errors[-_MOST_VALUES:]
+    values = values[-_MOST_VALUES:]
+    errors = errors[-_MOST_VALUES:]
     longest = min(12, len(values) // 30)
     if np.count_nonzero(~np.isnan(errors)) < _FEWEST_VALUES or not values.std() or not longest:
         return False
     z = (values - np.median(values)) / values.std()
     past = np.array([z[longest - k : len(z) - k] for k in range(1, longest + 1)])
     rows = ~np.isnan(errors[longest:])
-    past, errors = past[:, rows], errors[longest:][rows]
+    past = past[:, rows]
+    errors = errors[longest:][rows]
     curves = np.stack(
         [
             np.tanh(2 * past),
@@ -103,7 +105,8 @@ def is_nonlinear(values: Floats, errors: Floats, least_gain: float) -> bool:
     curves -= curves @ basis @ basis.T
     errors = errors - errors @ basis @ basis.T
     scores = curves * errors
-    totals, products = scores.sum(axis=2), scores @ scores.mT
+    totals = scores.sum(axis=2)
+    products = scores @ scores.mT
     statistics = np.einsum(
         "la,lab,lb->l", totals, np.linalg.pinv(products, 1e-10, hermitian=True), totals
     )

@@ -62,7 +62,8 @@ def fit_members(values: Floats, is_seen: Mask, seasons: list[int], has_trend: bo
         )
         fits += _smoothers(values, is_seen)
 
-    families, errors = np.array([f.family for f in fits]), np.array([f.errors for f in fits])
+    families = np.array([f.family for f in fits])
+    errors = np.array([f.errors for f in fits])
     is_scored = is_seen & (
         np.arange(len(values)) >= min(max([longest, *seasonal]) + has_trend, len(values) // 4)
     )
@@ -128,7 +129,9 @@ def _smoothers(values: Floats, is_seen: Mask) -> list[_Fit]:
     inputs = np.zeros((len(grid), 3, len(values)))
     inputs[:, 0] = changes[1:] - np.array(constants)[:, None]
     inputs[:, 0] += np.outer([own.get(2, 0.0) for own in slopes], changes[:-1])
-    inputs[:, 1, 0], inputs[:, 1, 1], inputs[:, 2, 0] = -b1, -b2, -b2
+    inputs[:, 1, 0] = -b1
+    inputs[:, 1, 1] = -b2
+    inputs[:, 2, 0] = -b2
     for k, own in enumerate(inputs):
         own[:] = lfilter([1.0], [1.0, b1[k], b2[k]], own)
     products = inputs[:, 1:] @ inputs.mT
@@ -159,7 +162,8 @@ def _autoregressions(
 
 def _nested(values: Floats, is_seen: Mask, lags: list[int], fewest: int) -> list[_Fit]:
     """Least squares on the first k of ``lags`` for each k, with leave-one-out errors."""
-    depth, centre = max(lags, default=0), values.mean()
+    depth = max(lags, default=0)
+    centre = values.mean()
     padded, known = (
         np.append(np.full(depth, fill), x)
         for fill, x in ((values[0] - centre, values - centre), (False, is_seen))
@@ -174,21 +178,22 @@ def _nested(values: Floats, is_seen: Mask, lags: list[int], fewest: int) -> list
     basis, triangle = np.linalg.qr(design[rows])
     sizes = np.abs(np.diag(triangle)) > 1e-9 * np.linalg.norm(design[rows], axis=0)[: len(triangle)]
     count = int(np.argmin(np.append(sizes, False)))  # a lag that repeats earlier ones ends the list
-    inverse, projections = np.linalg.inv(triangle[:count, :count]), y[rows] @ basis[:, :count]
-    coefficients, hats = (
-        np.cumsum(inverse * projections, axis=1),
-        np.cumsum(basis[:, :count] ** 2, axis=1),
-    )
+    inverse = np.linalg.inv(triangle[:count, :count])
+    projections = y[rows] @ basis[:, :count]
+    coefficients = np.cumsum(inverse * projections, axis=1)
+    hats = np.cumsum(basis[:, :count] ** 2, axis=1)
     errors = y[:, None] - design[:, :count] @ coefficients
     errors[rows] /= np.maximum(1 - hats, 0.2)
     fits = []
     for k in range(fewest, count):
-        intercept, slopes = coefficients[0, k], coefficients[1 : k + 1, k]
+        intercept = coefficients[0, k]
+        slopes = coefficients[1 : k + 1, k]
         if (root := largest_root(lags[:k], slopes)) > 1:  # a trend goes on, but no faster
             shrunk = slopes / root ** np.array(lags[:k])
             change = design[:, 1 : k + 1] @ (slopes - shrunk)
             errors[:, k] += change - change[rows].mean()
-            intercept, slopes = intercept + change[rows].mean(), shrunk
+            intercept = intercept + change[rows].mean()
+            slopes = shrunk
         constant = float(intercept + centre * (1 - slopes.sum()))
         fits.append(
             _Fit(

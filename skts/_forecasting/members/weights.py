@@ -18,14 +18,19 @@ FAMILIES = (
     "kernel autoregression",
     "local level, with borrowed noise",
 )
-ON_CHANGES, ON_LEVELS, KERNEL, LEVEL_ALONE = 3, 4, 5, 6
+ON_CHANGES = 3
+ON_LEVELS = 4
+KERNEL = 5
+LEVEL_ALONE = 6
 
 # The studies behind these constants are `m3` and `forecast_rolling`.
 _MOST_SCORED = 3000
 _NEGLIGIBLE = 0.003
 # A family's weight falls with its log squared error: by the first times the number of values,
 # less so under the second's number of values, and by the square of any excess over the third.
-_SHARPNESS, _SHORT, _HOPELESS = 0.15, 200, 2.0
+_SHARPNESS = 0.15
+_SHORT = 200
+_HOPELESS = 2.0
 _PRIOR = np.array([2.0, 1.0, 1.0, 0.6, 1.0, 1.0])  # few trends go on in full
 # Members that are close are averaged, unless the best has all but forgotten an error by the
 # horizon: in returns, a local level is nearly as good, yet keeps a crash for ever.
@@ -67,7 +72,8 @@ def family_weights(
     """
     errors = errors[:, -_MOST_SCORED:]
     is_scored = ~np.isnan(errors).any(axis=0)
-    errors, horizon = np.where(is_scored, errors, 0.0), responses.shape[1]
+    errors = np.where(is_scored, errors, 0.0)
+    horizon = responses.shape[1]
     present, places = np.unique(families, return_inverse=True)
     mixing = (places == np.arange(len(present))[:, None]) * within
     scores = []

@@ -33,7 +33,8 @@ class Shocks:
         if ordered[0] == ordered[-1]:  # no error so far, so later ones are taken to be normal
             ordered = special.ndtri(_KNOTS)
         ordered = (ordered - ordered.mean()) / (ordered.std() or 1.0)
-        count, share = len(ordered), 0.0
+        count = len(ordered)
+        share = 0.0
         if freedom < np.inf:
             share = _STUDENT_COUNT / (_STUDENT_COUNT + count) * min(_STUDENT_COUNT * 4 / count, 1)
         tails = np.array([_fit_tail(-ordered[::-1]), _fit_tail(ordered)]) if count >= 50 else None
@@ -83,7 +84,8 @@ def _fit_tail(ordered: Floats) -> tuple[float, float, float]:
     """By probability-weighted moments (Hosking and Wallis, 1987)."""
     threshold = float(_interpolated(ordered, np.array([1 - _TAIL]))[0])
     excesses = np.maximum(ordered[-round(_TAIL * len(ordered)) :] - threshold, 0)
-    count, mean = len(excesses), float(excesses.mean())
+    count = len(excesses)
+    mean = float(excesses.mean())
     weighted = float(np.mean(excesses * (1 - (np.arange(count) + 0.65) / count)))
     shape = 2 - mean / (mean - 2 * weighted) if mean > 2 * weighted else 0.0
     shape = (count * max(shape, -1) + _SHAPE_COUNT * _SHAPE_PRIOR) / (count + _SHAPE_COUNT)

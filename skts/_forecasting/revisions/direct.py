@@ -20,9 +20,11 @@ _KNOWN = ("effect", "dates")  # the adjustments that it leaves in place
 # The study behind these constants is `published_scores`.
 _FEWEST_CYCLES, _FEWEST_VALUES = 14, 300
 _LONGEST_STEP = 1023
-_MOST_PAIRS, _BLOCKS = 1600, 4
+_MOST_PAIRS = 1600
+_BLOCKS = 4
 _RIDGES = np.array([1e-4, 3e-3, 0.03, 0.2, 1.0, 5.0])
-_SYMMETRY, _STRONG_SKEW = 0.4, 0.25
+_SYMMETRY = 0.4
+_STRONG_SKEW = 0.25
 _HINDSIGHT = 4.0
 _PHASE_SHARES = (0.0, 0.45, 0.8, 0.95)
 _WIDER = 6.0  # over the number of cycles: few errors, used for every choice, look too small

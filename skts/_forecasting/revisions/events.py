@@ -18,7 +18,8 @@ from ..chain import Span
 
 # The study behind these constants is `holiday_births`. Penalties count as so many days.
 _PENALTIES = (100.0, 5.0, 1.0, 0.1, 1e-4)
-_FOLDS, _MOST_PHASES = 5, 48
+_FOLDS = 5
+_MOST_PHASES = 48
 
 
 @record("events")
@@ -83,7 +84,8 @@ class Events:
 
     def follow(self, span: Span, mean: Floats, variance: Floats) -> tuple[Floats, Floats, "Events"]:
         rows = np.flatnonzero(span.events >= 0)
-        mean, variance = mean.copy(), variance.copy()
+        mean = mean.copy()
+        variance = variance.copy()
         mean[rows] += self._effect(span, rows, mean[rows])
         variance[rows] = self.variances[span.events[rows]]
         return mean, variance, self

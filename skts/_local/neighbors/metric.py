@@ -23,10 +23,12 @@ from .windows import Metric, Windows
 _ROWS_PER_ROUND, _ROWS_PER_STEP = 300, 100
 _ROUND_SHRINKAGES = np.array([1.0, 6.0, 40.0])
 _LEAST_EIGENVALUE = 3e-4
-_STEP_LENGTH, _MOMENTUM = 0.28, 0.7
+_STEP_LENGTH = 0.28
+_MOMENTUM = 0.7
 _LARGEST_ERROR = 1.5  # in the line's root mean squared errors; one spike must not steer a step
 _AVERAGED, _DECAY = 0.5, 0.3  # shares of the steps, and of their length by the last one
-_N_BINS, _LEAST_SHARE = 8, 0.03
+_N_BINS = 8
+_LEAST_SHARE = 0.03
 
 
 class Trial(NamedTuple):

@@ -17,9 +17,14 @@ from .features import Features
 from .windows import Metric, Windows, terms
 
 # The studies behind these constants are `feature_tables` and `speed_four_columns`.
-_ANCHORS_PER_WINDOW, _FEWEST_ANCHORS, _MOST_ANCHORS = 45, 700, 2500
-_CANDIDATES_PER_ANCHOR, _N_DRAWS, _SPREADING = 20, 4, 3.0
-_N_BLENDED, _CLOSENESS = 64, 3.0
+_ANCHORS_PER_WINDOW = 45
+_FEWEST_ANCHORS = 700
+_MOST_ANCHORS = 2500
+_CANDIDATES_PER_ANCHOR = 20
+_N_DRAWS = 4
+_SPREADING = 3.0
+_N_BLENDED = 64
+_CLOSENESS = 3.0
 _FADE = 1.0  # beyond the rows, the planes fade over this many standard deviations
 _N_FOLDS = 4
 _STEP = 0.2  # of a difference quotient, in standard deviations; a shorter one is noisier

@@ -15,7 +15,9 @@ from .smooth import Neighbors, widened_count
 
 # The studies behind these constants are `feature_tables` and `speed_four_columns`.
 _ROWS_TO_CHOOSE = 600
-_ROUND_COUNTS, _STEP_COUNT, _COUNTS = (150, 450), 200, (40, 80, 160, 320, 640)
+_ROUND_COUNTS = (150, 450)
+_STEP_COUNT = 200
+_COUNTS = (40, 80, 160, 320, 640)
 _SHRINKAGES = np.array([0.15, 0.6, 2.5, 10.0, 100.0])
 # A blend of planes has less bias than one plane, so a trial is charged this over its rows.
 _SURCHARGE = 3.0

@@ -17,7 +17,9 @@ from ..neighbors.features import Features
 _KNOTS = np.array([0.0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 1.0])  # as quantiles
 _FEWEST_BEYOND = 20  # rows between a knot and the end; fewer let a tail wag
 _RIDGES = np.array([3.0, 25.0, 200.0, 1e5])
-_N_FOLDS, _N_STEPS, _STEP = 4, 7, 0.8
+_N_FOLDS = 4
+_N_STEPS = 7
+_STEP = 0.8
 _LARGEST_RATIO = 10.0  # of an error to its scale, as far as a step heeds it
 _TEMPERATURE = 2.0
 

@@ -21,9 +21,12 @@ from .quantiles import holding_zero, residual_quantiles, zero_share
 
 # The study behind these constants is `quantile_losses`.
 _SCORED = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
-_N_RANKS, _N_FOLDS, _FEWEST_ROWS = 80, 6, 60
+_N_RANKS = 80
+_N_FOLDS = 6
+_FEWEST_ROWS = 60
 _N_NODES = {1: 40, 2: 12}  # by the number of columns
-_PSEUDO_OBSERVATIONS, _RANKING_WIDTH = 0.5, 3
+_PSEUDO_OBSERVATIONS = 0.5
+_RANKING_WIDTH = 3
 # A local quantile has so many rows beyond it. From there on, the tail is the pooled one.
 _ROWS_IN_TAIL = 2.0
 _CLEAR = 1.0  # standard errors, for one candidate; many must pass a higher bar

@@ -17,7 +17,8 @@ class Blocks:
         table = np.arange(self.count + -self.count % 2**n_halvings)[None]
         while True:
             coordinates = points.take(table, axis=1, mode="wrap")
-            self.lows, self.highs = coordinates.min(axis=2), coordinates.max(axis=2)
+            self.lows = coordinates.min(axis=2)
+            self.highs = coordinates.max(axis=2)
             if len(table) == 2**n_halvings:
                 break
             widest = coordinates[(self.highs - self.lows).argmax(axis=0), np.arange(len(table))]
@@ -31,7 +32,8 @@ class Blocks:
 
     def near(self, points: Floats, reach: float, norm: float) -> Indices:
         """The members of every block within ``reach`` of the box around ``points``."""
-        low, high = points.min(axis=1, keepdims=True), points.max(axis=1, keepdims=True)
+        low = points.min(axis=1, keepdims=True)
+        high = points.max(axis=1, keepdims=True)
         gaps = np.maximum(np.maximum(self.lows - high, low - self.highs), 0)
         members = self.table[np.linalg.norm(gaps, norm, axis=0) <= reach]
         return members[members < self.count]

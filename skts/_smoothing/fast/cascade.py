@@ -81,11 +81,13 @@ class Cascade:
         return [tile_sums]
 
     def _problem(self, queries: Floats, may_condense: bool) -> SumProblem:
-        rows, summands = self.points, self.summands
+        rows = self.points
+        summands = self.summands
         if 2 * queries.shape[1] < rows.shape[1]:
             near = rows_near(rows, queries, self.kernel.reach * self.units * self.widths)
             if near is not None:
-                rows, summands = rows.take(near, axis=1), [s.select(near) for s in summands]
+                rows = rows.take(near, axis=1)
+                summands = [s.select(near) for s in summands]
         settings = self.kernel, self.widths, self.n_jobs
         is_line = may_condense and len(rows) == 1
         if is_line and (fewer := condense(rows[0], summands, self.units[0], self._scaled)):

@@ -41,7 +41,8 @@ _MANY_CELLS = 2000
 
 def cell_sums(problem: SumProblem) -> Iterator[Sums]:
     """Yield moments for the queries in cells that are busy enough to repay them."""
-    n_rows, n_queries = problem.condensed_from or problem.rows.shape[1], problem.queries.shape[1]
+    n_rows = problem.condensed_from or problem.rows.shape[1]
+    n_queries = problem.queries.shape[1]
     pair_cost = WEIGHT_COST + problem.n_moments * MULTIPLY_ADD_COST
     if problem.n_axes not in _LAYOUTS or n_rows * n_queries * pair_cost < 2 * _FIXED_COST:
         return
@@ -99,17 +100,21 @@ def cell_sums(problem: SumProblem) -> Iterator[Sums]:
 
 def _power_sums(grid: "_Grid", source_of_row: Indices, is_used: Mask) -> Floats:
     """For the cells that are used: (cells, columns, *orders)."""
-    problem, places = grid.problem, np.cumsum(is_used) - 1
+    problem = grid.problem
+    places = np.cumsum(is_used) - 1
     n_columns = problem.n_columns
     sums = np.zeros((places[-1] + 1, n_columns, *[grid.order] * problem.n_axes))
     step = max(_CHUNK_SIZE // max(n_columns // 8, 1), 16 * len(sums))
     for start in range(0, len(source_of_row), step):
         chunk = slice(start, start + step)
-        cells, rows = source_of_row[chunk], problem.rows[:, chunk]
+        cells = source_of_row[chunk]
+        rows = problem.rows[:, chunk]
         values = np.concatenate([values[:, chunk] for values, _ in problem.summands])
         if len(sums) < len(is_used):
             kept = np.flatnonzero(is_used[cells])
-            cells, rows, values = places[cells[kept]], rows.take(kept, 1), values.take(kept, 1)
+            cells = places[cells[kept]]
+            rows = rows.take(kept, 1)
+            values = values.take(kept, 1)
         if len(cells):
             power_sums(cells, grid.positions(rows), values, sums)
     return sums
@@ -136,7 +141,8 @@ def _transfer(
     nodes, to_series, to_powers = chebyshev_basis(order)
     coefficients = to_powers @ (to_series @ moments(nodes) @ to_series.T) @ to_powers.T
     probes = np.cos(np.linspace(0, np.pi, order + 1))  # where the error peaks
-    powers, truth = np.vander(probes, order, increasing=True), moments(probes)
+    powers = np.vander(probes, order, increasing=True)
+    truth = moments(probes)
     size = np.abs(truth).max(axis=(0, 2, 3))
     error = np.abs(powers @ coefficients @ powers.T - truth).max(axis=(0, 2, 3))
     if is_condensed:  # the remainder of Chebyshev interpolation on a bin
@@ -155,7 +161,8 @@ class _Grid:
     """Cells named by one integer, into which their coordinates are packed."""
 
     def __init__(self, problem: SumProblem) -> None:
-        self.problem, is_condensed = problem, problem.condensed_from > 0
+        self.problem = problem
+        is_condensed = problem.condensed_from > 0
         side, order = _LAYOUTS[problem.n_axes]
         self.side = side / problem.kernel.outer**0.5
         self.order = order + max(problem.degree - 2, 0)
@@ -188,7 +195,8 @@ class _Grid:
     def locate(self, points: Floats) -> tuple[Indices, Indices]:
         """The sorted names of the occupied cells, and each point's place among them."""
         corners = np.rint(self._scaled(np.stack([points.min(axis=1), points.max(axis=1)], 1)))
-        low, shape = corners[:, :1], (corners[:, 1] - corners[:, 0] + 1).astype(np.intp)
+        low = corners[:, :1]
+        shape = (corners[:, 1] - corners[:, 0] + 1).astype(np.intp)
         is_dense = np.prod(shape, dtype=float) <= 8 * points.shape[1] + 4096
         strides = np.cumprod([1, *shape[:0:-1]])[::-1] if is_dense else self.strides
         codes = np.empty(points.shape[1], np.intp)
@@ -233,7 +241,9 @@ class _Grid:
 
     def survey(self, routes: list[Indices], masses: Floats) -> tuple[Floats, Floats]:
         """For each target cell, the mass in reach and a bound on the error."""
-        in_reach, size, error = masses, masses, np.zeros_like(masses)
+        in_reach = masses
+        size = masses
+        error = np.zeros_like(masses)
         for route, transfer in zip(routes, self.transfers, strict=True):
             in_reach, size, error = (np.append(a, 0.0)[route] for a in (in_reach, size, error))
             in_reach = in_reach.sum(axis=1)
@@ -244,7 +254,8 @@ class _Grid:
 
     def transfer(self, routes: list[Indices], sums: Floats) -> Floats:
         """From the sources' power sums to the targets' polynomial for every moment."""
-        tables, start = [], 0
+        tables = []
+        start = 0
         for values, degree in self.problem.summands:
             stage: dict[tuple[int, ...], Floats] = {(): sums[:, start : start + len(values)]}
             start += len(values)
@@ -261,7 +272,8 @@ class _Grid:
         """Carry a table along one axis, once for each power up to ``degree``."""
         # Gather only the cells that the route uses; -1, for none, comes out first.
         is_used = np.bincount(route.ravel() + 1) > 0
-        used, route = np.flatnonzero(is_used) - 1, (np.cumsum(is_used) - 1)[route + 1]
+        used = np.flatnonzero(is_used) - 1
+        route = (np.cumsum(is_used) - 1)[route + 1]
         moved = np.moveaxis(table, (0, 2 + axis), (-2, -1)).take(used, axis=-2)
         moved[..., used < 0, :] = 0.0
         others = moved.shape[:-2]

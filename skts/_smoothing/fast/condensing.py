@@ -65,7 +65,8 @@ def _dense_stretch(x: Floats, width: float) -> tuple[float, float]:
     """The ends of the stretch that is cheapest to condense, judging by a sample."""
     sample = np.sort(x[:: max(len(x) // 4096, 1)])
     cuts = np.array([0, 2, 8, 32, 128]) * len(sample) // 4096
-    lows, highs = sample[cuts], sample[-1 - cuts]
+    lows = sample[cuts]
+    highs = sample[-1 - cuts]
     n_beyond = 2 * len(x) * cuts / len(sample)
     best = np.argmin(_BIN_COST * (highs - lows) + n_beyond * width)
     return lows[best], highs[best]
@@ -89,9 +90,11 @@ def _power_sums(
         nearest = np.rint(position)
         position -= nearest
         bins = nearest.astype(np.intp)
-        factor, term = position.astype(complex), np.empty(len(position), complex)
+        factor = position.astype(complex)
+        term = np.empty(len(position), complex)
         for pair, totals in zip(pairs, paired, strict=True):
-            term.real, term.imag = pair[0][chunk], pair[-1][chunk]
+            term.real = pair[0][chunk]
+            term.imag = pair[-1][chunk]
             for power, total in enumerate(totals):
                 if power:
                     term *= factor

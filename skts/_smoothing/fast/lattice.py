@@ -21,14 +21,19 @@ from .piecewise import chebyshev_basis
 from .tiles import fewest_rows_met
 
 # A cell is `_STRIDE` nodes long, `_SPACING` standard deviations apart, and uses `_ORDER` nodes.
-_SPACING, _STRIDE, _ORDER, _REACH = 0.22, 10, 24, 7
+_SPACING = 0.22
+_STRIDE = 10
+_ORDER = 24
+_REACH = 7
 _SIDE = _SPACING * _STRIDE
 # Each power above the square meets only the curvature terms of a fit, which are this much
 # smaller. `test_cells_in_three_dimensions` holds the fits to "brute".
 _HIGHER_POWER = 8.0
 _MOST_NODES = 60_000_000
-_CELL_COST, _NODE_COST = 1.5e5, 40.0
-_POINTS_AT_ONCE, _QUERIES_AT_ONCE = 32, 16_384
+_CELL_COST = 1.5e5
+_NODE_COST = 40.0
+_POINTS_AT_ONCE = 32
+_QUERIES_AT_ONCE = 16_384
 
 
 class _Weights(NamedTuple):
@@ -49,7 +54,8 @@ def _moments(rows: Floats, queries: Floats, width: float, degree: int) -> Floats
 def _narrow(degree: int) -> _Weights:
     """Least squares finds the mix of the nodes' kernels that gives each moment."""
     positions, to_series, _ = chebyshev_basis(_ORDER)
-    nodes, others = _SPACING * (np.arange(_ORDER) - (_ORDER - 1) / 2), np.linspace(-14, 14, 500)
+    nodes = _SPACING * (np.arange(_ORDER) - (_ORDER - 1) / 2)
+    others = np.linspace(-14, 14, 500)
     wanted = _moments(others, positions * _SIDE / 2, 1.0, degree).reshape(len(others), -1)
     mixes = np.linalg.lstsq(_moments(others, nodes, 1.0, 0)[:, 0], wanted, rcond=1e-14)[0]
     read = np.einsum("sp,nkp->skn", to_series, mixes.reshape(_ORDER, degree + 1, -1))
@@ -74,8 +80,11 @@ def _wide(side: float, width: float, degree: int) -> _Weights:
 def _measured(
     spread: Floats, read: Floats, middles: list[Floats], offsets: Floats, side: float, width: float
 ) -> _Weights:
-    probes, degree = np.cos(np.linspace(0, np.pi, 41)), read.shape[1] - 1
-    basis, sizes, errors = chebvander(probes, len(spread) - 1), [], []
+    probes = np.cos(np.linspace(0, np.pi, 41))
+    degree = read.shape[1] - 1
+    basis = chebvander(probes, len(spread) - 1)
+    sizes = []
+    errors = []
     discount = _HIGHER_POWER ** np.maximum(np.arange(degree + 1.0) - 2, 0)[:, None]
     for middle, offset in zip(middles, offsets, strict=True):
         truth = _moments(offset + probes * side / 2, probes * side / 2, width, degree)
@@ -123,8 +132,10 @@ class _Axis(NamedTuple):
 
 def lattice_sums(problem: SumProblem) -> Iterator[Sums]:
     """Yield moments for the queries among the bulk of the rows, if that repays the lattice."""
-    root, pair_cost = problem.kernel.outer**0.5, WEIGHT_COST + problem.n_moments * MULTIPLY_ADD_COST
-    rows, queries = root * problem.rows, root * problem.queries
+    root = problem.kernel.outer**0.5
+    pair_cost = WEIGHT_COST + problem.n_moments * MULTIPLY_ADD_COST
+    rows = root * problem.rows
+    queries = root * problem.queries
     if rows.shape[1] * queries.shape[1] * pair_cost < 500 * _CELL_COST:
         return
     for share in (0, 1e-4, 1e-3, 1e-2, 0.05):  # heavy tails are left outside
@@ -172,7 +183,8 @@ def _by_cell(cells: Indices, points: Indices, shape: tuple[int, ...]) -> Indices
 def _runs(axes: list[_Axis], cells: Indices) -> Iterator[tuple[int, int, tuple[slice, ...]]]:
     """Each run of points in one cell, and that cell's nodes."""
     starts = run_starts(np.ravel_multi_index(tuple(cells), [axis.n_cells for axis in axes]))
-    stops, corners = [*starts[1:].tolist(), cells.shape[1]], (_STRIDE * cells[:, starts]).T.tolist()
+    stops = [*starts[1:].tolist(), cells.shape[1]]
+    corners = (_STRIDE * cells[:, starts]).T.tolist()
     for start, stop, corner in zip(starts.tolist(), stops, corners, strict=True):
         yield start, stop, tuple(slice(k, k + a.order) for k, a in zip(corner, axes, strict=True))
 
@@ -185,7 +197,8 @@ def _survey(axes: list[_Axis], masses: Floats) -> tuple[Floats, Floats]:
             table = np.tensordot(table, axis.between_cells(profile), (0, 1))
         return table
 
-    inside, sizes = np.pad(masses[1:-1, 1:-1, 1:-1], 1), [axis.weights.size for axis in axes]
+    inside = np.pad(masses[1:-1, 1:-1, 1:-1], 1)
+    sizes = [axis.weights.size for axis in axes]
     errors = carried(masses - inside, sizes)  # rows outside are missed altogether
     for k, axis in enumerate(axes):
         errors += carried(inside, [*sizes[:k], axis.weights.error, *sizes[k + 1 :]])
@@ -227,7 +240,8 @@ def _read(
         np.tensordot(axis.series(x, cell), axis.weights.read, 1)
         for axis, x, cell in zip(axes, queries, cells, strict=True)
     ]
-    results, columns = [], iter(field)
+    results = []
+    columns = iter(field)
     for values, degree in problem.summands:
         x, y, z = (np.ascontiguousarray(w[:, : degree + 1]) for w in weights)
         found: Any = np.empty((len(values), len(x), degree + 1, degree + 1, degree + 1))

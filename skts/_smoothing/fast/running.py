@@ -37,7 +37,8 @@ def running_sums(problem: SumProblem) -> Iterator[Sums]:
     for runs in np.split(np.arange(len(lows)), run_starts(batch_of_run)[1:]):
         centres = (x[edges[runs]] + x[edges[runs + 1] - 1]) / 2
         cumulative, origins, masses = line.accumulate(lows[runs], highs[runs], centres)
-        begin, end = edges[runs[0]], edges[runs[-1] + 1]
+        begin = edges[runs[0]]
+        end = edges[runs[-1] + 1]
         run_of_query = np.repeat(np.arange(len(runs)), edges[runs + 1] - edges[runs])
         step = max(_CHUNK_SIZE // line.depth, 256)
         for start in range(begin, end, step):
@@ -51,9 +52,11 @@ class _Line:
     """The rows in order, and the kernel as a polynomial in the distance."""
 
     def __init__(self, problem: SumProblem) -> None:
-        inner, outer = problem.kernel.inner, problem.kernel.outer
+        inner = problem.kernel.inner
+        outer = problem.kernel.outer
         assert inner is not None
-        self.width, self.degree = float(problem.widths[0]), problem.degree
+        self.width = float(problem.widths[0])
+        self.degree = problem.degree
         self.polynomial = {
             inner * j: comb(outer, j) * (-1) ** j / self.width ** (inner * j)
             for j in range(outer + 1)

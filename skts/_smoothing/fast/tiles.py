@@ -71,7 +71,8 @@ class _Scratch(threading.local):
 
 class _Tiles:
     def __init__(self, problem: SumProblem) -> None:
-        self.problem, self.widths = problem, problem.widths[:, None]
+        self.problem = problem
+        self.widths = problem.widths[:, None]
         self.reach = GAUSSIAN_CUTOFF if problem.kernel.is_gaussian else 1.0
         self.norm = 2 if problem.kernel.is_gaussian else np.inf
         self.mass = problem.mass
@@ -134,7 +135,9 @@ class _Tiles:
 
     def _weights(self, queries: Floats, rows: Floats) -> Iterator[tuple[slice, Floats]]:
         """Kernel weights (queries, rows), for one slice of the rows after another."""
-        kernel, queries, rows = self.problem.kernel, queries / self.widths, rows / self.widths
+        kernel = self.problem.kernel
+        queries = queries / self.widths
+        rows = rows / self.widths
         step = _TILE_SIZE // queries.shape[1]
         if not kernel.is_gaussian:
             step = max(step // (2 * len(rows)), 16)
