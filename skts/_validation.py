@@ -28,17 +28,21 @@ def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
         raise ValueError(f"{name} must be one of {_listed(choices)}; got {value!r}.")
 
 
-def check_integer(name: str, value: Any, least: int, most: int | None = None) -> int:
+def check_integer(name: str, value: Any, minimum: int, maximum: int | None = None) -> int:
     is_integer = isinstance(value, Integral) and not isinstance(value, bool)
-    if not is_integer or value < least or (most is not None and value > most):
-        accepted = f"of at least {least}" if most is None else f"from {least} to {most}"
+    if not is_integer or value < minimum or (maximum is not None and value > maximum):
+        accepted = f"of at least {minimum}" if maximum is None else f"from {minimum} to {maximum}"
         raise ValueError(f"{name} must be an integer {accepted}; got {value!r}.")
     return int(value)
 
 
-def check_auto_integer(name: str, value: Any, least: int, most: int) -> int | None:
+def check_auto_integer(name: str, value: Any, minimum: int, maximum: int) -> int | None:
     """The integer, or None for "auto"."""
-    return None if is_auto(value) else check_integer(f"{name}, unless 'auto',", value, least, most)
+    return (
+        None
+        if is_auto(value)
+        else check_integer(f"{name}, unless 'auto',", value, minimum, maximum)
+    )
 
 
 def check_gap(cv_gap: Any, n_rows: int) -> int | None:
@@ -50,16 +54,16 @@ def check_resamples(n_resamples: Any) -> int:
     return check_integer("n_resamples", n_resamples, 1, _MOST_RESAMPLES)
 
 
-def check_lags(name: str, lags: Data, length: int, least: int = 1) -> Indices:
+def check_lags(name: str, lags: Data, length: int, minimum: int = 1) -> Indices:
     """The lags in increasing order."""
     is_count = not np.iterable(lags)
     array = np.asarray(lags)
     is_valid = array.dtype.kind in "iu" and array.ndim <= 1 and array.size > 0
     is_valid = is_valid and len(np.unique(array)) == array.size
-    if not is_valid or array.min() < (1 if is_count else least):
+    if not is_valid or array.min() < (1 if is_count else minimum):
         raise ValueError(
             f"{name} must be a positive integer, or a list of distinct integers of at "
-            f"least {least}; got {lags!r}."
+            f"least {minimum}; got {lags!r}."
         )
     if array.max() >= length:
         raise ValueError(

@@ -70,11 +70,11 @@ class _Grid:
         )
         return fit.values.T
 
-    def choose(self, means: Floats, within: Floats, is_first: bool) -> None:
+    def choose(self, means: Floats, cell_squares: Floats, is_first: bool) -> None:
         """By leave-one-out error; ``within`` is each node's sum of squares about its mean."""
         y = self.residuals(means)
         shrinkages = SHRINKAGES
-        squares = within + self.counts * y**2
+        squares = cell_squares + self.counts * y**2
         trials: dict[float, tuple[float, int, Floats]] = {}
 
         def score(level: Any) -> float:
@@ -85,11 +85,11 @@ class _Grid:
                 )
                 curves = fit.coefficients[:, 0, 0]
                 hats = np.minimum(fit.leverage, 0.99)
-                losses = (within + self.counts * (y - curves) ** 2) / (1 - hats) ** 2
+                losses = (cell_squares + self.counts * (y - curves) ** 2) / (1 - hats) ** 2
                 totals = np.sum(losses * (1 + SURCHARGE * hats), axis=1)
                 best = int(np.argmin(totals))
                 if not best:  # as on the rows, the faintest shrinkage must prove itself
-                    noise = within + self.counts * (y - curves[0]) ** 2
+                    noise = cell_squares + self.counts * (y - curves[0]) ** 2
                     error = 2 * np.sqrt((curves[0] - curves[1]) ** 2 @ noise)
                     best = int(totals[1] - totals[0] < CLEAR * error)
                 trials[level] = totals[best], best, curves[best]

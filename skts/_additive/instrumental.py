@@ -28,7 +28,7 @@ def instruments(X: Floats, bandwidth: Floats, kernel: Kernel, weights: Floats | 
         return Smoother(rows, bandwidth[is_kept], kernel, weights=weights).mass(rows)
 
     joint = density(np.ones(n_columns, bool))
-    return np.array([density(~own) / joint for own in np.eye(n_columns, dtype=bool)])
+    return np.array([density(~is_column) / joint for is_column in np.eye(n_columns, dtype=bool)])
 
 
 def pilot_surface(sample: Sample, link: Link, bandwidth: Floats) -> Floats:

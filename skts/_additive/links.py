@@ -44,8 +44,8 @@ class Link:
         if not isinstance(power, Real) or not np.isfinite(power):
             raise ValueError(f"link_power must be a finite number; got {power!r}.")
         power = 0.0 if link == "log" else float(power)
-        least = average * (_BOX_COX_FLOOR if power > 0 else 1 / _WIDEST_RATIO)
-        limits = special.boxcox([least, average * (_WIDEST_RATIO if power >= 0 else 1e3)], power)
+        floor = average * (_BOX_COX_FLOOR if power > 0 else 1 / _WIDEST_RATIO)
+        limits = special.boxcox([floor, average * (_WIDEST_RATIO if power >= 0 else 1e3)], power)
         return cls(
             f"link={link!r}",
             lambda mean: special.boxcox(mean, power),
@@ -99,8 +99,8 @@ class Link:
             return self.mean(predictor) ** (1 - self.power)
         step = 1e-6 * (np.abs(predictor) + (np.abs(predictor).mean() or 1.0))
         slope = (self.mean(predictor + step) - self.mean(predictor - step)) / (2 * step)
-        least = 1e-4 * np.abs(slope).max() + 1e-300
-        return np.copysign(np.maximum(np.abs(slope), least), slope.sum())
+        floor = 1e-4 * np.abs(slope).max() + 1e-300
+        return np.copysign(np.maximum(np.abs(slope), floor), slope.sum())
 
     def residuals(self, y: Floats, predictor: Floats) -> Floats:
         """Residuals on the link's scale, to first order."""

@@ -27,11 +27,11 @@ def term_lines(model: Model, sample: Sample, bandwidth: Floats, names: list[str]
 def error_lines(model: Model, sample: Sample) -> list[str]:
     freedom = 1 + sum(smooth.degrees_of_freedom() - 1 for smooth in _smooths(model).values())
     freedom += sum(len(effects) - 2 for effects in model.components.effects.values())
-    own, linear = (
+    rmse, linear = (
         float(np.average(errors**2, weights=sample.weights)) ** 0.5
         for errors in (model.errors(sample), sample.line_errors()[0])
     )
-    lines = fit_lines(freedom, own, linear, sample.gap)
+    lines = fit_lines(freedom, rmse, linear, sample.gap)
     if model.surfaces:
         lines[0] += ", without the interactions"
     return lines

@@ -96,20 +96,20 @@ def is_overruled(
     sample, choice = searched
     is_drifting = is_drifting or drift(sample) > 0
     least_gap = min(len(sample.X) // 20, _LONGEST_GAP) if is_drifting else 0
-    own, weights = held_out_losses(searched, loss, least_gap)
+    searched_losses, weights = held_out_losses(searched, loss, least_gap)
     safe = held_out_losses(cautious, loss, least_gap)[0]
     is_all_but_line = (sample.line.active_scale(choice.bandwidth / widest(sample)) > 0.1).all()
     if _is_short_series(sample) and not is_all_but_line:
-        return is_clear_gain(_DECISIVE * safe - own, weights, _WEAK)
+        return is_clear_gain(_DECISIVE * safe - searched_losses, weights, _WEAK)
     # A line cannot follow a passing pattern, so its gains count row by row.
-    gap = 0 if is_all_but_line else sample.gap * len(own) // len(sample.X)
-    if is_clear_gain(safe - own, weights, _STRONG, gap):
+    gap = 0 if is_all_but_line else sample.gap * len(searched_losses) // len(sample.X)
+    if is_clear_gain(safe - searched_losses, weights, _STRONG, gap):
         return True
-    if is_drifting or not is_clear_gain(safe - own, weights, 0.0):
+    if is_drifting or not is_clear_gain(safe - searched_losses, weights, 0.0):
         return False
     if is_all_but_line:
         return True
-    return is_clear_gain(line_losses(sample, loss) - own, weights, _WEAK, gap)
+    return is_clear_gain(line_losses(sample, loss) - searched_losses, weights, _WEAK, gap)
 
 
 def _is_short_series(sample: Sample) -> bool:

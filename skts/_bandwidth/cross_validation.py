@@ -160,17 +160,17 @@ class _Search:
         for round_ in range(_ROUNDS if self.caution else 3 * _ROUNDS):
             start = best
             for j in columns:
-                own = np.arange(len(floor)) == j
+                is_column = np.arange(len(floor)) == j
                 is_local = best.levels < TOP
                 # What one column gives up in resolution, the others can afford.
-                others = (is_local & ~own) / (is_local[columns].sum() + 1)
-                moves = [-step * own + step * others]
+                others = (is_local & ~is_column) / (is_local[columns].sum() + 1)
+                moves = [-step * is_column + step * others]
                 if is_local[j]:
-                    moves += [step * own - step * others, 99 * own - others]
+                    moves += [step * is_column - step * others, 99 * is_column - others]
                 else:
-                    moves = [(-0.5 - TOP) * own]
+                    moves = [(-0.5 - TOP) * is_column]
                 if round_ == 0 and step == 1 and (len(columns) > 2 or not is_local.any()):
-                    moves.append(np.where(own, -1.5, TOP) - best.levels)
+                    moves.append(np.where(is_column, -1.5, TOP) - best.levels)
                 new = min((self._moved(best, m, floor) for m in moves), key=lambda t: t.score)
                 if self.beats(new, best, self.caution * CLEAR):
                     best = new

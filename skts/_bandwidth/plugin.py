@@ -38,13 +38,13 @@ def ruppert_sheather_wand(x: Floats, y: Floats, weights: Floats) -> float:
     variance, theta24 = _blocked_quartics(x, y, weights)
     constant = 3 / (8 * _ROOT_PI) if theta24 < 0 else 15 / (16 * _ROOT_PI)
     pilot = (constant * variance * span / max(abs(theta24) * n, 1e-300)) ** (1 / 7)
-    least = max(3 * span / n, 0.5 * np.median(steps[steps > 0]))
+    narrowest = max(3 * span / n, 0.5 * np.median(steps[steps > 0]))
 
     margin = 0.05 * (x[-1] - x[0])
     inner = (x >= x[0] + margin) & (x <= x[-1] - margin)
     inner = inner if inner.mean() > 0.5 else np.ones(n, bool)
     grid, shares = _thinned(x[inner], weights[inner])
-    smoother, means = _pooled(x, y, weights, np.clip(pilot, least, span))
+    smoother, means = _pooled(x, y, weights, np.clip(pilot, narrowest, span))
     fit = smoother.fit(means, grid, 3, shrinkages=_PILOT_SHRINKAGE / 100, derivatives=2)
     theta22 = shares @ (2 * fit.coefficients[0, 2, 0]) ** 2 / n
     if theta22 < 1e-20:
@@ -52,7 +52,7 @@ def ruppert_sheather_wand(x: Floats, y: Floats, weights: Floats) -> float:
 
     constant = 4 * (0.5 + 2 * np.sqrt(2) - 4 * np.sqrt(3) / 3) / np.sqrt(2 * np.pi)
     pilot = (constant * variance**2 * span / (theta22 * n) ** 2) ** (1 / 9)
-    pilot = np.clip(pilot, least, span)
+    pilot = np.clip(pilot, narrowest, span)
     smoother, means = _pooled(x, y, weights, pilot)
     knots = np.unique(np.r_[x[0], smoother.points[0], x[-1]])
     residuals = y - np.interp(x, knots, smoother.predict(means, knots[:, None], 1).values[0])

@@ -86,8 +86,8 @@ def choose_with_levels(
         fits = (Candidate(sample.with_level_weights(trial), option) for option in options)
         return min(float(np.dot(*held_out_losses(fit, loss))) for fit in fits)
 
-    for own in np.eye(len(weights), dtype=bool):
-        weights = min((np.where(own, value, weights) for value in _LEVEL_WEIGHTS), key=score)
+    for is_column in np.eye(len(weights), dtype=bool):
+        weights = min((np.where(is_column, value, weights) for value in _LEVEL_WEIGHTS), key=score)
     sample = sample.with_level_weights(weights)
     return sample, chosen(sample)
 
@@ -109,8 +109,8 @@ def unless_linear(
         return choice
     if drifts:
         safe = wide_choice(sample, shrinkage)
-        own = choice._replace(bandwidth=choice.bandwidth / scale)
-        pair = Candidate(sample, safe), Candidate(sample, own)
+        unscaled = choice._replace(bandwidth=choice.bandwidth / scale)
+        pair = Candidate(sample, safe), Candidate(sample, unscaled)
         if trends or not is_overruled(*pair, is_drifting=True):
             return safe._replace(bandwidth=scale * safe.bandwidth)
     linear = Choice(widest(sample), SHRINKAGES[-1] if shrinkage is None else shrinkage)

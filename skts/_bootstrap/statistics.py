@@ -87,9 +87,9 @@ class Studentised:
         pooled = noise**2 @ sample.trimmed_weights / sample.trimmed_weights.sum()
         unknown = np.sqrt(pooled)[:, None] * local.prior_weight[0, 0]
         error = np.sqrt(np.maximum(local.variance[0], 0.0) + unknown**2)
-        least = 1e-12 * np.abs(self.mean_at_rows).max() + 1e-150
+        floor = 1e-12 * np.abs(self.mean_at_rows).max() + 1e-150
         values = sample.prior(queries) + local.coefficients[0, 0]
-        return values, np.maximum(error, least), unknown
+        return values, np.maximum(error, floor), unknown
 
     def __call__(self, y: Floats, rng: np.random.Generator) -> Floats:
         noise: Floats = y - self.mean_at_rows

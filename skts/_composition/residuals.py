@@ -118,10 +118,10 @@ def out_of_fold(fitted: Any, X: Table, y: Floats, places: Indices | None, gap: i
     return predictions
 
 
-def is_off_centre(errors: Floats, least: float = 0.0) -> bool:
+def is_off_centre(errors: Floats, tolerance: float = 0.0) -> bool:
     """Whether errors clearly do not average zero, and by ``least`` standard deviations."""
     spread = errors.std()
-    return bool(abs(errors.mean()) > spread * max(_OFF_CENTRE / len(errors) ** 0.5, least) > 0)
+    return bool(abs(errors.mean()) > spread * max(_OFF_CENTRE / len(errors) ** 0.5, tolerance) > 0)
 
 
 def _in_units_of(y: Floats, errors: Floats, model: Wrapped) -> Floats:

@@ -150,8 +150,8 @@ class Wrapped:
 
     def gap(self, X: Floats, y: Floats) -> int:
         """The inner estimator's own gap in time, or else the one that these rows need."""
-        own = getattr(self.inner, "cv_gap_", None) if self.is_native else None
-        return gap_of(X, y) if own is None else int(own)
+        fitted_gap = getattr(self.inner, "cv_gap_", None) if self.is_native else None
+        return gap_of(X, y) if fitted_gap is None else int(fitted_gap)
 
     def with_intervals(self) -> "Wrapped | None":
         """The layers down to the outermost estimator that has confidence intervals, if one has."""

@@ -90,10 +90,10 @@ def fit_noise(
     kept = np.delete(distinct, outlying_rows(residuals.X.values[residuals.distinct].T))
     is_kept = np.isin(residuals.places, kept)
     errors = residuals.errors[is_kept]
-    least = (1e-12 * (np.abs(residuals.y[residuals.distinct]).max() or 1.0)) ** 2
-    variance = max(float(np.mean(errors**2)), float(least))
+    variance_floor = (1e-12 * (np.abs(residuals.y[residuals.distinct]).max() or 1.0)) ** 2
+    variance = max(float(np.mean(errors**2)), float(variance_floor))
     best = Noise(Constant(variance), errors / variance**0.5)
-    is_exact = variance <= 1e4 * least
+    is_exact = variance <= 1e4 * variance_floor
     if kind == "constant" or is_exact or (kind == "auto" and len(errors) < _FEWEST_ROWS):
         return best
 

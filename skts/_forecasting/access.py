@@ -78,7 +78,7 @@ def own_and_ranked_paths(
     """
     span = forecaster._ahead(len(keys), exog)
     n_paths = len(lasting)
-    own = forecaster._paths(span, n_paths)
+    usual_paths = forecaster._paths(span, n_paths)
     # Only the order of these paths counts, and bounds would make ties.
     model = replace(forecaster._model, bounds=Bounds())
     options = forecaster._seed, forecaster.strategy
@@ -87,7 +87,7 @@ def own_and_ranked_paths(
     places = without_shocks[:, -1].argsort(kind="stable")[_ranks(lasting)]
     ranks = np.empty(keys.shape, np.intp)
     ranks[:, places] = _ranks(keys)
-    return own, model.paths(span, ranks, *options)[places]
+    return usual_paths, model.paths(span, ranks, *options)[places]
 
 
 def _ranks(keys: Floats) -> Indices:

@@ -36,26 +36,30 @@ def weigh_members(
     """Each forecast's weight and its errors; the kernel member's come last, if it is needed."""
     horizon = int(np.clip(max(periods[:1], default=0), _HORIZON, 4 * _HORIZON))
     horizon = max(min(horizon, int(np.sum(~np.isnan(span.values))) // 5), 1)
-    least = least_variance(span.values)
+    variance_floor = least_variance(span.values)
     errors = linear.errors
     responses = linear.filters.responses(horizon)
     families = linear.filters.families
-    weights = family_weights(errors, responses, families, linear.weights, least)
+    weights = family_weights(errors, responses, families, linear.weights, variance_floor)
     kernel = fit_kernel(span, linear, weights, periods, settings)
     if kernel is not None:
         errors = np.vstack([errors, np.where(np.isnan(errors[0]), np.nan, kernel[1].errors)])
         responses = np.vstack([responses, kernel[0].responses(horizon)])
-        within = np.append(linear.weights, 1.0)
-        weights = family_weights(errors, responses, np.append(families, KERNEL), within, least)
+        family_shares = np.append(linear.weights, 1.0)
+        weights = family_weights(
+            errors, responses, np.append(families, KERNEL), family_shares, variance_floor
+        )
         if np.isnan(weights).any() or (not settings.trend and not is_auto(settings.lags)):
             weights = np.append(0 * linear.weights, 1.0)
         weights[-1] += 1e-300  # the noise follows it, so it stays
 
-    losses = np.mean(_scored(errors) ** 2, axis=1) + least
-    own = slice(len(families))
+    losses = np.mean(_scored(errors) ** 2, axis=1) + variance_floor
+    linear_places = slice(len(families))
     # A faint weight keeps one linear member, which fills in missing values.
-    weights[np.argmin(losses[own])] += 1e-12
-    weights[own] += linear.is_reserve * (_RESERVE * (losses.min() / losses[own]) ** 6 + 1e-100)
+    weights[np.argmin(losses[linear_places])] += 1e-12
+    weights[linear_places] += linear.is_reserve * (
+        _RESERVE * (losses.min() / losses[linear_places]) ** 6 + 1e-100
+    )
     return weights / weights.sum(), errors, kernel
 
 
@@ -75,17 +79,17 @@ def fit_noise(
     settings: Settings,
 ) -> tuple[list[Noise], float]:
     """The noise before the first value and after the last; and the average's squared error."""
-    least = least_variance(span.values)
+    variance_floor = least_variance(span.values)
     errors = _scored(errors)
     count = errors.shape[1]
-    sizes = np.sqrt(np.mean(errors**2, axis=1) + least)
+    sizes = np.sqrt(np.mean(errors**2, axis=1) + variance_floor)
     average = weights @ errors
-    loss = float(np.mean(average**2)) + least
+    loss = float(np.mean(average**2)) + variance_floor
     freedom = max(count - float(np.average(linear.n_parameters, weights=linear.weights)), 4.0)
     inflation = np.sqrt((1 + min(jumps / sizes.min() ** 2, 1.0)) * freedom / (freedom - 2))
     inflation *= 1 + _SELECTION / count**0.5
     if kernel is None:
-        volatility, standardised = fit_volatility(average, settings.volatility, least)
+        volatility, standardised = fit_volatility(average, settings.volatility, variance_floor)
         volatilities = volatility, volatility.after(average)
         scales = inflation * sizes / np.sqrt(loss)
     else:

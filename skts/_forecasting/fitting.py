@@ -204,7 +204,7 @@ def _with_direct(fit: Fit, span: Span, periods: list[int], errors: Floats) -> Fi
     direct = replace(direct, moments=direct.moments * [1, factors["dates"]], usual=usual)
     at_start = replace(direct, past=direct.past[:, :0])
     start, end = (
-        replace(model, revisions=[own], noise=replace(model.noise, shocks=direct.shocks[0]))
-        for model, own in [(fit.start, at_start), (fit.end, direct)]
+        replace(model, revisions=[revision], noise=replace(model.noise, shocks=direct.shocks[0]))
+        for model, revision in [(fit.start, at_start), (fit.end, direct)]
     )
     return fit._replace(start=start, end=end)

@@ -56,8 +56,10 @@ def bias_and_variance(responder: Responder, X: Floats, shocks: Floats) -> tuple[
     everything = np.arange(len(rows))
     density_bandwidth = np.minimum(h, 0.5 * scale / kernel.std)
     smoother = Sample.build(rows, y[None], None, kernel).smoother(density_bandwidth)
-    least = 0.5 / len(rows) / np.prod(smoother.bandwidth * kernel.integral())
-    density, shocked_density = (np.maximum(smoother.density(at), least) for at in (before, after))
+    density_floor = 0.5 / len(rows) / np.prod(smoother.bandwidth * kernel.integral())
+    density, shocked_density = (
+        np.maximum(smoother.density(at), density_floor) for at in (before, after)
+    )
 
     errors = y - model.predict_mean(rows)
     stds = model.predict_std(rows)
@@ -70,9 +72,9 @@ def bias_and_variance(responder: Responder, X: Floats, shocks: Floats) -> tuple[
     stages = replace(responder, method="direct").stages()
     reached = later_rows(successors(rows, y), len(stages))
     for stage, (starts, ends) in zip(stages, reached, strict=True):
-        own = y[ends] - stage.predict(rows[starts])
+        stage_errors = y[ends] - stage.predict(rows[starts])
         # The error at x is a combination of three noises; (12) expands its variance.
-        noises = np.stack([errors[starts], std_errors[starts], own])
+        noises = np.stack([errors[starts], std_errors[starts], stage_errors])
         loads = np.stack([slope, slope * u, -np.ones(len(u))])
         products = local_mean(starts, (noises[:, None] * noises).reshape(9, -1), before)
         at_x = np.einsum("aq,abq,bq->q", loads, products.reshape(3, 3, -1), loads)
@@ -80,7 +82,7 @@ def bias_and_variance(responder: Responder, X: Floats, shocks: Floats) -> tuple[
         biases.append(shocked_bias - bias(starts, y[ends], before) + slope * first_bias)
         slope = stage.predict_gradient(after)[:, 0]
         shocked_bias = bias(starts, y[ends], after)
-        shocked_variance = local_mean(starts, own[None] ** 2, after)[0]
+        shocked_variance = local_mean(starts, stage_errors[None] ** 2, after)[0]
     shape = *shocks.shape, -1
     variance = kernel.roughness**m * np.transpose(variances)
     return np.transpose(biases).reshape(shape), variance.reshape(shape)

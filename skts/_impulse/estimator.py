@@ -503,13 +503,13 @@ class GIREstimator(RegressorMixin, Estimator):
         path = arguments.check_exog(
             exog, [names[j] for j in layout.exogenous], self.horizon, self.method
         )
-        common = self.method, self.horizon, self.n_paths, self._seed, self.shock_units == "values"
+        settings = self.method, self.horizon, self.n_paths, self._seed, self.shock_units == "values"
         if not is_system:
-            return Responder(self.estimator_, X, self._y, *common)
+            return Responder(self.estimator_, X, self._y, *settings)
         system = system or system_around(self.estimator_, X, Y)
         is_ordered = self.identification == "cholesky"
         return SystemResponder(
-            system, X, Y, layout, self.kernel, *common, position, is_ordered, path
+            system, X, Y, layout, self.kernel, *settings, position, is_ordered, path
         )
 
     def _responses(self, responder: Any, X: Floats, shocks: Floats) -> tuple[Floats, Any]:

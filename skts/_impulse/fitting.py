@@ -65,8 +65,8 @@ def _for_simulation(searched: Candidate) -> dict[str, Any]:
     sample = searched.sample
     safe, matrix, _ = cautious(searched.sample)
     if not is_overruled(Candidate(safe.sample, Choice(safe.bandwidth, safe.shrinkage)), searched):
-        own, weights = caution.held_out_losses(searched)
-        gains = caution.line_losses(sample) - own
+        searched_losses, weights = caution.held_out_losses(searched)
+        gains = caution.line_losses(sample) - searched_losses
         if caution.drift(sample) <= caution.TREND and is_clear_gain(gains, weights, _FAINT):
             bandwidth = caution.cautious_choice(sample, None).bandwidth
             return {"bandwidth": bandwidth, "shrinkage": 10 * SHRINKAGE}

@@ -93,8 +93,8 @@ class System:
         errors = Y - mean(X.T).T
         used = mean.line.columns
         errors -= errors.mean(axis=0)
-        least = 1e-12 * np.where(Y.any(axis=0), np.abs(Y).max(axis=0), 1.0)
-        sizes = np.maximum(errors.std(axis=0), least)
+        size_floor = 1e-12 * np.where(Y.any(axis=0), np.abs(Y).max(axis=0), 1.0)
+        sizes = np.maximum(errors.std(axis=0), size_floor)
         correlation = (errors / sizes).T @ (errors / sizes) / len(X)
         shocks = errors / sizes @ matrix_power(correlation, -0.5)
         factors: list[Varying] = []

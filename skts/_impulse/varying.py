@@ -165,11 +165,11 @@ def search_covariance(
         for width, prior in product(_COVARIANCE_WIDTHS, _COVARIANCE_PRIORS):
             state = State(column, width * rate, np.array([prior]))
             sums, counts = _covariance_sums(bins, shocks, state, kernel)
-            own = np.einsum("ni,nij,nj->n", shocks, np.linalg.inv(sums)[bins.nodes], shocks)
-            rest = np.maximum(1 - own, 1e-12)
+            leverage = np.einsum("ni,nij,nj->n", shocks, np.linalg.inv(sums)[bins.nodes], shocks)
+            rest = np.maximum(1 - leverage, 1e-12)
             others = counts[bins.nodes] - 1
             sizes = np.linalg.slogdet(sums)[1][bins.nodes] + np.log(rest / others**n_series)
-            gain = np.sum(squares - sizes - others * own / rest) / dispersion
+            gain = np.sum(squares - sizes - others * leverage / rest) / dispersion
             best = max(best, (gain, state), key=lambda trial: trial[0])
     return best[1], bool(best[0] > _COVARIANCE_EVIDENCE + 2 * np.log(len(columns)))
 

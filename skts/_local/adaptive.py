@@ -45,11 +45,11 @@ class Adaptive(Smooth):
         (j,) = sample.line.columns
         x = sample.line.active(sample.X)
         unit = sample.line.spread / sample.kernel.std
-        least = np.maximum(
+        floor = np.maximum(
             _NARROWEST * np.minimum(pilot.bandwidth, unit), unit * 2 ** lowest_levels(sample)
         )
         ladder = (
-            unit * _STEP ** -np.arange(np.log(unit[j] / least[j]) // np.log(_STEP) + 1)[:, None]
+            unit * _STEP ** -np.arange(np.log(unit[j] / floor[j]) // np.log(_STEP) + 1)[:, None]
         )
         settings = [(1, widest(sample), 10.0), *((1, h, pilot.shrinkage) for h in ladder)]
         settings += [(2, _STEP * h, 0.003) for h in ladder]

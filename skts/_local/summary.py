@@ -52,14 +52,14 @@ def held_out_rmse(smooth: Smooth) -> tuple[float, float]:
     sample = smooth.sample
     weights = sample.trimmed_weights / sample.trimmed_weights.sum()
     errors = smooth.errors().held_out, sample.line_errors()
-    own, linear = (np.mean(values**2 @ weights) ** 0.5 for values in errors)
-    return float(own), float(linear)
+    rmse, linear = (np.mean(values**2 @ weights) ** 0.5 for values in errors)
+    return float(rmse), float(linear)
 
 
-def fit_lines(freedom: float, own: float, linear: float, gap: int) -> list[str]:
+def fit_lines(freedom: float, rmse: float, linear: float, gap: int) -> list[str]:
     lines = [
         f"Effective degrees of freedom: {freedom:.1f}",
-        f"Held-out RMSE: {own:.4g}, against {linear:.4g} for the linear fit",
+        f"Held-out RMSE: {rmse:.4g}, against {linear:.4g} for the linear fit",
     ]
     if gap:
         lines.append(f"Errors are correlated in time: {gap} rows on either side are held out too.")

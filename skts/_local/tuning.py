@@ -91,9 +91,9 @@ def _do_neighbors_win(sample: Sample, rival: Smooth, settings: Settings) -> bool
     earlier, later = np.split(np.arange(n_rows), [int(_SHARE_TO_LEARN * n_rows)])
     part = sample.subset(earlier).with_responses(sample.y[:, earlier])
     fit = _with_neighbors(part, settings._replace(scale=1.0), unreported).smooth
-    own = sample.y[:, later] - fit.predict(sample.X[later])
+    neighbor_errors = sample.y[:, later] - fit.predict(sample.X[later])
     theirs = replace(rival, bandwidth=rival.bandwidth / settings.scale).errors().held_out[:, later]
-    gains = 1 / np.maximum(sample.residuals.var(axis=1), 1e-300) @ (theirs**2 - own**2)
+    gains = 1 / np.maximum(sample.residuals.var(axis=1), 1e-300) @ (theirs**2 - neighbor_errors**2)
     return is_clear_gain(gains, sample.trimmed_weights[later], _CLEAR, sample.gap)
 
 

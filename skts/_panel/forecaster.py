@@ -263,8 +263,8 @@ class PanelForecaster(Estimator):
         remedy = "Use forecast_total, which keeps only the sums; or lower steps or n_paths."
         check.check_size(float(np.prod(shape, dtype=float)), "These paths", remedy)
         paths = np.full(shape, np.nan)
-        for key, own in self._joint_paths(steps, exog, list(places))[1]:
-            paths[:, :, places[key]] = own
+        for key, series_paths in self._joint_paths(steps, exog, list(places))[1]:
+            paths[:, :, places[key]] = series_paths
         return paths
 
     def predict(self, new: Data) -> Data:
@@ -371,7 +371,7 @@ class PanelForecaster(Estimator):
         self, method: str, steps: int, args: Any, options: Any, exog: Data, names: list[Any]
     ) -> Data:
         check_is_fitted(self)
-        items = {key: (self.forecasters_[key], own) for key, own in self._exog(exog).items()}
+        items = {key: (self.forecasters_[key], future) for key, future in self._exog(exog).items()}
         is_dated = any(calendar_of(fit).knows_dates for fit in self.forecasters_.values())
         task = partial(_ahead, method, steps, args, options, is_dated)
         found = self._each("forecast").run(task, items)
@@ -405,13 +405,13 @@ def prepared(
     template._check_parameters()
     names = {}
     for name in ("time", "target"):
-        own = getattr(panel, name)
+        outer = getattr(panel, name)
         inner = getattr(template, name)
-        if None not in (own, inner) and own != inner:
+        if None not in (outer, inner) and outer != inner:
             raise ValueError(
-                f"{name}={own!r} conflicts with the forecaster's, {inner!r}. Give one."
+                f"{name}={outer!r} conflicts with the forecaster's, {inner!r}. Give one."
             )
-        names[name] = inner if own is None else own
+        names[name] = inner if outer is None else outer
     layout, parts = read_panel(table, panel.group, names["time"], names["target"])
     template.set_params(target=None if names["target"] is None else layout.target)
     return template, layout, parts

@@ -83,9 +83,11 @@ def joint_paths(shared: Shared, seed: int, item: tuple[Forecaster, Scores, Indic
     rng = np.random.default_rng([seed, 5, forecaster._stream])
     keys = means[dates] + stds[dates] * rng.standard_normal(dates.shape)
     lasting = keys[-_MEAN_RUN:].sum(axis=0)
-    own, template = own_and_ranked_paths(forecaster, keys[:-_MEAN_RUN], lasting, exog)
+    usual_paths, template = own_and_ranked_paths(forecaster, keys[:-_MEAN_RUN], lasting, exog)
     ordered = np.empty((is_open.sum(), len(paths)))
-    np.put_along_axis(ordered, template.T[n_behind:].argsort(), np.sort(own.T[n_behind:]), axis=1)
+    np.put_along_axis(
+        ordered, template.T[n_behind:].argsort(), np.sort(usual_paths.T[n_behind:]), axis=1
+    )
     paths[:, is_open] = ordered.T
     return paths
 

@@ -197,10 +197,10 @@ def _size(values: Floats) -> float:
 def _fit_donors(histories: list[History], lengths: list[Any], power: float) -> list[_Donor]:
     donors = []
     for history in histories:
-        own = [length for length in lengths if history.has_two_cycles(length)]
-        if own[:1] != lengths[:1] or history.n_values < 2 * FEWEST_VALUES:
+        donor_lengths = [length for length in lengths if history.has_two_cycles(length)]
+        if donor_lengths[:1] != lengths[:1] or history.n_values < 2 * FEWEST_VALUES:
             continue
-        cycle = steps_in(own[-1], history.calendar, history.steps) if own else 1
+        cycle = steps_in(donor_lengths[-1], history.calendar, history.steps) if donor_lengths else 1
         values, calendar, steps, _ = history.take(
             slice(-max(_MOST_CYCLES * cycle, _MOST_VALUES), None)
         )
@@ -209,7 +209,7 @@ def _fit_donors(histories: list[History], lengths: list[Any], power: float) -> l
         if not size or (power != 1 and lowest < 0) or (power <= 0 and lowest == 0):
             continue
         relative = Scale(power).forward(values / size)
-        seasons = fit_seasons(relative, calendar, steps, own, are_given=True)
+        seasons = fit_seasons(relative, calendar, steps, donor_lengths, are_given=True)
         left = relative - sum(season.at(calendar, steps) for season in seasons)
         errors = _level_errors(left[~np.isnan(left)][-1000:])
         rate = int(np.argmin(np.abs(errors).sum(axis=1)))

@@ -61,9 +61,11 @@ def _by_position(
             "cannot be lined up. Resample them to one frequency."
         )
     behind = {key: n_trailing.get(key, 0) for key in calendars}
-    least = min(behind.values())
-    count = max(int(c.last.ticks[0]) + 1 + behind[key] - least for key, c in calendars.items())
-    rows = {key: lag - least + np.arange(steps) for key, lag in behind.items()}
+    fewest_behind = min(behind.values())
+    count = max(
+        int(c.last.ticks[0]) + 1 + behind[key] - fewest_behind for key, c in calendars.items()
+    )
+    rows = {key: lag - fewest_behind + np.arange(steps) for key, lag in behind.items()}
     return Timeline(numbered(count + np.arange(steps)), rows)
 
 

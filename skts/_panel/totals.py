@@ -62,13 +62,13 @@ def group_labels(
             )
     groups = {}
     for key in keys:
-        own = dict(zip(layout.groups, key if len(layout.groups) > 1 else [key], strict=False))
-        own |= labels.get(key, {})
-        if unknown := [name for name in by if own.get(name, "") == ""]:
+        by_column = dict(zip(layout.groups, key if len(layout.groups) > 1 else [key], strict=False))
+        by_column |= labels.get(key, {})
+        if unknown := [name for name in by if by_column.get(name, "") == ""]:
             raise ValueError(
                 f"Series {key!r} has no {unknown[0]!r}. Fill in that column, and fit again."
             )
-        groups[key] = tuple(own[name] for name in by)
+        groups[key] = tuple(by_column[name] for name in by)
     return dict(sorted(groups.items(), key=lambda item: [(isinstance(x, str), x) for x in item[1]]))
 
 
@@ -78,7 +78,7 @@ def totals(
     """For each group, the mean and the bounds of its sum: (steps, 3)."""
     found = {}
     for group, members in groupby(paths, key=lambda item: groups[item[0]]):
-        total: Any = sum(own for _, own in members)
+        total: Any = sum(series_paths for _, series_paths in members)
         found[group] = np.column_stack([total.mean(axis=0), np.quantile(total, tails, axis=0).T])
     return found
 

@@ -98,10 +98,10 @@ class CovarianceSmoother:
             mass = np.full((n_queries, 1, 1), n_rows)
             total = n_rows * pooled
         if queries is None:
-            own = self.weights[:, None, None]
-            mass = np.maximum(mass - own, 0)
-            total = total - own * products
-            share = mass * own / np.maximum(n_rows - own, 1e-12)
+            row_weights = self.weights[:, None, None]
+            mass = np.maximum(mass - row_weights, 0)
+            total = total - row_weights * products
+            share = mass * row_weights / np.maximum(n_rows - row_weights, 1e-12)
             total = total + (not strict) * share * (products - pooled)
         return (total + _SHRINKAGE * pooled) / (mass + _SHRINKAGE) + JITTER * np.eye(len(pooled))
 
@@ -152,16 +152,20 @@ class CovarianceSmoother:
     ) -> dict[str, Any]:
         """A window for each variance, and one for their joint correction."""
         residuals, n_series = self._distinct(residuals), residuals.shape[1]
-        own = [_NO_WINDOW] * n_series
+        windows = [_NO_WINDOW] * n_series
         if method == "two_stage":
-            own = [self.choose(residuals[:, [i]], columns, 1, bandwidth) for i in range(n_series)]
+            windows = [
+                self.choose(residuals[:, [i]], columns, 1, bandwidth) for i in range(n_series)
+            ]
         if bandwidth is not None:
-            return {"own": own, "joint": (columns, bandwidth[columns])}
-        standardised = residuals / self._stds(residuals, own, None)
-        return {"own": own, "joint": self.choose(standardised, columns, _MOST_COLUMNS, None)}
+            return {"own": windows, "joint": (columns, bandwidth[columns])}
+        standardised = residuals / self._stds(residuals, windows, None)
+        return {"own": windows, "joint": self.choose(standardised, columns, _MOST_COLUMNS, None)}
 
-    def _stds(self, residuals: Floats, own: list[Window], queries: Floats | None) -> Floats:
-        variances = [self.average(outer(residuals[:, [i]]), w, queries) for i, w in enumerate(own)]
+    def _stds(self, residuals: Floats, windows: list[Window], queries: Floats | None) -> Floats:
+        variances = [
+            self.average(outer(residuals[:, [i]]), w, queries) for i, w in enumerate(windows)
+        ]
         return np.sqrt(np.hstack(variances)[..., 0])
 
     def estimate(self, residuals: Floats, plan: dict[str, Any], queries: Floats | None) -> Floats:
@@ -176,13 +180,13 @@ class CovarianceSmoother:
         stds = at_rows if queries is None else self._stds(residuals, plan["own"], queries)
         return outer(stds) * self.average(outer(residuals / at_rows), plan["joint"], queries)
 
-    def _elementwise(self, residuals: Floats, own: list[Window], queries: Floats) -> Floats:
+    def _elementwise(self, residuals: Floats, windows: list[Window], queries: Floats) -> Floats:
         """The paper's (5) and (6), then repaired: they are seldom positive definite."""
         n_series = residuals.shape[1]
         pooled = self._pooled(outer(residuals))
         raw = np.empty((len(queries), n_series, n_series))
         for i, j in combinations_with_replacement(range(n_series), 2):
-            parts = [own[i]] if i == j else [own[i], own[j]]
+            parts = [windows[i]] if i == j else [windows[i], windows[j]]
             window = np.concatenate([w[0] for w in parts]), np.concatenate([w[1] for w in parts])
             products = residuals[:, i] * residuals[:, j]
             mass, total = self._sums(products[:, None, None], window, queries)
@@ -192,6 +196,6 @@ class CovarianceSmoother:
         correlations = np.clip(raw / outer(stds), -_LARGEST_CORRELATION, _LARGEST_CORRELATION)
         correlations[:, range(n_series), range(n_series)] = 1.0
         # Three series or more can still be indefinite: move towards no correlation.
-        least = np.linalg.eigvalsh(correlations)[:, :1, None]
-        share = _LARGEST_CORRELATION / np.maximum(1 - least, _LARGEST_CORRELATION)
+        lowest_eigenvalue = np.linalg.eigvalsh(correlations)[:, :1, None]
+        share = _LARGEST_CORRELATION / np.maximum(1 - lowest_eigenvalue, _LARGEST_CORRELATION)
         return outer(stds) * (share * correlations + (1 - share) * np.eye(n_series))

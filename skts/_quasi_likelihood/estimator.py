@@ -198,13 +198,13 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         params = mean.solve(y, identity, params)
         residuals = y - mean(params)
         self._least_squares = estimates(mean, params, residuals, identity, "HC3")
-        least = 1e-12 * np.where(y.any(axis=0), np.abs(y).max(axis=0), 1.0)
-        is_exact = bool((np.sqrt(np.mean(residuals**2, axis=0)) <= 100 * least).all())
+        scale_floor = 1e-12 * np.where(y.any(axis=0), np.abs(y).max(axis=0), 1.0)
+        is_exact = bool((np.sqrt(np.mean(residuals**2, axis=0)) <= 100 * scale_floor).all())
         # With a parameter for every value, an exact fit says nothing about the noise.
         is_saturated = is_exact and len(params) >= y.size
         if is_saturated:
             residuals = y - y.mean(axis=0)
-        self._scale = np.maximum(np.sqrt(np.mean(residuals**2, axis=0)), least)
+        self._scale = np.maximum(np.sqrt(np.mean(residuals**2, axis=0)), scale_floor)
 
         covariance_of = self._fit_covariance(sample, residuals / self._scale, is_exact)
         if is_exact:
@@ -292,8 +292,8 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
                 rule = formula(spread, len(sample.X), 1, sample.kernel)
             bandwidth = scale * rule
             equations = self._equations(sample, self._labels, default="own")
-            own = [np.flatnonzero(used | ~used.any()) for used in equations]
-            return {"own": [(used, bandwidth[used]) for used in own]}, bandwidth
+            columns_by_series = [np.flatnonzero(used | ~used.any()) for used in equations]
+            return {"own": [(used, bandwidth[used]) for used in columns_by_series]}, bandwidth
         bandwidth = choose(sample, rule, 0.0, scale=scale).bandwidth
         return self._smoother().plan(residuals, columns, method, bandwidth), bandwidth
 

@@ -92,19 +92,23 @@ class UserMean:
             values = self._call("jacobian", self.derivative, params, shape)
             return self._finite("jacobian", values, params)
         size = np.abs(self(params)).max()
-        return np.dstack([self._slope(params, own, size) for own in np.eye(len(params))])
+        return np.dstack(
+            [self._slope(params, direction, size) for direction in np.eye(len(params))]
+        )
 
-    def _slope(self, params: Floats, own: Floats, size: float) -> Floats:
+    def _slope(self, params: Floats, direction: Floats, size: float) -> Floats:
         """A central difference, with a step that moves the mean a little, whatever the units."""
-        step = first = 6e-6 * max(abs(float(params @ own)), 1e-3)
+        step = first = 6e-6 * max(abs(float(params @ direction)), 1e-3)
         for _ in range(_MOST_RESCALINGS if size else 0):
             with np.errstate(all="ignore"):
-                change = self.unchecked(params + step * own) - self.unchecked(params - step * own)
+                change = self.unchecked(params + step * direction) - self.unchecked(
+                    params - step * direction
+                )
             share = np.abs(change).max() / size
             if 1e-9 < share < 1e-3:
                 return change / (2 * step)
             step *= 1e3 if share <= 1e-9 else 1e-2
-        return (self(params + first * own) - self(params - first * own)) / (2 * first)
+        return (self(params + first * direction) - self(params - first * direction)) / (2 * first)
 
     def solve(self, y: Floats, whitener: Floats, start: Floats) -> Floats:
         def design(params: Floats) -> Floats:

@@ -222,8 +222,10 @@ class Calendar:
             missing = grid.n_missing(grid.slots(times.keys if grid.in_utc else times.local))
         elif self.outage is not None:
             steps = np.diff(times.keys)
-            least, usual = self.outage
-            missing = np.where(steps > least, np.minimum(steps / usual, _LONGEST_OUTAGE), 0)
+            shortest_outage, usual = self.outage
+            missing = np.where(
+                steps > shortest_outage, np.minimum(steps / usual, _LONGEST_OUTAGE), 0
+            )
         else:
             return np.arange(len(times.keys))
         return np.append(0, np.cumsum(missing.astype(np.intp) + 1))

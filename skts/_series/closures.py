@@ -13,7 +13,7 @@ _WEEKEND = np.arange(7) >= 5
 
 def open_slots(slots: Indices, per_day: int) -> Mask | None:
     """Which slots of a week, from Monday, are open; None if all are."""
-    days, within = np.divmod(slots, per_day)
+    days, slot_of_day = np.divmod(slots, per_day)
     days_seen = days[np.append(True, days[1:] > days[:-1])]
     of_weekday = np.bincount(days_seen % 7, minlength=7)
     span = days[-1] - days[0] + 1
@@ -24,10 +24,10 @@ def open_slots(slots: Indices, per_day: int) -> Mask | None:
         is_closed |= _WEEKEND  # one weekend is evidence enough
 
     # Hours are judged on the days that have values; the first and the last may be partial.
-    seen = np.bincount(days % 7 * per_day + within, minlength=7 * per_day).reshape(7, per_day)
+    seen = np.bincount(days % 7 * per_day + slot_of_day, minlength=7 * per_day).reshape(7, per_day)
     chances = np.repeat(of_weekday[:, None], per_day, axis=1)
-    chances[days[0] % 7, : within[0]] -= 1
-    chances[days[-1] % 7, within[-1] + 1 :] -= 1
+    chances[days[0] % 7, : slot_of_day[0]] -= 1
+    chances[days[-1] % 7, slot_of_day[-1] + 1 :] -= 1
     daily = _are_closed(seen.sum(axis=0), chances.sum(axis=0)) & ~(2 * seen > chances + 1)
     by_weekday = _are_closed(seen * ~daily, chances * ~daily)
     is_open = ~(is_closed[:, None] | daily | by_weekday).ravel()

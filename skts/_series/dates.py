@@ -51,9 +51,9 @@ def _from_numbers(numbers: Any, where: str, order: str | None) -> Times:
     )
     if not unit:
         return numbered(numbers)
-    years, within = np.divmod(numbers, unit)
+    years, part_of_year = np.divmod(numbers, unit)
     if unit == 10_000:
-        days, exists = days_of(years, *np.divmod(within, 100))
+        days, exists = days_of(years, *np.divmod(part_of_year, 100))
         return Times(days * DAY, days * DAY, Form("date")) if exists.all() else numbered(numbers)
     rolls_over = years.min() < years.max()
     if unit == 10 and not (rolls_over or order == "quarter"):
@@ -67,7 +67,7 @@ def _from_numbers(numbers: Any, where: str, order: str | None) -> Times:
         return Times(
             reading.local[places], reading.local[places], Form("date", order=reading.order)
         )
-    if unit == 100 and rolls_over and within.max() <= 54:
+    if unit == 100 and rolls_over and part_of_year.max() <= 54:
         warn(
             f"{where} looks like years and weeks, but not by the ISO calendar, so it is taken as "
             "plain numbers, which will not roll over at a year's end. Convert it to dates."

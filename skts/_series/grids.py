@@ -54,8 +54,8 @@ class Even:
     def n_open_before(self, slots: Indices) -> Indices:
         if self.is_open is None:
             return slots
-        weeks, within = np.divmod(slots, len(self.is_open))
-        return weeks * self.is_open.sum() + (np.cumsum(self.is_open) - self.is_open)[within]
+        weeks, slot_of_week = np.divmod(slots, len(self.is_open))
+        return weeks * self.is_open.sum() + (np.cumsum(self.is_open) - self.is_open)[slot_of_week]
 
     def n_missing(self, slots: Indices) -> Indices:
         """Between each slot and the next."""
@@ -75,8 +75,8 @@ class Even:
         numbers = self.n_open_before(np.array([slot + 1])) + np.arange(count)
         if self.is_open is None:
             return numbers
-        weeks, within = np.divmod(numbers, self.is_open.sum())
-        return weeks * len(self.is_open) + np.flatnonzero(self.is_open)[within]
+        weeks, open_slot = np.divmod(numbers, self.is_open.sum())
+        return weeks * len(self.is_open) + np.flatnonzero(self.is_open)[open_slot]
 
 
 @record("day of the month")

@@ -76,10 +76,10 @@ def make_lagged(
     values = data.values
     length = len(values)
     shift = check_integer("horizon", horizon, 1, 10**9) - 1
-    own = check_lags("lags", lags, length)
+    target_lags = check_lags("lags", lags, length)
     ticks = data.steps.ticks
     series_names = _names(data.given, "y")
-    blocks = [_lag_block(values, ticks, own + shift, series_names)]
+    blocks = [_lag_block(values, ticks, target_lags + shift, series_names)]
     for window in _check_windows(windows, length):
         means = lagged(rolling_mean(values, ticks, window), ticks, np.array([1 + shift]))
         blocks.append(
@@ -87,7 +87,7 @@ def make_lagged(
         )
     if exog is not None:
         other = read_like(exog, "exog", data.given.time_name, data.calendar)
-        theirs = own if exog_lags is None else check_lags("exog_lags", exog_lags, length, 0)
+        theirs = target_lags if exog_lags is None else check_lags("exog_lags", exog_lags, length, 0)
         distances = np.where(theirs > 0, theirs + shift, 0)
         blocks.append(
             _lag_block(aligned(other, data, "exog"), ticks, distances, _names(other, "exog"))

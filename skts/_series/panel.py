@@ -39,12 +39,12 @@ class PanelLayout:
         if self.library is None:
             return np.stack(values, axis=1)
         joined = Times(
-            np.concatenate([own.keys for own in times]),
-            np.concatenate([own.local for own in times]),
+            np.concatenate([part.keys for part in times]),
+            np.concatenate([part.local for part in times]),
             times[0].form,
         )
         stacked = np.concatenate(values)
-        owners = np.repeat(np.arange(len(keys)), [len(own) for own in values])
+        owners = np.repeat(np.arange(len(keys)), [len(part) for part in values])
         if not self.groups and stacked.ndim == 1:
             _, first, rows = np.unique(joined.keys, return_index=True, return_inverse=True)
             wide = np.full((len(first), len(keys)), np.nan)
@@ -138,8 +138,8 @@ def on_shared_grids(parts: dict[Any, Part], earlier: Times | None = None) -> dic
     if next(iter(parts.values())).given.is_timed:
         grids = shared_grids(distinct)
     else:  # numbers in an index are mere labels, but a single one cannot show their step
-        common = grid_of(max(distinct, key=lambda times: len(times.keys)), has_gaps=False)
-        grids = [common if len(times.keys) == 1 else None for times in distinct]
+        grid = grid_of(max(distinct, key=lambda times: len(times.keys)), has_gaps=False)
+        grids = [grid if len(times.keys) == 1 else None for times in distinct]
     return {key: part._replace(grid=grids[k]) for k, (key, part) in enumerate(parts.items())}
 
 
@@ -155,9 +155,9 @@ def split(given: Observations, static: Sequence[Column] = ()) -> dict[Any, Part]
         seen = np.flatnonzero(~column.missing[order])
         first, last = (seen[0], seen[-1]) if len(seen) else (0, len(order) - 1)
         rows = order[first : last + 1]
-        own = replace(given, columns=[column]).take(rows)
+        series = replace(given, columns=[column]).take(rows)
         key = j if column.name is None else column.name
-        parts[key] = Part(own, n_trailing=int(len(order) - 1 - last), rows=rows, labels={})
+        parts[key] = Part(series, n_trailing=int(len(order) - 1 - last), rows=rows, labels={})
     return parts
 
 
@@ -174,8 +174,8 @@ def _long(given: Observations, order: Indices, static: Sequence[Column]) -> dict
         labels = {column.name: _label(column, rows[0]) for column in static}
         # The index's frequency describes only a series that skips none of its dates.
         freq = given.freq if (np.diff(dates[rows]) == 1).all() else None
-        own = replace(given.take(rows), freq=freq)
-        parts[key if len(key) > 1 else key[0]] = Part(own, rows=rows, labels=labels)
+        series = replace(given.take(rows), freq=freq)
+        parts[key if len(key) > 1 else key[0]] = Part(series, rows=rows, labels=labels)
     return parts
 
 

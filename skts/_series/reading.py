@@ -116,10 +116,10 @@ def placed(given: Observations, grid: Grid | None = None) -> Series:
     each = [times.take(rows) for rows in np.split(order, starts[1:])]
     grids = shared_grids(each) if len(each) > 1 else [grid]
     parts = []
-    for own, shared in zip(each, grids, strict=True):
-        check_not_swapped(own, "series")
+    for series_times, shared in zip(each, grids, strict=True):
+        check_not_swapped(series_times, "series")
         freq = given.freq if len(each) == 1 else None
-        parts.append(Calendar.fit(own, len(own.keys), freq=freq, grid=shared))
+        parts.append(Calendar.fit(series_times, len(series_times.keys), freq=freq, grid=shared))
     if any(calendar.outage for calendar, _ in parts):
         warn(
             "The dates of series fit no regular grid, so its rows are taken as consecutive, except "

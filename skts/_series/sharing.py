@@ -23,10 +23,10 @@ def shared_grids(each: list[Times]) -> list[Grid | None]:
     """For each series' sorted times, the grid to take; None if it should keep its own."""
     # Most series of a panel have the same dates.
     distinct = {times.keys.tobytes(): times for times in each}
-    own = {key: _placing(grid_of(times), times) for key, times in distinct.items()}
+    placings = {key: _placing(grid_of(times), times) for key, times in distinct.items()}
     sure = {
         key: placing.grid
-        for key, placing in own.items()
+        for key, placing in placings.items()
         if placing and len(distinct[key].keys) >= max(_ENOUGH, placing.n_missing / _MOST_MISSING)
     }
     if len(sure) == len(distinct):
@@ -39,21 +39,24 @@ def shared_grids(each: list[Times]) -> list[Grid | None]:
     together = Times(
         keys, np.concatenate([t.local for t in distinct.values()])[first], each[0].form
     )
-    common = [*(patterns[pattern] for pattern, _ in votes.most_common()), grid_of(together)]
+    panel_grids = [*(patterns[pattern] for pattern, _ in votes.most_common()), grid_of(together)]
     chosen = {
-        key: sure.get(key) or _borrowed(times, own[key], common) for key, times in distinct.items()
+        key: sure.get(key) or _borrowed(times, placings[key], panel_grids)
+        for key, times in distinct.items()
     }
     return [chosen[times.keys.tobytes()] for times in each]
 
 
-def _borrowed(times: Times, own: _Placing | None, common: list[Grid | None]) -> Grid | None:
+def _borrowed(
+    times: Times, own_placing: _Placing | None, panel_grids: list[Grid | None]
+) -> Grid | None:
     """The commonest of the grids that the dates fill best, unless their own step is plain."""
-    options = [placing for grid in common if (placing := _placing(grid, times))]
+    options = [placing for grid in panel_grids if (placing := _placing(grid, times))]
     if not options:
         return None
     best = min(options, key=lambda placing: placing.n_missing)
-    if own and len(times.keys) >= max(_ENOUGH_FOR_A_STEP, 2 * own.n_missing):
-        is_coarser = own.grid.per_day < best.grid.per_day / 1.5
+    if own_placing and len(times.keys) >= max(_ENOUGH_FOR_A_STEP, 2 * own_placing.n_missing):
+        is_coarser = own_placing.grid.per_day < best.grid.per_day / 1.5
         return None if is_coarser else best.grid
     return best.grid
 

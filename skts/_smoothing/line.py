@@ -78,7 +78,10 @@ def sigmoid_design(design: Floats) -> Floats:
     """A line's standardised (terms, rows) design, and a few sigmoids in each of its columns."""
     n_knots = min(design.shape[1] // (20 * len(design)), _MOST_KNOTS)
     knots = np.quantile(design[1:], (np.arange(n_knots) + 0.5) / max(n_knots, 1), axis=1)
-    offsets = (x - np.unique(own)[:, None] for x, own in zip(design[1:], knots.T, strict=True))
+    offsets = (
+        x - np.unique(column_knots)[:, None]
+        for x, column_knots in zip(design[1:], knots.T, strict=True)
+    )
     return np.vstack([design, *(np.tanh(n_knots / 3 * offset) for offset in offsets)])
 
 

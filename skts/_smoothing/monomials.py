@@ -67,8 +67,8 @@ def _shift_steps(n_axes: int, degree: int) -> list[tuple[int, Indices | slice, I
     places = _positions(n_axes, degree)
     steps = []
     for axis in range(n_axes):
-        for least in range(1, degree + 1):
-            terms = [term for term in places if term.count(axis) >= least]
+        for lowest_power in range(1, degree + 1):
+            terms = [term for term in places if term.count(axis) >= lowest_power]
             cuts = [term.index(axis) for term in terms]
             lower = [t[:cut] + t[cut + 1 :] for t, cut in zip(terms, cuts, strict=True)]
             targets = np.array([places[term] for term in terms])

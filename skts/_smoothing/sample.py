@@ -188,9 +188,9 @@ class Sample:
 
         if self.levels is None:
             return make(self.weights)
-        own = 1.0 if self.weights is None else self.weights
+        row_weights = 1.0 if self.weights is None else self.weights
         codes = self.X[:, self.levels.columns]
-        return LevelSmoother(lambda shares: make(shares * own), codes, self.levels.weights)
+        return LevelSmoother(lambda shares: make(shares * row_weights), codes, self.levels.weights)
 
     def predict(self, X: Floats, bandwidth: Floats, shrinkage: float) -> Estimate:
         local = self.smoother(bandwidth).predict(

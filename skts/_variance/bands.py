@@ -49,10 +49,10 @@ def log_band(
 
 
 def chi_squared_bounds(
-    centre: Floats, error: Floats, level: float, least: float = _LEAST_FREEDOM
+    centre: Floats, error: Floats, level: float, fewest_degrees: float = _LEAST_FREEDOM
 ) -> Floats:
     """A mean of squares is nearly chi-squared, with 2 / freedom as its relative variance."""
-    freedom = np.maximum(2 / np.maximum(error, 1e-6) ** 2, least)
+    freedom = np.maximum(2 / np.maximum(error, 1e-6) ** 2, fewest_degrees)
     return centre * freedom / stats.chi2.ppf([[(1 + level) / 2], [(1 - level) / 2]], freedom)
 
 

@@ -63,10 +63,10 @@ def level_product(X: Floats, factors: dict[int, Floats] | None) -> Floats:
 
 def with_caution(sample: Sample, choice: Choice, shrinkage: float | None, scale: float) -> Choice:
     """Go from the cautious fit toward what a search chose only as far as the rows demand."""
-    own = choice._replace(bandwidth=choice.bandwidth / scale)
+    unscaled = choice._replace(bandwidth=choice.bandwidth / scale)
     safe = cautious_choice(sample, shrinkage)
-    if is_overruled(Candidate(sample, safe), Candidate(sample, own), loss=quasi_likelihood):
-        safe = widened(sample, own)
+    if is_overruled(Candidate(sample, safe), Candidate(sample, unscaled), loss=quasi_likelihood):
+        safe = widened(sample, unscaled)
     return choice._replace(bandwidth=scale * safe.bandwidth, shrinkage=safe.shrinkage)
 
 

@@ -56,9 +56,9 @@ def _true_response(
     responses = np.empty((len(X), horizon))
     for history, response in zip(np.asarray(X, dtype=np.float64), responses, strict=True):
         states = np.tile(history, (2 * shocks.shape[1], 1))
-        for k, common in enumerate(shocks):
-            both = np.append(common if k else np.full(len(common), shock), common)
+        for k, step_shocks in enumerate(shocks):
+            both = np.append(step_shocks if k else np.full(len(step_shocks), shock), step_shocks)
             values = mean(states) + np.sqrt(variance(states)) * both
             states = np.column_stack([values, states[:, 0]])
-            response[k] = values[: len(common)].mean() - values[len(common) :].mean()
+            response[k] = values[: len(step_shocks)].mean() - values[len(step_shocks) :].mean()
     return responses

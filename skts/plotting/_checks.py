@@ -104,11 +104,11 @@ class BacktestDisplay:
         scores = self.result.scores()
         self.axes_ = forecasts, errors, coverage = style.panels(ax, 3, size=(4.2, 3.6))
         self.figure_ = forecasts.figure
-        own: Any = slice(None)
+        shown: Any = slice(None)
         if result.groups is not None:
-            own = 0 if self.group is None else result.groups.index(self.group)
-            forecasts.set_title(str(result.groups[own]), fontsize="medium")
-        for k, times in enumerate(result.times[own]):
+            shown = 0 if self.group is None else result.groups.index(self.group)
+            forecasts.set_title(str(result.groups[shown]), fontsize="medium")
+        for k, times in enumerate(result.times[shown]):
             labels = (
                 [f"{style.percent(result.level)} interval", "actual", "forecast"]
                 if k == 0
@@ -118,14 +118,14 @@ class BacktestDisplay:
             style.band(
                 forecasts,
                 times,
-                np.column_stack([result.lower[own][k], result.upper[own][k]]),
+                np.column_stack([result.lower[shown][k], result.upper[shown][k]]),
                 labels[0],
             )
             forecasts.plot(
-                times, result.actual[own][k], f"{marker}-", color=style.MUTED, label=labels[1]
+                times, result.actual[shown][k], f"{marker}-", color=style.MUTED, label=labels[1]
             )
             forecasts.plot(
-                times, result.forecast[own][k], f"{marker}-", color=style.MAIN, label=labels[2]
+                times, result.forecast[shown][k], f"{marker}-", color=style.MAIN, label=labels[2]
             )
         style.finish(forecasts, style.time_axis(forecasts, result.times), "value")
 

@@ -212,10 +212,10 @@ class _Drawing:
         interactions = self.model.predict_interactions(queries)
         values = interactions[:, term]
         if self.main_effects:
-            own = self.terms[term]
-            within = [set(part) <= set(own) for part in self.terms]
-            values = interactions[:, within].sum(axis=1)
-            values += self.model.predict_components(queries)[:, own].sum(axis=1)
+            term_columns = self.terms[term]
+            is_contained = [set(part) <= set(term_columns) for part in self.terms]
+            values = interactions[:, is_contained].sum(axis=1)
+            values += self.model.predict_components(queries)[:, term_columns].sum(axis=1)
 
         for column in (across, other):
             if column.labels is not None:

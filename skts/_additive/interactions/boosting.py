@@ -98,7 +98,7 @@ class Boosting:
     def run(self, n_rounds: int) -> None:
         """In each round, every term that still gains takes a step, and the line is refitted."""
         squares = self.scores**2 / np.maximum(self.weights, 1e-300)
-        least = _LEAST_GAIN * squares[self.parts == _HELD].sum()
+        gain_needed = _LEAST_GAIN * squares[self.parts == _HELD].sum()
         moving = list(self.terms.values())
         for round_ in range(n_rounds):
             still_moving = []
@@ -106,7 +106,7 @@ class Boosting:
                 step = self.best_step(term, searches=round_ % _ROUNDS_PER_SEARCH == 0)
                 if step.gain > 0:
                     self.take(term, step)
-                if step.gain > least:
+                if step.gain > gain_needed:
                     still_moving.append(term)
             self._fit_line()
             if not (moving := still_moving):

@@ -37,8 +37,10 @@ class Lags(NamedTuple):
 
     def table(self, grid: Floats) -> Floats:
         """For every step of a grid: the target's lags, then the other columns'."""
-        own = lagged(grid[:, :1], np.arange(len(grid)), self.own) if len(self.own) else grid[:, :0]
-        return np.hstack([own, self.of_exog(grid[:, 1:])])
+        of_target = (
+            lagged(grid[:, :1], np.arange(len(grid)), self.own) if len(self.own) else grid[:, :0]
+        )
+        return np.hstack([of_target, self.of_exog(grid[:, 1:])])
 
 
 def exog_lags_of(exog_lags: Any, sources: list[Any], length: int) -> Lags:
@@ -55,9 +57,11 @@ def exog_lags_of(exog_lags: Any, sources: list[Any], length: int) -> Lags:
             f"exog_lags must give the lags of each of {list(dict.fromkeys(sources))}; "
             f"got {list(exog_lags)}."
         )
-    own = [checked(exog_lags[source]) for source in sources]
-    every = np.unique(np.concatenate(own))
-    return Lags(np.empty(0, np.intp), every, np.array([k in lags for k in every for lags in own]))
+    by_column = [checked(exog_lags[source]) for source in sources]
+    every = np.unique(np.concatenate(by_column))
+    return Lags(
+        np.empty(0, np.intp), every, np.array([k in lags for k in every for lags in by_column])
+    )
 
 
 def same_day_flags(values: Floats, exog: Floats) -> Indices:
@@ -150,7 +154,8 @@ class Regression:
         """For each column, the range of its effect over these rows, with the others held still."""
         still = np.tile(np.nanmedian(exog, axis=0), (len(exog), 1))
         tables = (
-            self.table(np.where(own, exog, still))[0] for own in np.eye(exog.shape[1], dtype=bool)
+            self.table(np.where(is_column, exog, still))[0]
+            for is_column in np.eye(exog.shape[1], dtype=bool)
         )
         return np.array([np.ptp(table[self.lags.exog[-1] :] @ self.slopes) for table in tables])
 

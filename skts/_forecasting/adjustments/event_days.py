@@ -104,14 +104,14 @@ def _rare_flags(span: Span, columns: Indices, week: int) -> tuple[Indices, Float
         values = span.exog[:, j]
         if not np.isin(values[~np.isnan(values)], (0, 1)).all():
             continue
-        own = 1.0 * (np.bincount(phases, np.nan_to_num(2 * values - 1), week) > 0)
-        is_unusual = np.abs(values - own[phases]) == 1
+        majority = 1.0 * (np.bincount(phases, np.nan_to_num(2 * values - 1), week) > 0)
+        is_unusual = np.abs(values - majority[phases]) == 1
         n_runs = np.count_nonzero(np.diff(1 * is_unusual, prepend=0) == 1)
         # A flag for odd hours, such as rain, is left to the regression.
         fills_days = is_unusual.sum() >= max(n_runs * week / 21, 2)
         if fills_days and np.mean(is_event | is_unusual) <= _RARE:
             flags.append(j)
-            usual.append(own)
+            usual.append(majority)
             is_event |= is_unusual
     return np.array(flags, np.intp), np.transpose(usual) if flags else np.empty((1, 0))
 
@@ -135,6 +135,7 @@ def _near_days(span: Span, holidays: Holidays, is_event: Mask, week: int) -> lis
                 found.setdefault((name, k), []).append(by_day[day + k])
     return [
         kind
-        for kind, own in found.items()
-        if len(own) > 1 and abs(np.median(own)) * len(own) ** 0.5 > _CLEAR * noise
+        for kind, departures in found.items()
+        if len(departures) > 1
+        and abs(np.median(departures)) * len(departures) ** 0.5 > _CLEAR * noise
     ]

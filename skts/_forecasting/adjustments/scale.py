@@ -38,9 +38,9 @@ class Scale:
         if power == 1:
             return cls()
         unit = float(np.abs(seen).mean()) or 1.0
-        least = seen.min() / unit / 10 if power <= 0 else -np.inf
-        most = seen.max() / unit * (1e4 if power >= 0 else 10) or np.inf
-        return cls(power, unit, float(least), float(most))
+        lowest = seen.min() / unit / 10 if power <= 0 else -np.inf
+        highest = seen.max() / unit * (1e4 if power >= 0 else 10) or np.inf
+        return cls(power, unit, float(lowest), float(highest))
 
     def forward(self, y: Floats) -> Floats:
         if self.power == 1:

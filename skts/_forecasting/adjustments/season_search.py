@@ -130,9 +130,11 @@ def _log_chance(changes: Floats, length: int) -> float:
     table = np.column_stack([changes[k : len(changes) - order + k] for k in range(order + 1)])
     phases = np.arange(len(table)) % length
     counts = np.maximum(np.bincount(phases), 1)
-    within = table - np.column_stack([np.bincount(phases, c) / counts for c in table.T])[phases]
+    less_phase_means = (
+        table - np.column_stack([np.bincount(phases, c) / counts for c in table.T])[phases]
+    )
     squares = []
-    for part in (table - table.mean(axis=0), within):
+    for part in (table - table.mean(axis=0), less_phase_means):
         errors = part[:, -1] - part[:, :-1] @ np.linalg.lstsq(part[:, :-1], part[:, -1])[0]
         squares.append(errors @ errors + 1e-24 * (changes @ changes))
     freedom = len(table) - length - order

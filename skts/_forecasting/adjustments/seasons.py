@@ -164,8 +164,11 @@ def fit_season(values: Floats, clock: Indices, length: float) -> Found:
         return float(np.sum((deviations - _slope(deviations, fitted) * fitted) ** 2))
 
     # With many cycles, seasonal lags follow quick changes, and without hindsight.
-    least = np.clip(shape[0] / 12, 1, 16) if shape[0] > 2 else np.inf
-    drifts = [np.inf, *(least * factor for factor in _DRIFT_FACTORS if least < np.inf)]
+    shortest_drift = np.clip(shape[0] / 12, 1, 16) if shape[0] > 2 else np.inf
+    drifts = [
+        np.inf,
+        *(shortest_drift * factor for factor in _DRIFT_FACTORS if shortest_drift < np.inf),
+    ]
     blurs = [0.0, *(share * shape[1] for share in _PHASE_BANDWIDTHS if share * shape[1] > 0.45)]
     blur = min(blurs, key=lambda b: loss((np.inf, b))) if len(blurs) > 1 else 0.0
     drift = min(drifts, key=lambda b: loss((b, blur)))

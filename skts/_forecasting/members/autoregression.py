@@ -50,12 +50,12 @@ class Autoregression:
     recent: Floats  # the last steps of the grid, with nothing missing
 
     @classmethod
-    def fit(cls, grid: Floats, own: Indices, settings: Settings, is_member: bool) -> Fitted:
+    def fit(cls, grid: Floats, target_lags: Indices, settings: Settings, is_member: bool) -> Fitted:
         """With its volatility. A member of an average is spared the costliest kind."""
         estimator = settings.estimator
         volatility = settings.volatility
         seed = settings.seed
-        lags = settings.exog._replace(own=own)
+        lags = settings.exog._replace(own=target_lags)
         schema = settings.schema_of(lags)
         rows = lags.table(grid)
         times = np.flatnonzero(~np.isnan(rows).any(axis=1) & ~np.isnan(grid[:, 0]))
@@ -71,7 +71,7 @@ class Autoregression:
         y = grid[times, 0]
         X, schema = _at_least_one_column(X), schema if X.size else Schema()
         guard = Guard.fit(X, y, lags.own)
-        n_chosen = len(own) * is_auto(settings.lags)
+        n_chosen = len(target_lags) * is_auto(settings.lags)
         mean, residuals = fit_one_step(estimator, schema.table(X), y, n_chosen, seed)
         kind = volatility if isinstance(volatility, str) else seeded_clone(volatility, seed)
         noise = fit_noise(

@@ -111,9 +111,9 @@ class Filters:
         for step, push in enumerate(pushes[:count]):
             values[:, depth + step] += push
         if count > _MOST_DIRECT_STEPS and depth <= count and not recent.any():
-            for own, slopes in zip(values, self.slopes, strict=True):  # the same, in compiled code
+            for path, slopes in zip(values, self.slopes, strict=True):  # the same, in compiled code
                 polynomial = np.bincount(np.append(0, self.lags), np.append(1, -slopes))
-                own[depth:] = lfilter([1.0], polynomial, own[depth:])
+                path[depth:] = lfilter([1.0], polynomial, path[depth:])
             return values[:, depth:]
         for t in range(depth, depth + count):
             values[:, t] += np.einsum("ml,ml->m", self.slopes, values[:, t - self.lags])
@@ -125,10 +125,10 @@ def _carried(errors: Floats, responses: Floats, edges: Indices) -> Floats:
     steps = np.arange(errors.shape[1])
     parts = [errors[:0]]
     for k in np.flatnonzero(np.diff(edges)):
-        own = errors[edges[k] : edges[k + 1]]
+        member_errors = errors[edges[k] : edges[k + 1]]
         if len(steps) > _MOST_DIRECT_STEPS:
-            parts.append(fftconvolve(own, responses[k : k + 1], axes=1)[:, : len(steps)])
+            parts.append(fftconvolve(member_errors, responses[k : k + 1], axes=1)[:, : len(steps)])
         else:
             lags = steps - steps[:, None]
-            parts.append(own @ np.where(lags >= 0, responses[k, lags], 0.0))
+            parts.append(member_errors @ np.where(lags >= 0, responses[k, lags], 0.0))
     return np.vstack(parts)

@@ -72,8 +72,8 @@ def given_lags(lags: Any, length: int) -> Indices:
 
 def _is_persistent(values: Floats) -> bool:
     deviations = values - values.mean()
-    least = (1 - 8 / len(values)) * (deviations @ deviations)
-    return bool(deviations[1:] @ deviations[:-1] > least > 0)
+    threshold = (1 - 8 / len(values)) * (deviations @ deviations)
+    return bool(deviations[1:] @ deviations[:-1] > threshold > 0)
 
 
 def is_nonlinear(values: Floats, errors: Floats, least_gain: float) -> bool:

@@ -75,8 +75,8 @@ def fit_members(values: Floats, is_seen: Mask, seasons: list[int], has_trend: bo
     )
     weights = np.zeros(len(fits))
     for family in np.unique(families):
-        own = families == family
-        weights[own] = normalised(logs[own])
+        is_in_family = families == family
+        weights[is_in_family] = normalised(logs[is_in_family])
     is_reserve = np.array([f.family == 0 and f.moving[0] == _RESERVE_RATE - 1 for f in fits])
     kept = np.flatnonzero((weights > 0) | is_reserve)
     order = np.array(

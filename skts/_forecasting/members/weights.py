@@ -64,7 +64,11 @@ class Weights:
 
 
 def family_weights(
-    errors: Floats, responses: Floats, families: Indices, within: Floats, least: float
+    errors: Floats,
+    responses: Floats,
+    families: Indices,
+    family_shares: Floats,
+    variance_floor: float,
 ) -> Floats:
     """Each member's weight. Short series leave the families about equal; long ones decide.
 
@@ -75,7 +79,7 @@ def family_weights(
     errors = np.where(is_scored, errors, 0.0)
     horizon = responses.shape[1]
     present, places = np.unique(families, return_inverse=True)
-    mixing = (places == np.arange(len(present))[:, None]) * within
+    mixing = (places == np.arange(len(present))[:, None]) * family_shares
     scores = []
     for h in sorted({1, max(horizon // 4, 1), max(horizon // 2, 1), horizon}):
         ahead = (
@@ -83,7 +87,7 @@ def family_weights(
             if h == 1
             else fftconvolve(errors, responses[:, :h], axes=1)[:, : errors.shape[1]]
         )
-        scores.append(np.log(np.mean((mixing @ ahead[:, is_scored]) ** 2, axis=1) + least))
+        scores.append(np.log(np.mean((mixing @ ahead[:, is_scored]) ** 2, axis=1) + variance_floor))
     count = int(is_scored.sum())
     score = np.mean(scores, axis=0)
     # In its own sample an autoregression on levels knows the mean to which the series returns.
@@ -94,7 +98,7 @@ def family_weights(
     is_forgetful = present[np.argmin(score)] == ON_LEVELS and memory[np.argmin(score)] < _FORGOTTEN
     sharpness = sharpness if is_forgetful else min(sharpness, _SHARPEST)
     logs = np.log(_PRIOR[present]) - sharpness * excess - np.maximum(excess - _HOPELESS, 0) ** 2
-    return normalised(logs)[places] * within
+    return normalised(logs)[places] * family_shares
 
 
 def normalised(logs: Floats) -> Floats:

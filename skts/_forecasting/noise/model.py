@@ -89,11 +89,11 @@ class Noise:
         return PathErrors(self.volatility.on_paths(n_paths), factor, drawn[0], shocks)
 
 
-def fit_volatility(errors: Floats, kind: str, least: float) -> tuple[Volatility, Floats]:
+def fit_volatility(errors: Floats, kind: str, variance_floor: float) -> tuple[Volatility, Floats]:
     """Of the members' average error, and the standardised errors."""
     squares = errors**2
-    variance = float(squares.mean()) + least
-    is_exact = variance <= 1e4 * least
+    variance = float(squares.mean()) + variance_floor
+    is_exact = variance <= 1e4 * variance_floor
     if not is_exact and (kind == "memory" or (kind == "auto" and volatility_clusters(errors))):
         memory, variances = Memory.fit(errors)
         gains = np.log(variance / variances) + squares / variance - squares / variances
@@ -101,5 +101,5 @@ def fit_volatility(errors: Floats, kind: str, least: float) -> tuple[Volatility,
             return memory, errors / np.sqrt(variances)
     if kind == "auto":  # in a short series, the later errors count for more
         recency = np.exp(np.linspace(-min(100 / len(errors), 1), 0, len(errors)))
-        variance = float(np.average(squares, weights=recency)) + least
+        variance = float(np.average(squares, weights=recency)) + variance_floor
     return Constant(variance), errors / variance**0.5

@@ -60,8 +60,8 @@ class Columns:
 
     def scale(self, origins: Indices, steps: Indices, share: float) -> Floats:
         """The size of recent changes over a cycle; ``share`` of it is that of the step's phase."""
-        own = self.size_by_phase[self.same_phase(origins, steps, self.short)]
-        return share * own + (1 - share) * self.size[origins]
+        at_phase = self.size_by_phase[self.same_phase(origins, steps, self.short)]
+        return share * at_phase + (1 - share) * self.size[origins]
 
 
 def _mean(values: Floats, rate: float, period: int = 1) -> Floats:

@@ -101,7 +101,7 @@ class Direct:
             std[last - 1 :] *= np.maximum(spreads / spreads[0], 1)
         std = np.sqrt(std**2 + max(paths[:, 0].var() - self.usual, 0))
         groups = np.minimum(np.log2(steps).astype(np.intp), len(self.weights) - 1)
-        shocks = np.array([own.even(len(paths)) for own in self.shocks[: groups[-1] + 1]])
+        shocks = np.array([law.even(len(paths)) for law in self.shocks[: groups[-1] + 1]])
         revised = np.empty(paths.T.shape)
         np.put_along_axis(revised, np.argsort(paths.T, axis=1), shocks[groups], axis=1)
         return mean + known + std * revised.T
@@ -171,16 +171,16 @@ def _fit_group(
     slopes, of_blocks = _least_deviations(*table(steps)[:2])
     middle = (3 * shortest - 1) // 2
     X, y, scale = table(np.full(count, middle))
-    own = y - (X.reshape(_BLOCKS, -1, X.shape[1]) @ of_blocks[:, :, None]).ravel()
+    direct_errors = y - (X.reshape(_BLOCKS, -1, X.shape[1]) @ of_blocks[:, :, None]).ravel()
     # The members have seen these values, which flatters them the more, the longer the step.
-    theirs = errors_at(middle)[times] / scale * (1 + _HINDSIGHT * middle / len(past))
+    member_errors = errors_at(middle)[times] / scale * (1 + _HINDSIGHT * middle / len(past))
 
     options = np.linspace(0, 1, 11)[:, None]
-    losses = np.abs(options * own + (1 - options) * theirs).mean(axis=1) + 1e-300
+    losses = np.abs(options * direct_errors + (1 - options) * member_errors).mean(axis=1) + 1e-300
     # Weights that are nearly as good are averaged; the fewer stretches a series has, the more so.
     chances = (losses.min() / losses) ** min(len(seen) / max(shortest, columns.short), 200)
     weight = float(options[:, 0] @ chances / chances.sum())
-    errors = np.sort(weight * own + (1 - weight) * theirs)
+    errors = np.sort(weight * direct_errors + (1 - weight) * member_errors)
     # A slight bias or skew is more likely chance than not, but a strong skew holds up the mean.
     centred = errors - errors[count // 2]
     skew = centred.mean() / (np.abs(centred).mean() + 1e-300)

@@ -72,8 +72,8 @@ class Events:
         squares = np.bincount(codes, errors**2, len(groups)) / per_day
         pooled = (np.bincount(groups, squares) + noise) / (np.bincount(groups, counts) + 1)
         # A kind that was never seen differs from its group as much as the others do.
-        common = np.where(np.isin(blocks, (2, 3)), 0.0, slopes)
-        unseen = np.sum((y - X @ common) ** 2) / max(len(y), 1)
+        shared_slopes = np.where(np.isin(blocks, (2, 3)), 0.0, slopes)
+        unseen = np.sum((y - X @ shared_slopes) ** 2) / max(len(y), 1)
         prior = np.where(counts > 0, pooled[groups], np.maximum(pooled[groups], unseen))
         effects = np.bincount(codes, X @ slopes, len(groups)) / np.where(
             counts, counts * per_day, np.nan

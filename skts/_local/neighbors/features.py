@@ -67,11 +67,11 @@ class Features(NamedTuple):
         units = np.outer(self.spread, self.spread)
         result[np.ix_(self.numeric, self.numeric)] = metric[:start, :start] / units
         for j, table in self.of_levels.items():
-            own = slice(start, start + table.shape[1])
+            places = slice(start, start + table.shape[1])
             centred = table[:-1] - table[:-1].mean(axis=0)
-            squares = np.sum(centred @ metric[own, own] * centred)
+            squares = np.sum(centred @ metric[places, places] * centred)
             result[j, j] = 2 * squares / max(len(centred) - 1, 1)
-            start = own.stop
+            start = places.stop
         return result
 
 
@@ -80,10 +80,10 @@ def _level_features(sample: Sample, column: int, n_levels: int) -> Floats:
     counts = np.bincount(codes, sample.trimmed_weights, n_levels)
     shares = counts / counts.sum()
     # Levels as common as the first that is left out go too, so that their names decide nothing.
-    least = np.sort(counts)[-_MOST_INDICATORS - 1] if n_levels > _MOST_INDICATORS else 0.0
-    common = np.flatnonzero((counts > least) & (shares < 1))
+    cutoff_count = np.sort(counts)[-_MOST_INDICATORS - 1] if n_levels > _MOST_INDICATORS else 0.0
+    frequent = np.flatnonzero((counts > cutoff_count) & (shares < 1))
     # Doubled, so that an even split in two has a standard deviation of one.
-    table = 2 * ((np.arange(n_levels)[:, None] == common) - shares[common])
+    table = 2 * ((np.arange(n_levels)[:, None] == frequent) - shares[frequent])
     if n_levels > _MOST_INDICATORS:
         centred = sample.y[0] - np.average(sample.y[0], weights=sample.trimmed_weights)
         means = np.bincount(codes, sample.trimmed_weights * centred, n_levels) / (counts + 1)

@@ -45,10 +45,10 @@ class Scale(NamedTuple):
         # Every fold and ridge is fitted at once; the last "fold" is all the rows.
         splits = list(folds(rows, sample.gap, _N_FOLDS))
         is_fitted = np.ones((len(splits) + 1, 1, len(rows)))
-        for own, (fitted, _) in zip(is_fitted, splits, strict=False):
-            own[0] = np.bincount(fitted, minlength=len(rows))
+        for in_fold, (fitted, _) in zip(is_fitted, splits, strict=False):
+            in_fold[0] = np.bincount(fitted, minlength=len(rows))
         penalties = np.outer(_RIDGES, np.arange(len(design)) > 0) + 1e-6
-        grams = np.array([(design * own) @ design.T for own in is_fitted])
+        grams = np.array([(design * in_fold) @ design.T for in_fold in is_fitted])
         inverses = np.linalg.inv(grams[:, None] + penalties[..., None] * np.eye(len(design)))
         coefficients = np.zeros(inverses.shape[:3])
         for _ in range(_N_STEPS):  # Fisher's scoring, whose matrix is the same at every step
@@ -57,8 +57,8 @@ class Scale(NamedTuple):
             coefficients += _STEP * (inverses @ scores[..., None])[..., 0]
 
         logs = np.zeros((len(_RIDGES), len(rows)))
-        for own, (_, held) in zip(coefficients, splits, strict=False):
-            logs[:, held] = own @ design[:, held]
+        for in_fold, (_, held) in zip(coefficients, splits, strict=False):
+            logs[:, held] = in_fold @ design[:, held]
         # The ridges are averaged by their held-out likelihood.
         deviances = np.sum(logs + sizes * np.exp(-logs), axis=1)
         shares = np.exp((deviances.min() - deviances) / _TEMPERATURE)
@@ -75,8 +75,8 @@ class Scale(NamedTuple):
 def _ramps(columns: Floats, knots: list[Floats]) -> Floats:
     """A constant, and a rise from 0 to 1 between each pair of knots: (terms, rows)."""
     ramps = [
-        ((x - own[:-1, None]) / np.diff(own)[:, None]).clip(0, 1)
-        for x, own in zip(columns, knots, strict=True)
+        ((x - column_knots[:-1, None]) / np.diff(column_knots)[:, None]).clip(0, 1)
+        for x, column_knots in zip(columns, knots, strict=True)
     ]
     return np.vstack([np.ones(columns.shape[1]), *ramps])
 

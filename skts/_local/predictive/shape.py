@@ -69,7 +69,7 @@ class _Local:
         edge = np.clip(_ROWS_IN_TAIL / mass, 1 / _N_RANKS, 0.5)
         inside = np.clip(probabilities, edge, 1 - edge)
         wanted = inside * mass
-        ranks = np.column_stack([(totals < own[:, None]).sum(axis=1) for own in wanted.T])
+        ranks = np.column_stack([(totals < target[:, None]).sum(axis=1) for target in wanted.T])
         short = np.take_along_axis(totals, ranks, 1) - wanted
         shares = (ranks + 1 - short / np.take_along_axis(counts, ranks, 1)) / _N_RANKS
         tails = residual_quantiles(self.pooled, probabilities) - _quantiles(self.pooled, inside)
@@ -105,8 +105,8 @@ class Shape(NamedTuple):
     @classmethod
     def fit(cls, outcomes: Outcomes) -> "Shape":
         y = outcomes.sample.y[0]
-        least = 0.0 if y.min() >= 0 else -np.inf
-        shape = cls(np.sort(outcomes.standardised), zero_share(y), least)
+        lowest = 0.0 if y.min() >= 0 else -np.inf
+        shape = cls(np.sort(outcomes.standardised), zero_share(y), lowest)
         if len(np.unique(outcomes.rows)) < _FEWEST_ROWS:
             return shape
         search = _Search(outcomes, shape)
@@ -127,9 +127,9 @@ class Shape(NamedTuple):
         result: Floats = pooled.copy()
         for weight, local in self.locals:
             counts, applies = local.at(X)
-            own = local.in_units(local.parts(counts, probabilities), mean, std)
+            local_quantiles = local.in_units(local.parts(counts, probabilities), mean, std)
             # An average of quantiles that do not cross cannot cross.
-            result += weight * applies[:, None] * (np.maximum(own, self.least) - pooled)
+            result += weight * applies[:, None] * (np.maximum(local_quantiles, self.least) - pooled)
         return np.maximum(result, self.least)
 
     def _pooled(self, mean: Floats, std: Floats, probabilities: Floats) -> Floats:
