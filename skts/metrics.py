@@ -193,10 +193,17 @@ def kupiec_test(breaches: Data, probability: float) -> CoverageResult:
 
 
 def christoffersen_test(breaches: Data, probability: float) -> CoverageResult:
-    """Christoffersen's (1998) test of conditional coverage: the right rate, and no clustering.
+    """Christoffersen's (1998) test that breaches come at the right rate, and do not cluster.
 
-    It adds to `kupiec_test`, whose arguments it takes in time order, a test that a breach
-    does not change the chance of one at the next step.
+    To `kupiec_test` it adds a test that a breach does not change the chance of one at the
+    next step.
+
+    Parameters
+    ----------
+    breaches : array-like of bool, of shape (n_samples,)
+        Whether each value fell beyond its quantile, in time order.
+    probability : float
+        The chance of a breach that the quantile claims, such as 0.01.
 
     Examples
     --------
@@ -233,6 +240,15 @@ def qlike_scorer(estimator: Any, X: Data, y: Data = None) -> float:
 
     The mean is the estimator's ``predict_mean`` if it has one, and otherwise zero.
     A `Forecaster` takes the series as X, and needs no y.
+
+    Parameters
+    ----------
+    estimator : fitted estimator
+        One that predicts a variance.
+    X : array-like of shape (n_queries, n_features)
+        The rows to predict, with the columns seen in ``fit``.
+    y : array-like of shape (n_queries,), default=None
+        The responses of those rows.
     """
     model = Wrapped.of(estimator)
     rows = model.inputs(X)
@@ -251,12 +267,24 @@ def qlike_scorer(estimator: Any, X: Data, y: Data = None) -> float:
 
 
 def make_interval_scorer(level: float = 0.95) -> Callable[[Any, Data, Data], float]:
-    """Make a scorer, for ``scoring=``: minus the interval score of ``predict_interval``."""
+    """Make a scorer, for ``scoring=``: minus the interval score of ``predict_interval``.
+
+    Parameters
+    ----------
+    level : float, default=0.95
+        The probability that an interval holds its value.
+    """
     return partial(_interval_scorer, level=check_level(level))
 
 
 def make_pinball_scorer(quantiles: Data = (0.05, 0.5, 0.95)) -> Callable[[Any, Data, Data], float]:
-    """Make a scorer, for ``scoring=``: minus the pinball loss of ``predict_quantiles``."""
+    """Make a scorer, for ``scoring=``: minus the pinball loss of ``predict_quantiles``.
+
+    Parameters
+    ----------
+    quantiles : array-like of shape (n_quantiles,), default=(0.05, 0.5, 0.95)
+        The probabilities of the quantiles to score.
+    """
     return partial(_pinball_scorer, quantiles=check_quantiles("quantiles", quantiles))
 
 

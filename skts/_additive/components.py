@@ -247,15 +247,15 @@ def _cost_of_dependence(X: Floats, j: int, x: Floats, weights: Floats, variances
         (block - mean) * np.sqrt(weights)[:, None]
         for block, mean in zip(blocks, means, strict=True)
     ]
-    own = blocks.pop(j)
+    column_block = blocks.pop(j)
     queries = basis(j, x) - means[j]
 
     def variance(design: Floats) -> Floats:
-        influence = np.linalg.pinv(design, 1e-6)[: own.shape[1]]
+        influence = np.linalg.pinv(design, 1e-6)[: column_block.shape[1]]
         covariance = influence * (weights * variances) @ influence.T
         return np.einsum("qa,ab,qb->q", queries, covariance, queries)
 
-    return np.maximum(variance(np.hstack([own, *blocks])) - variance(own), 0.0)
+    return np.maximum(variance(np.hstack([column_block, *blocks])) - variance(column_block), 0.0)
 
 
 def instrumental_margin(curve: Curve, x: Floats, noise: Floats | None, level: float) -> Floats:

@@ -39,20 +39,25 @@ _DENSITY_RULES = ("auto", "rule_of_thumb", "oversmoothed")
 
 @public
 class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
-    """Conditional mean as a sum of one smooth function per column, under a link.
+    """The conditional mean as a sum of curves, one for each column.
 
-    Kim and Linton estimate each function by a local linear fit weighted by an
-    instrument. That is consistent but noisy when the columns are dependent, so by
-    default it is only the start of a backfit.
+    Each curve, or *component*, can be drawn and given a confidence band. Terms in two or
+    three columns may be added, and the sum may be on the scale of a link such as the
+    logarithm. Kim and Linton estimate each component by a local linear fit that is weighted
+    by an instrument. That is noisy when the columns are dependent, so by default it only
+    starts a backfit.
+
+    See the guides to :doc:`curves </intervals>` and to :doc:`feature tables </tables>`.
 
     Parameters
     ----------
     bandwidth : str, float or array-like of shape (n_features,), default="auto"
-        See `LocalLinearRegressor`. A rule is applied to each component apart.
+        How wide each component's windows are: a number in the units of X, or a rule, as in
+        `LocalLinearRegressor`. A rule is applied to each component separately.
     bandwidth_scale : float, default=1.0
-        Multiplies ``bandwidth``.
+        Multiplies the bandwidth that was given or chosen. Above 1 the fit is smoother.
     kernel : str, default="gaussian"
-        For the components and the densities; see `LocalLinearRegressor`.
+        The shape of the weights; `LocalLinearRegressor` lists the choices.
     link : {"identity", "log", "boxcox"} or (link, inverse), default="identity"
         The function of the mean that is additive. When backfitting under a link,
         each column is first compressed by asinh about its median, which tames
@@ -60,32 +65,37 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
     link_power : float, default=0.5
         The power of the Box-Cox link.
     density_bandwidth : str, float or array-like of shape (n_features,), default="auto"
-        For the instruments' densities: a number, "rule_of_thumb" or
-        "oversmoothed", which is what "auto" means.
+        The bandwidth of the density estimates from which the instruments are made: a
+        number, "rule_of_thumb" or "oversmoothed". "auto" is "oversmoothed".
     backfit : "auto" or int, default="auto"
-        Number of sweeps. "auto" sweeps until convergence; 0 is the paper's estimator.
+        How many times every component is refitted to what the others leave. "auto" goes on
+        until the fit settles, and 0 is the paper's estimator.
     degree : "auto" or int, default="auto"
-        Of the local polynomials, 1 to 3. "auto" is 2 when backfitting, but 1 for the
-        paper's estimator and for the rules "plugin" and "fan_gijbels".
+        The degree of the local polynomials, from 1 to 3. "auto" is 2 when backfitting. It
+        is 1 for the paper's estimator, and under the rules "plugin" and "fan_gijbels".
     shrinkage : "auto", float or array-like of shape (n_features,), default="auto"
-        Pseudo-observations that shrink each component toward a line. "auto" chooses them
-        by leave-one-out error, and is 0 for the paper's estimator.
+        How strongly each component is pulled toward a straight line, counted in rows.
+        "auto" chooses it by held-out error, and is 0 for the paper's estimator.
     categorical_features : "from_dtype", list or None, default="from_dtype"
-        Columns of levels, by name, position or mask. "from_dtype" takes a table's
-        category and text columns and, unless ``bandwidth`` is given, its boolean ones.
+        Which columns are categories, by name, position or mask. "from_dtype" takes a
+        table's category and text columns. It also takes its boolean columns, unless
+        ``bandwidth`` is given.
     cv_gap : "auto" or int, default="auto"
-        Rows on either side in time to hold out with each row; see `LocalLinearRegressor`.
+        How many rows on either side in time are held out with each row, whenever the fit is
+        checked on rows that it has not seen. "auto" goes as far as the errors are
+        correlated, and is 0 for independent rows.
     interactions : None, "auto" or list of tuples, default=None
-        Smooth terms in two or three columns, each named by a tuple of names or
-        positions. "auto" finds those that help on held-out blocks of time, if any do.
-        The arguments above set the components; a term chooses its own smoothing.
+        Smooth terms in two or three columns, each named by a tuple of names or positions.
+        "auto" finds the terms that help on held-out blocks of time, if any do. These terms
+        choose their own smoothing; the arguments above apply to the components.
     verbose : int, default=0
         Show the progress of the fit if positive.
 
     Attributes
     ----------
     intercept_ : float
-        On the link's scale. Each component averages zero over the training rows.
+        The constant, on the scale of the link. Each component averages zero over the fitted
+        rows.
     bandwidth_, shrinkage_, density_bandwidth_ : ndarray of shape (n_features,)
         The values used.
     degree_ : int
@@ -165,9 +175,9 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
         X : array-like of shape (n_samples, n_features)
             Rows in time order.
         y : array-like of shape (n_samples,)
-            Responses, within the link's domain or on its edge.
+            The value to predict for each row. It must lie in the link's domain, or on its edge.
         sample_weight : array-like of shape (n_samples,), default=None
-            Only their proportions matter.
+            The weight of each row. Only their proportions matter.
         """
         is_open = check.is_auto(self.bandwidth) and check.is_auto(self.backfit)
         self._schema = schema = Schema.of(X, self.categorical_features, booleans=is_open)
@@ -288,14 +298,9 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
         is_warped = not (link.is_identity or is_plain)
         self._warp = (np.median(X, axis=0), robust_spread(X)) if is_warped else None
         kernel = KERNELS[self.kernel]
-        return Sample.build(
-            self._warped(X),
-            responses,
-            weights,
-            kernel,
-            degree=self.degree_,
-            levels=Levels.of(self._schema.levels),
-        ), link
+        levels = Levels.of(self._schema.levels)
+        X = self._warped(X)
+        return Sample.build(X, responses, weights, kernel, degree=self.degree_, levels=levels), link
 
     def _store(self, fit: Components, sample: Sample, link: Link, is_plain: bool) -> None:
         self.n_iter_ = fit.n_sweeps
@@ -357,7 +362,17 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
         return importances(lambda Z: model.mean(Z)[None], self._X)
 
     def predict(self, X: Data) -> Floats:
-        """Estimate the conditional mean, of shape (n_queries,)."""
+        """Estimate the conditional mean.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            The rows to predict, with the columns seen in ``fit``.
+
+        Returns
+        -------
+        ndarray of shape (n_queries,)
+        """
         X = self._queries(X)
         return self._model().mean(X)
 
@@ -367,7 +382,7 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
         Parameters
         ----------
         X : array-like of shape (n_queries, n_features)
-            Queries.
+            The rows to predict, with the columns seen in ``fit``.
         feature : int or str, default=None
             A column's position or name, to get that component alone.
 
@@ -387,7 +402,7 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
         Parameters
         ----------
         X : array-like of shape (n_queries, n_features)
-            Queries.
+            The rows to predict, with the columns seen in ``fit``.
 
         Returns
         -------
@@ -408,7 +423,7 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
         Parameters
         ----------
         X : array-like of shape (n_queries, n_features)
-            Queries.
+            The rows to predict, with the columns seen in ``fit``.
         level : float, default=0.95
             Probability of covering the true component.
         feature : int or str, default=None

@@ -14,6 +14,8 @@ from .._typing import Floats
 class Backtest:
     """What `backtest` found. For a panel, every array has a first axis of series.
 
+    See the guide to :doc:`backtests </many-series>`.
+
     Attributes
     ----------
     origins : array of shape (n_origins,)
@@ -48,7 +50,13 @@ class Backtest:
     gap: int = 0
 
     def scores(self, by_step: bool = True) -> Bunch:
-        """Each measure, of shape (steps,), or else as one number over all the steps."""
+        """The errors and the coverage, beside those of the naive forecasts.
+
+        Parameters
+        ----------
+        by_step : bool, default=True
+            If true, each measure has shape (steps,). Otherwise it is one number.
+        """
         is_seen = ~np.isnan(self.actual)
         axes = tuple(range(self.actual.ndim - by_step))
 

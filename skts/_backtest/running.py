@@ -5,13 +5,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.base import clone
 
 from .. import _validation as check
-from .._forecasting.access import borrows_noise, calendar_of, forecast_over
 from .._forecasting.adjustments.season_search import candidates, steps_in
 from .._forecasting.borrowed import Borrowed
-from .._forecasting.forecaster import FEWEST_VALUES, Forecaster
+from .._forecasting.forecaster import FEWEST_VALUES, Forecaster, fitted_clone, origin_of
 from .._forecasting.reader import Reader
 from .._panel.batches import EachSeries
 from .._panel.fitting import history_of, n_values, pool_of, seeded
@@ -71,12 +69,15 @@ def backtest(
 ) -> Backtest:
     """Forecast from several origins in the past, each from the values before it alone.
 
+    See the guide to :doc:`backtests </many-series>`.
+
     Parameters
     ----------
     forecaster : Forecaster or PanelForecaster
         It is cloned, and left as it is.
     series : array-like
-        As for its ``fit``. Exogenous columns are taken as known over the steps ahead.
+        The whole series or panel, as the forecaster's ``fit`` takes it. Its exogenous
+        columns are taken as known over the steps ahead.
     steps : int
         How many steps are forecast from each origin.
     n_origins : int
@@ -90,7 +91,7 @@ def backtest(
     refit : bool, default=True
         Fit at every origin; or fit at the first, and ``update`` at the others.
     level : float, default=0.95
-        Of the intervals.
+        The probability that each interval claims.
     n_jobs : int, default=None
         Number of joblib workers, over refits or over a panel's series.
     verbose : int, default=0
@@ -207,16 +208,17 @@ def _forecasts(plan: _Plan, data: Series, loans: _Loans, cuts: Indices) -> tuple
         for cut in cuts:
             end = cut + plan.gap + plan.steps
             count, stop = np.searchsorted(ticks, [cut, end]).tolist()
-            if forecaster is None or borrows_noise(forecaster):  # as `PanelForecaster.update` does
-                forecaster = clone(plan.forecaster)._fit(plan.known(data, cut), loans.get(cut))
+            if forecaster is None or origin_of(forecaster).borrows_noise:  # as a panel does
+                forecaster = fitted_clone(plan.forecaster, plan.known(data, cut), loans.get(cut))
             elif count > n_known:
                 forecaster.update(data.part(n_known, count))
             # A gap at the end of the steps needs the row after it, to show how long it is.
             stop += ticks[stop - 1] < end - 1
             later = data.part(count, stop)
             # After a window, ticks count from its first value.
-            shift = ticks[count - 1] - calendar_of(forecaster).last.ticks[0]
-            found = forecast_over(forecaster, later.shifted(-shift), plan.level)
+            origin = origin_of(forecaster)
+            shift = ticks[count - 1] - origin.reader.calendar.last.ticks[0]
+            found = origin.forecast_over(later.shifted(-shift), plan.level)
             results.append(found[:, cut + plan.gap - ticks[count - 1] - 1 :][:, : plan.steps])
             n_known = count
     return np.array(results), messages

@@ -35,32 +35,35 @@ _FEWER = "Use fewer queries or a smaller n_resamples."
 class LocalBootstrap(RegressorMixin, Estimator):
     """Confidence intervals and bands for any regressor of dependent data.
 
-    Each resample keeps the rows and redraws what happened after each from its
-    neighbours. Bandwidths are chosen once, in ``fit``; the resamples are drawn
-    when an interval is asked for, and are the same at every call.
+    Each resample keeps X as it is, and redraws each row's response from the rows near it.
+    Bandwidths are chosen once, in ``fit``. The resamples are drawn when an interval is
+    asked for, and are the same at every call.
+
+    See the guide to :doc:`curves and bands </intervals>`.
 
     Parameters
     ----------
     estimator : regressor, default=None
-        By default a `LocalLinearRegressor`; with the paper's methods, its
-        Nadaraya-Watson form.
+        The regressor to put intervals around. By default it is a `LocalLinearRegressor`, of
+        degree 0 under the paper's methods.
     bandwidth : str, float or array-like of shape (n_features,), default="auto"
-        Of the default estimator. With the paper's methods, "auto" is no wider than
-        "rule_of_thumb".
+        The bandwidth of the default estimator; see `LocalLinearRegressor`. Under the
+        paper's methods, "auto" is no wider than "rule_of_thumb".
     bandwidth_scale : float, default=1.0
-        Multiplies ``bandwidth``.
+        Multiplies the bandwidth that was given or chosen. Above 1 the fit is smoother.
     kernel : str, default="gaussian"
-        Of the default estimator and of the resampling. An ``estimator`` from
-        this package brings its own.
+        The shape of the weights, in the default estimator and in the resampling. If
+        ``estimator`` is from this package, its kernel is used.
     resampling_bandwidth : "auto", float or array-like of shape (n_features,), default="auto"
-        How far a neighbour may be, in the units of X.
+        How far away, in the units of X, a row may be and still lend its response.
     method : {"corrected", "paper", "smoothed"}, default="corrected"
-        "corrected" redraws residuals, and allows for smoothing bias. "paper"
-        redraws responses (2.4), and "smoothed" also blurs them (2.7).
+        "corrected" redraws residuals, and allows for smoothing bias. "paper" redraws the
+        responses themselves, as in the paper's (2.4). "smoothed" also adds a little noise
+        to them, as in its (2.7).
     response_function : callable, default=None
         Estimate the conditional mean of this function of y, such as ``np.square``.
     n_resamples : int, default=999
-        At most a million.
+        How many resamples to draw; at most a million.
     n_jobs : int, default=None
         Number of joblib workers. It does not affect the results.
     random_state : int, RandomState, Generator or None, default=None
@@ -68,9 +71,10 @@ class LocalBootstrap(RegressorMixin, Estimator):
     verbose : int, default=0
         Show progress if positive.
     cv_gap : "auto" or int, default="auto"
-        Rows on either side in time to hold out with each row; see `LocalLinearRegressor`.
-        An ``estimator`` from this package brings its own, unless this is a number.
-        With the paper's methods, "auto" is 0.
+        How many rows on either side in time are held out with each row, whenever the fit is
+        checked on rows that it has not seen. "auto" goes as far as the errors are
+        correlated, and is 0 for independent rows. With "auto", an ``estimator`` from this
+        package keeps its own gap, and the paper's methods use none.
 
     Attributes
     ----------
@@ -142,7 +146,7 @@ class LocalBootstrap(RegressorMixin, Estimator):
         X : array-like of shape (n_samples, n_features)
             Rows in time order.
         y : array-like of shape (n_samples,)
-            Responses.
+            The value to predict for each row.
         """
         given = X
         self._schema = Schema.of(X, "from_dtype", booleans=False)
@@ -229,12 +233,32 @@ class LocalBootstrap(RegressorMixin, Estimator):
         return choose(with_gap(sample, self.cv_gap_), "auto", 0.0, scale=_WIDENING).bandwidth
 
     def predict(self, X: Data) -> Floats:
-        """The estimator's prediction, of shape (n_queries,)."""
+        """The estimator's prediction.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            The rows to predict, with the columns seen in ``fit``.
+
+        Returns
+        -------
+        ndarray of shape (n_queries,)
+        """
         source = self._queries(X).source
         return checked_prediction(self.estimator_, source)
 
     def score(self, X: Data, y: Data, sample_weight: Data = None) -> float:
-        """The estimator's score, on the ``response_function`` of y."""
+        """The estimator's score, on the ``response_function`` of y.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            The rows to predict, with the columns seen in ``fit``.
+        y : array-like of shape (n_queries,)
+            The responses of those rows.
+        sample_weight : array-like of shape (n_queries,), default=None
+            The weight of each row in the score.
+        """
         X = self._queries(X)
         responses = responses_of(self._function, check.check_vector("y", y, len(X.values)))
         weights = {} if sample_weight is None else {"sample_weight": sample_weight}
@@ -248,11 +272,12 @@ class LocalBootstrap(RegressorMixin, Estimator):
         Parameters
         ----------
         X : array-like of shape (n_queries, n_features)
-            Queries.
+            The rows to predict, with the columns seen in ``fit``.
         level : float, default=0.95
-            Probability of covering.
+            The probability that an interval holds the true value.
         simultaneous : bool, default=False
-            Cover at all the queries at once, instead of at each.
+            If true, the band holds the whole curve with that probability, at all the rows
+            of X together.
 
         Returns
         -------
@@ -288,9 +313,18 @@ class LocalBootstrap(RegressorMixin, Estimator):
         return np.column_stack([lower, upper])
 
     def bootstrap_distribution(self, X: Data) -> Floats:
-        """The estimator's predictions on every resample: (n_resamples, n_queries).
+        """The estimator's predictions on every resample.
 
-        Their errors are measured from `bootstrap_truth`, not from ``predict``.
+        To get their errors, subtract `bootstrap_truth`, and not ``predict``.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            The rows to predict, with the columns seen in ``fit``.
+
+        Returns
+        -------
+        ndarray of shape (n_resamples, n_queries)
         """
         X = self._queries(X)
         n_resamples = check.check_resamples(self.n_resamples)
@@ -299,7 +333,17 @@ class LocalBootstrap(RegressorMixin, Estimator):
         return np.vstack(list(scheme.run(scheme.replicator(X))))
 
     def bootstrap_truth(self, X: Data) -> Floats:
-        """What the estimator aims at in the resamples, of shape (n_queries,); see (2.9)."""
+        """The true function of the process that generates the resamples; see the paper's (2.9).
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            The rows to predict, with the columns seen in ``fit``.
+
+        Returns
+        -------
+        ndarray of shape (n_queries,)
+        """
         X = self._queries(X)
         return self._scheme().truth(X)
 

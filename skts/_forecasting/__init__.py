@@ -7,10 +7,11 @@ averaged. *Noise* turns draws into errors. *Revisions* correct the result for th
 steps ahead and for events, and `bounds` keeps it possible.
 
 Read `chain` (the interfaces), then `model` (the parts in use) and `fitting` (how they are chosen).
-`forecaster` is the estimator, and `reader` stands between it and the user's tables.
+`forecaster` is the estimator, `origin` simulates from the end of its series, and `reader` stands
+between it and the user's tables. `borrowed` is the model of a panel's short series.
 """
 
-from .access import components, recent_past
-from .forecaster import Forecaster
+from .forecaster import Forecaster, origin_of
+from .summary import decompose
 
-__all__ = ["Forecaster", "components", "recent_past"]
+__all__ = ["Forecaster", "decompose", "origin_of"]

@@ -86,6 +86,7 @@ def fit_noise(
     average = weights @ errors
     loss = float(np.mean(average**2)) + variance_floor
     freedom = max(count - float(np.average(linear.n_parameters, weights=linear.weights)), 4.0)
+    # The errors are widened for jumps that were set aside, and to the variance of Student's law.
     inflation = np.sqrt((1 + min(jumps / sizes.min() ** 2, 1.0)) * freedom / (freedom - 2))
     inflation *= 1 + _SELECTION / count**0.5
     if kernel is None:

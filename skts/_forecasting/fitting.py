@@ -200,9 +200,10 @@ def _with_direct(fit: Fit, span: Span, periods: list[int], errors: Floats) -> Fi
         return fft.irfft(np.sum(spectra * fft.rfft(responses[:, :step], size), axis=0), size)
 
     direct = Direct.fit(span, fit.ordinary, periods, errors_at)
+    # Twice the loss leaves room for the members' disagreement, which is no sign of a gap.
     usual = 2 * fit.loss + sum(season.noise for season in of_kind(Season, fit.end.adjustments))
     direct = replace(direct, moments=direct.moments * [1, factors["dates"]], usual=usual)
-    at_start = replace(direct, past=direct.past[:, :0])
+    at_start = replace(direct, past=direct.past.emptied())
     start, end = (
         replace(model, revisions=[revision], noise=replace(model.noise, shocks=direct.shocks[0]))
         for model, revision in [(fit.start, at_start), (fit.end, direct)]

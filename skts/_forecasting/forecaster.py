@@ -1,44 +1,45 @@
 """From a series to a forecast with intervals."""
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
+from sklearn.base import clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .. import _validation as check
 from .._base import Estimator, Role, atomic, public
 from .._composition import check_mean
+from .._series.calendar import Calendar, Steps
 from .._series.observations import read_observations
 from .._series.reading import Series, read_series
-from .._storage import Stored
+from .._storage import Stored, from_plain
 from .._typing import Data, Floats, Seed
 from .._variance import ResidualVarianceEstimator
 from .._warnings import warn
 from .adjustments.effects import exog_lags_of, same_day_flags
 from .adjustments.seasons import Season
 from .borrowed import Borrowed
-from .chain import Settings, Span, of_kind
+from .chain import Settings, of_kind
 from .fitting import fit_model
 from .members.kernel import KernelMember
 from .members.linear import linear_autoregression
 from .members.mean import DefaultMean, is_default
 from .model import Model
 from .noise import risk
-from .noise.model import ranks
 from .one_step import OneStep, least_positive
+from .origin import MOST_STEPS, STAGED, Origin
 from .path_cache import remembered
 from .reader import Observed, Reader
 from .revisions.direct import Direct
 from .summary import describe
 
-_STAGED = ("direct", "multistage")
-_STRATEGIES = ("simulation", "recursive", *_STAGED)
+_STRATEGIES = ("simulation", "recursive", *STAGED)
 _VOLATILITIES = ("auto", "constant", "lags", "memory")
 FEWEST_VALUES = 3
-_MOST_STEPS = 100_000
 _BOUNDS = ("lower", "upper")
 
 
@@ -46,25 +47,32 @@ _BOUNDS = ("lower", "upper")
 class Forecaster(Estimator):
     """Forecasts of a series, with intervals that follow its volatility.
 
-    By default it chooses a scale and seasons, sets spikes aside, and averages local
-    trends with linear and kernel autoregressions. If ``estimator``, ``lags`` or
-    ``strategy`` is given, it is that autoregression alone, on the series as given:
-    "auto" then means off for ``season``, ``power``, ``trend`` and ``bounds``.
+    By default it chooses a scale and seasons, sets spikes aside, and averages local trends
+    with linear and kernel autoregressions. If you give ``estimator``, ``lags`` or
+    ``strategy``, it fits that autoregression alone, to the series as given. Then
+    ``season``, ``power``, ``trend`` and ``bounds`` are off, unless you set them too.
+
+    See the guide to :doc:`forecasting </forecasting>`.
 
     Parameters
     ----------
     estimator : regressor, default=None
-        Of the next value on the lags; by default a `LocalLinearRegressor`, which
-        beyond two columns is fitted to the latest 20,000 rows at most. Setting
-        ``estimator__...`` tunes the default, and switches nothing off.
+        The regressor that predicts the next value from the lags. By default it is a
+        `LocalLinearRegressor`; with more than two columns, that is fitted to the latest
+        20,000 rows. Setting ``estimator__...`` tunes the default, and leaves the rest of
+        the model as it is.
     lags : "auto", int or sequence of int, default="auto"
-        p for lags 1 to p, which may be 0, or the lags themselves.
+        The lags of the autoregression: a number p for lags 1 to p, which may be 0, or a
+        list.
     strategy : {"simulation", "recursive", "direct", "multistage"}, default="simulation"
-        Average simulated paths; iterate the mean, which is biased if that is
-        nonlinear; or regress each step's value, or its forecast, on the lags.
+        How the autoregression looks several steps ahead. "simulation" averages simulated
+        paths. "recursive" feeds each forecast back in, which is biased if the mean is
+        nonlinear. "direct" regresses each later value on the lags. "multistage" regresses
+        the forecast of the step before on them.
     volatility : {"auto", "constant", "lags", "memory"} or estimator, default="auto"
-        "lags" is a `ResidualVarianceEstimator`, and you may pass your own. "memory"
-        follows past squared errors, as GARCH does, with a kernel correction.
+        How the size of the errors changes. "memory" follows past squared errors, as GARCH
+        does. "lags" makes it a smooth function of the lags, through a
+        `ResidualVarianceEstimator`; you may also pass one of your own.
     season : "auto", None, float or list of float, default="auto"
         The lengths of seasonal cycles, in steps. "auto" tries a day, a week and a
         year, or what the values suggest if there are no dates.
@@ -74,12 +82,12 @@ class Forecaster(Estimator):
     trend : "auto", True or False, default="auto"
         Whether to average in local levels, local trends and autoregressions on changes.
     bounds : "auto", None or (low, high), default="auto"
-        No forecast or path leaves them, and they leave the mean as it is. "auto" is
-        (0, None) until the series has been negative, and keeps small counts whole.
+        Limits that no forecast or path crosses. They do not change the mean. "auto" is (0,
+        None) unless the series has been negative, and also keeps small counts whole.
     holidays : str, sequence of dates or dict, default=None
-        A country such as "US" or "DE-BY", which needs the package ``holidays``; or
-        dates, past and future; or a dict from names to dates, or from dates to names.
-        For daily or finer series. Those to come need no ``exog``.
+        For daily or finer series. A country such as "US" or "DE-BY", which needs the
+        package ``holidays``; or dates, both past and future; or a dict from names to dates,
+        or from dates to names. Future holidays need no ``exog``.
     target : column label or position, default=None
         The column to forecast, if there are several. A position counts all the table's
         columns. The others are exogenous, and may hold categories.
@@ -89,23 +97,24 @@ class Forecaster(Estimator):
         Lags of the exogenous columns, or a dict of them by column. Lag 0 is for
         values known in advance.
     n_paths : int, default=2000
-        Simulated paths behind forecasts, variances and intervals.
+        How many paths are simulated for forecasts, variances and intervals.
     random_state : int, RandomState, Generator or None, default=None
         Seeds the paths, and an ``estimator`` that has no seed.
 
     Attributes
     ----------
     estimator_ : regressor
-        The fitted autoregression: by default, of what the scale and seasons leave.
+        The fitted autoregression. By default it is fitted to the series on its chosen
+        scale, without its seasons.
     lags_ : list of int
-        Its lags.
+        The lags of that autoregression.
     volatility_ : str
         The kind of volatility used.
     seasons_ : list of float
         The lengths of the seasons that were kept.
     seasonal_means_ : ndarray of shape (season,) or None
-        If ``season`` is an integer: what is subtracted from now on, on the model's
-        scale, starting with the first value's season.
+        If ``season`` is an integer: the seasonal pattern that forecasts use, on the model's
+        scale. Its first entry belongs to the season of the series' first value.
     fitted_values_, residuals_, conditional_std_ : ndarray or pandas series
         For each value, oldest first: its one-step forecast, its error, and that
         error's standard deviation. The first few rest on little or no past.
@@ -158,7 +167,13 @@ class Forecaster(Estimator):
         self.random_state = random_state
 
     def set_params(self, **params: Any) -> Self:
-        """Set parameters; ``estimator__...`` reaches the default estimator too."""
+        """Set parameters; ``estimator__...`` reaches the default estimator too.
+
+        Parameters
+        ----------
+        **params : dict
+            The parameters to set, by name.
+        """
         is_nested = any(name.startswith("estimator__") for name in params)
         if is_nested and params.get("estimator", self.estimator) is None:
             params["estimator"] = DefaultMean()
@@ -207,7 +222,7 @@ class Forecaster(Estimator):
                 self, "estimator, lags or strategy is given without trend=True", holidays=None
             )
         self._seed = check.check_seed(self.random_state)
-        longest_lag = _MOST_STEPS if borrowed else len(observed.grid)
+        longest_lag = MOST_STEPS if borrowed else len(observed.grid)
         settings = self._settings(reader, library, longest_lag)
         fit = fit_model(reader.span(observed), settings, borrowed)
 
@@ -295,22 +310,50 @@ class Forecaster(Estimator):
         -------
         ndarray of shape (steps,), or a series or table labelled with the future dates
         """
-        check_is_fitted(self)
+        origin = origin_of(self)
         # With no scale and no bounds, only a simulated mean depends on the paths.
-        is_direct = self.strategy != "simulation" and self._model.is_linear
-        paths = self._paths(self._ahead(steps, exog), 2 if is_direct else self.n_paths)
-        return self._reader.dated(paths.mean(axis=0))
+        is_direct = self.strategy != "simulation" and origin.model.is_linear
+        paths = origin.paths(origin.ahead(steps, exog), 2 if is_direct else self.n_paths)
+        return origin.reader.dated(paths.mean(axis=0))
 
     def forecast_variance(self, steps: int = 1, *, exog: Data = None) -> Data:
-        """The variance of the next ``steps`` values; arguments and shape as in `forecast`."""
-        paths = self._paths(self._ahead(steps, exog), self.n_paths)
-        return self._reader.dated(least_positive(paths.var(axis=0), paths[0, :1]))
+        """The variance of each of the next values.
+
+        Parameters
+        ----------
+        steps : int, default=1
+            How many steps ahead to forecast.
+        exog : array-like of shape (n_rows, n_exog), default=None
+            The future values of the exogenous columns, as in `forecast`.
+
+        Returns
+        -------
+        ndarray of shape (steps,), or a series or table labelled with the future dates
+        """
+        origin = origin_of(self)
+        paths = origin.paths(origin.ahead(steps, exog), self.n_paths)
+        return origin.reader.dated(least_positive(paths.var(axis=0), paths[0, :1]))
 
     def forecast_interval(self, steps: int = 1, level: float = 0.95, *, exog: Data = None) -> Data:
-        """Intervals, of shape (steps, 2), that hold each next value with chance ``level``."""
+        """Intervals that hold each of the next values with probability ``level``.
+
+        Parameters
+        ----------
+        steps : int, default=1
+            How many steps ahead to forecast.
+        level : float, default=0.95
+            The probability that an interval holds its value.
+        exog : array-like of shape (n_rows, n_exog), default=None
+            The future values of the exogenous columns, as in `forecast`.
+
+        Returns
+        -------
+        ndarray of shape (steps, 2), or a table with the columns "lower" and "upper"
+        """
         tails = risk.interval_tails(level, self.n_paths)
-        paths = self._tail_paths(self._ahead(steps, exog), tails)
-        return self._reader.dated(self._model.bounds.quantiles(paths, tails), _BOUNDS)
+        origin = origin_of(self)
+        paths = origin.tail_paths(origin.ahead(steps, exog), tails)
+        return origin.reader.dated(origin.model.bounds.quantiles(paths, tails), _BOUNDS)
 
     def forecast_quantiles(
         self, steps: int, quantiles: Data, *, cumulative: bool = False, exog: Data = None
@@ -322,86 +365,157 @@ class Forecaster(Estimator):
         steps : int
             How far ahead.
         quantiles : float or array-like of shape (n_quantiles,)
-            Probabilities between 0 and 1. Below 2.5%, up to 32 times ``n_paths`` are drawn.
+            Probabilities between 0 and 1. For those beyond 2.5% in either tail, up to 32
+            times ``n_paths`` are simulated.
         cumulative : bool, default=False
-            Of the sum of the values up to each step, such as a ten-day return.
+            If true, describe the sum of the values up to each step, such as a ten-day
+            return.
         exog : array-like of shape (n_rows, n_exog), default=None
-            As in `forecast`.
+            The future values of the exogenous columns, as in `forecast`.
         """
         probabilities = check.check_quantiles("quantiles", quantiles)
-        paths = self._tail_paths(self._ahead(steps, exog), probabilities, cumulative)
-        bounds = self._model.bounds
+        origin = origin_of(self)
+        paths = origin.tail_paths(origin.ahead(steps, exog), probabilities, cumulative)
+        bounds = origin.model.bounds
         # A sum of intermittent values is seldom zero.
         bounds = replace(bounds, zero_share=0.0) if cumulative else bounds
         values = bounds.quantiles(paths, probabilities)
-        return self._reader.dated(values, probabilities.tolist())
+        return origin.reader.dated(values, probabilities.tolist())
 
     def forecast_shortfall(
         self, steps: int, quantile: float, *, cumulative: bool = False, exog: Data = None
     ) -> Data:
-        """Expected shortfall, of shape (steps,): the mean of the values beyond a quantile.
+        """The expected shortfall at each step: the mean of the values beyond a quantile.
 
-        That is below it, or above it for a quantile over 0.5. See `forecast_quantiles`.
+        Parameters
+        ----------
+        steps : int
+            How many steps ahead to forecast.
+        quantile : float
+            A probability between 0 and 1. The mean is taken below that quantile, or above
+            it if the probability is over 0.5.
+        cumulative : bool, default=False
+            If true, describe the sum of the values up to each step, such as a ten-day
+            return.
+        exog : array-like of shape (n_rows, n_exog), default=None
+            The future values of the exogenous columns, as in `forecast`.
         """
         probability = risk.check_one_quantile(quantile)
-        paths = self._tail_paths(self._ahead(steps, exog), np.array([probability]), cumulative)
-        return self._reader.dated(risk.shortfall(paths, probability))
+        origin = origin_of(self)
+        paths = origin.tail_paths(origin.ahead(steps, exog), np.array([probability]), cumulative)
+        return origin.reader.dated(risk.shortfall(paths, probability))
 
     def sample_paths(
         self, steps: int = 1, n_paths: int | None = None, *, exog: Data = None
     ) -> Floats:
-        """Simulated futures, of shape (n_paths, steps), around the strategy's forecast."""
+        """Simulated futures of the series, whose mean is `forecast`.
+
+        Parameters
+        ----------
+        steps : int, default=1
+            How many steps ahead to forecast.
+        n_paths : int, default=None
+            How many paths to return; by default the estimator's ``n_paths``.
+        exog : array-like of shape (n_rows, n_exog), default=None
+            The future values of the exogenous columns, as in `forecast`.
+
+        Returns
+        -------
+        ndarray of shape (n_paths, steps)
+        """
         count = self.n_paths if n_paths is None else check.check_integer("n_paths", n_paths, 1)
-        paths = self._paths(self._ahead(steps, exog), max(count, self.n_paths))
+        origin = origin_of(self)
+        paths = origin.paths(origin.ahead(steps, exog), max(count, self.n_paths))
         # Paths are in order of their members, so the first few would be no fair sample.
         rng = np.random.default_rng([self._seed, self._stream])
         return paths[rng.permutation(len(paths))[:count]]
 
     def predict(self, new: Data) -> Data:
-        """For each value that follows the fitted series, its mean given the earlier values."""
+        """For each value in ``new``, its mean given all the values before it.
+
+        Parameters
+        ----------
+        new : array-like of shape (n_values,) or (n_values, n_columns)
+            Values that follow the fitted series, in the form that ``fit`` was given.
+        """
         observed, law = self._follow(new)
         return self._reader.labelled(law.moments()[0], observed)
 
     def predict_variance(self, new: Data) -> Data:
-        """For each value that follows the fitted series, its variance given the earlier values."""
+        """For each value in ``new``, its variance given all the values before it.
+
+        Parameters
+        ----------
+        new : array-like of shape (n_values,) or (n_values, n_columns)
+            Values that follow the fitted series, in the form that ``fit`` was given.
+        """
         observed, law = self._follow(new)
         return self._reader.labelled(law.moments()[1], observed)
 
     def predict_interval(self, new: Data, level: float = 0.95) -> Data:
-        """For each value that follows, an interval given the earlier values: (n_values, 2)."""
+        """For each value in ``new``, an interval given all the values before it.
+
+        Parameters
+        ----------
+        new : array-like of shape (n_values,) or (n_values, n_columns)
+            Values that follow the fitted series, in the form that ``fit`` was given.
+        level : float, default=0.95
+            The probability that an interval holds its value.
+        """
         tails = risk.interval_tails(level)
         observed, law = self._follow(new)
         return self._reader.labelled(law.quantiles(tails), observed, _BOUNDS)
 
     def predict_quantiles(self, new: Data, quantiles: Data) -> Data:
-        """For each value that follows, quantiles given the earlier ones: (n_values, q)."""
+        """For each value in ``new``, quantiles given all the values before it.
+
+        Parameters
+        ----------
+        new : array-like of shape (n_values,) or (n_values, n_columns)
+            Values that follow the fitted series, in the form that ``fit`` was given.
+        quantiles : float or array-like of shape (n_quantiles,)
+            Probabilities between 0 and 1.
+        """
         probabilities = check.check_quantiles("quantiles", quantiles)
         observed, law = self._follow(new)
         return self._reader.labelled(law.quantiles(probabilities), observed, probabilities.tolist())
 
     def predict_shortfall(self, new: Data, quantile: float) -> Data:
-        """For each value that follows, its mean beyond a quantile; see `forecast_shortfall`."""
+        """For each value in ``new``, its expected shortfall given all the values before it.
+
+        Parameters
+        ----------
+        new : array-like of shape (n_values,) or (n_values, n_columns)
+            Values that follow the fitted series, in the form that ``fit`` was given.
+        quantile : float
+            A probability between 0 and 1. The mean is taken below that quantile, or above
+            it if the probability is over 0.5.
+        """
         probability = risk.check_one_quantile(quantile)
         observed, law = self._follow(new)
         return self._reader.labelled(law.shortfall(probability), observed)
 
     def score(self, new: Data, y: Data = None) -> float:
-        """Mean Gaussian log-likelihood of the values in ``new``, each given the earlier ones."""
-        return float(self._log_likelihoods(new).mean())
+        """Mean Gaussian log-likelihood of the values in ``new``, each given the earlier ones.
 
-    def _log_likelihoods(self, new: Data) -> Floats:
-        observed, law = self._follow(new)
-        mean, variance = law.moments()
-        errors = observed.grid[:, 0] - mean
-        if np.isnan(errors).all():
-            raise ValueError("new has only missing values, so there is nothing to score.")
-        logs = -0.5 * (np.log(2 * np.pi * variance) + errors**2 / variance)
-        return logs[~np.isnan(errors)]
+        Parameters
+        ----------
+        new : array-like of shape (n_values,) or (n_values, n_columns)
+            Values that follow the fitted series, in the form that ``fit`` was given.
+        y : None
+            Ignored. It is there for scikit-learn's searches.
+        """
+        return float(log_likelihoods(self, new).mean())
 
     def update(self, new: Data) -> Self:
         """Move the forecast origin past new observations, without refitting.
 
         The default goes on learning the level, the size of the noise and the members' weights.
+
+        Parameters
+        ----------
+        new : array-like of shape (n_values,) or (n_values, n_columns)
+            Values that follow the fitted series, in the form that ``fit`` was given.
         """
         check_is_fitted(self)
         reader = self._reader
@@ -452,58 +566,6 @@ class Forecaster(Estimator):
         observed = self._reader.read(new)
         return observed, self._law(self._model, observed)
 
-    def _ahead(self, steps: int, exog: Data) -> Span:
-        """The steps ahead, with the exogenous values that the strategy needs."""
-        check_is_fitted(self)
-        self._check_parameters()  # the strategy and n_paths may change after the fit
-        check.check_integer("steps", steps, 1, _MOST_STEPS)
-        model = self._model
-        reader = self._reader
-        kernels = [member.model for member in of_kind(KernelMember, model.members)]
-        if not kernels and self.strategy != "simulation":
-            raise ValueError(f"strategy={self.strategy!r} was set after the fit. Fit again.")
-        shortest_lag = min((int(kernel.lags.exog[0]) for kernel in kernels), default=0)
-        future = reader.future_exog(steps, exog, max(steps - shortest_lag, 0))
-        for kernel in kernels:
-            is_unknown = np.isnan(kernel.future_rows(future))
-            is_staged = is_unknown.size and self._is_staged(model, steps)
-            if is_staged and (exog is not None or is_unknown[0].any()):
-                raise ValueError(
-                    f"strategy={self.strategy!r} would ignore the future values in exog. Use "
-                    "'simulation' or 'recursive'; or leave out exog, and lag 0 of exog_lags."
-                )
-            if is_unknown.any() and not is_staged:
-                raise ValueError(
-                    f"Forecasting {steps} steps needs the future values of {reader.exog_names}. "
-                    "Pass them as exog, with one row for each step and none missing."
-                )
-        calendar = reader.calendar
-        is_timed = of_kind(Season, model.adjustments) or model.revisions
-        ahead = calendar.ahead(steps) if is_timed else calendar.last
-        return Span(np.full(steps, np.nan), future, calendar, ahead)
-
-    def _is_staged(self, model: Model, steps: int) -> bool:
-        """Whether later steps are regressions on today's row, and need no future exog."""
-        return self.strategy in _STAGED and len(model.members) == 1 and steps > 1
-
-    def _simulate(self, span: Span, n_paths: int) -> Floats:
-        model = self._model
-        steps = len(span.values)
-        depths = [member.model.lags.depth for member in of_kind(KernelMember, model.members)]
-        n_numbers = 4.0 * n_paths * max([steps, *depths])
-        check.check_size(n_numbers, "These paths", "Lower steps or n_paths.")
-        return model.paths(span, ranks(steps, n_paths, self._seed), self._seed, self.strategy)
-
-    def _paths(self, span: Span, n_paths: int) -> Floats:
-        steps = len(span.values), span.steps.slots.tobytes()
-        request = n_paths, self.strategy, steps, span.exog.tobytes()
-        return remembered(self, request, partial(self._simulate, span, n_paths))
-
-    def _tail_paths(self, span: Span, probabilities: Floats, cumulative: bool = False) -> Floats:
-        """As many paths as quantiles at these probabilities need."""
-        paths = self._paths(span, risk.paths_needed(self.n_paths, probabilities, len(span.values)))
-        return np.cumsum(paths, axis=1) if cumulative else paths
-
     def __skts_target__(self, new: Data) -> Floats:
         """The target in later rows, in their order."""
         observed = self._reader.read(new)
@@ -516,6 +578,64 @@ class Forecaster(Estimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.one_d_array = tags.input_tags.allow_nan = True
         return tags
+
+
+# What panels, backtests and charts need beyond the public methods.
+
+
+def origin_of(forecaster: Forecaster) -> Origin:
+    check_is_fitted(forecaster)
+    forecaster._check_parameters()  # the strategy and n_paths may change after the fit
+    settings = forecaster.strategy, forecaster.n_paths, forecaster._seed
+    return Origin(forecaster._reader, forecaster._model, *settings, partial(remembered, forecaster))
+
+
+def calendar_of(forecaster: Forecaster) -> Calendar:
+    """Without unpacking the rest of the reader, since a panel asks for thousands."""
+    return from_plain(vars(forecaster)["_reader"]["calendar"])
+
+
+def unlabelled(forecaster: Forecaster) -> Forecaster:
+    """A view that gives arrays."""
+    view = copy(forecaster)
+    view.__dict__.update(_reader={**vars(forecaster)["_reader"], "library": None})
+    return view
+
+
+def chooses_model(forecaster: Forecaster) -> bool:
+    """Whether the user has left the model to be chosen."""
+    forecaster._check_parameters()
+    return forecaster._is_open
+
+
+def fitted_clone(
+    forecaster: Forecaster, data: Series | Reader, borrowed: Borrowed | None, stream: int = 0
+) -> Forecaster:
+    """Forecasters with the same seed and different ``stream`` numbers have unrelated paths."""
+    fitted = clone(forecaster)._fit(data, borrowed)
+    fitted._stream = stream
+    return fitted
+
+
+def log_likelihoods(forecaster: Forecaster, new: Data) -> Floats:
+    """Of each later value that is not missing."""
+    observed, law = forecaster._follow(new)
+    mean, variance = law.moments()
+    errors = observed.grid[:, 0] - mean
+    if np.isnan(errors).all():
+        raise ValueError("new has only missing values, so there is nothing to score.")
+    logs = -0.5 * (np.log(2 * np.pi * variance) + errors**2 / variance)
+    return logs[~np.isnan(errors)]
+
+
+def standardised_errors(forecaster: Forecaster) -> tuple[Steps, Floats]:
+    """The steps of the past values, and their one-step errors on the model's scale."""
+    history = forecaster._reader.history()
+    start = forecaster._start
+    assert start is not None  # release 0.1 had no panels
+    law = forecaster._law(start, history)
+    errors = (law.scale.forward(history.grid[:, 0]) - law.mean) / np.sqrt(law.variance + 1e-300)
+    return history.steps, errors[history.rows]
 
 
 def _check_repeats_target(y: Data, data: Series, target: Any) -> None:

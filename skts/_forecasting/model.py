@@ -9,9 +9,9 @@ from .._storage import record
 from .._typing import Floats, Indices
 from .adjustments.scale import Scale
 from .bounds import Bounds
-from .chain import Adjustment, Member, Revision, Span, adjust
+from .chain import Adjustment, Continued, Member, Revision, Span, adjust
 from .members.weights import Weights
-from .noise.model import Noise
+from .noise.model import Noise, PathErrors
 from .one_step import OneStep
 
 
@@ -75,18 +75,14 @@ class Model:
         errors = self.noise.on_paths(ranks, seed)
         shares = self.weights.current
         edges = np.append(0, np.round(np.cumsum(shares) * ranks.shape[1])).astype(np.intp)
-        places = pairwise(np.cumsum([0, *(len(member.families) for member in self.members)]))
-        turns = list(zip(self.members, places, strict=True))
-        # The last member goes first, since the errors may depend on its paths.
-        found = [m.paths(span, errors, edges[a : b + 1], strategy) for m, (a, b) in turns[::-1]]
-        means, deviations, drift, doubt = zip(*found[::-1], strict=True)
+        centres, deviations, drift, doubt = self._continued(span, errors, edges, strategy)
 
-        centres = np.vstack(means)
         mean = shares @ centres
         owners = np.repeat(np.arange(len(shares)), np.diff(edges))
-        paths = self.noise.scales[owners, None] * np.vstack(deviations) + centres[owners]
+        paths: Floats = self.noise.scales[owners, None] * deviations + centres[owners]
         paths -= paths.mean(axis=0)
-        added = errors.first_variance * sum(doubt) + span.variance + np.zeros(len(mean))
+        # Missing values and the adjustments' own errors add variance, so the paths are stretched.
+        added = errors.first_variance * doubt + span.variance + np.zeros(len(mean))
         paths *= np.sqrt(1 + added / np.maximum(paths.var(axis=0), 1e-12 * added + 1e-300))
 
         # The first step has the law that `follow` gives it, so that the two always agree.
@@ -94,7 +90,7 @@ class Model:
         disagreement = shares @ (centres - mean) ** 2
         paths[:, 0] = np.sqrt(sizes.sum() + disagreement[0] + added[0]) * errors.first_shocks
 
-        estimation = self.noise.drift_variance * sizes @ np.vstack(drift) + disagreement
+        estimation = self.noise.drift_variance * sizes @ drift + disagreement
         paths += self.scale.unbiased(
             mean + span.offset(), np.maximum(estimation - estimation[0], 0)
         )
@@ -102,3 +98,14 @@ class Model:
             paths = revision.paths(span, paths)
         values = self.scale.inverse(paths).T
         return self.bounds.confine(values, values).T
+
+    def _continued(
+        self, span: Span, errors: PathErrors, edges: Indices, strategy: str
+    ) -> Continued:
+        """All the members' forecasts together. Forecast k has the paths from ``edges[k]`` on."""
+        places = pairwise(np.cumsum([0, *(len(member.families) for member in self.members)]))
+        turns = list(zip(self.members, places, strict=True))
+        # The last member goes first, since the errors may depend on its paths.
+        found = [m.paths(span, errors, edges[a : b + 1], strategy) for m, (a, b) in turns[::-1]]
+        means, deviations, drift, doubt = zip(*found[::-1], strict=True)
+        return Continued(np.vstack(means), np.vstack(deviations), np.vstack(drift), sum(doubt))

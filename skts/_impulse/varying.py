@@ -165,6 +165,7 @@ def search_covariance(
         for width, prior in product(_COVARIANCE_WIDTHS, _COVARIANCE_PRIORS):
             state = State(column, width * rate, np.array([prior]))
             sums, counts = _covariance_sums(bins, shocks, state, kernel)
+            # Sherman and Morrison's formula takes each row out of its own node's sum.
             leverage = np.einsum("ni,nij,nj->n", shocks, np.linalg.inv(sums)[bins.nodes], shocks)
             rest = np.maximum(1 - leverage, 1e-12)
             others = counts[bins.nodes] - 1
@@ -180,9 +181,8 @@ def _covariance_sums(
     prior = max(state.priors[0], _COVARIANCE_PRIORS[0])
     counts = np.bincount(bins.nodes, minlength=_N_NODES).astype(float)
     sums = bins.smooth(bins.products(shocks, shocks), state.bandwidth, kernel)
-    return sums + prior * np.eye(shocks.shape[1]), bins.smooth(
-        counts, state.bandwidth, kernel
-    ) + prior
+    weights = bins.smooth(counts, state.bandwidth, kernel)
+    return sums + prior * np.eye(shocks.shape[1]), weights + prior
 
 
 def matrix_power(matrices: Floats, power: float) -> Floats:

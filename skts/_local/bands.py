@@ -145,8 +145,10 @@ def weighted_fits(
                 break
     logs = -(np.array(losses) @ few.trimmed_weights)[..., None]
     if near is not None:
-        least = _LEAST_WINDOW * sample.line.spread / sample.kernel.std  # keeps the band smooth
-        window = np.maximum(fits[int(np.argmax(logs))].bandwidth, least)
+        width_floor = (
+            _LEAST_WINDOW * sample.line.spread / sample.kernel.std
+        )  # keeps the band smooth
+        window = np.maximum(fits[int(np.argmax(logs))].bandwidth, width_floor)
         smoother = Smoother(
             few.line.active(few.X),
             few.line.active_scale(window),

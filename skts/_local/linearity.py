@@ -1,9 +1,14 @@
-"""Is a kernel method needed at all? A test of the linear model against any smooth one."""
+"""Is a kernel method needed at all? Tests of the linear model against a smooth one.
+
+Both look for a pattern in what the line leaves. `linearity_test` finds any smooth pattern, by
+resampling. `quick_curvature` finds only a few shapes, but is fast enough to run on every series.
+"""
 
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 from sklearn.utils import check_array
 
 from .. import _validation as check
@@ -40,12 +45,14 @@ def linearity_test(
     four bandwidths, and a wild bootstrap gives its distribution. If errors are
     correlated in time, it changes their signs in blocks, which keeps the correlation.
 
+    See the guide to :doc:`curves and bands </intervals>`.
+
     Parameters
     ----------
     X : array-like of shape (n_samples, n_features)
         Rows in time order, such as lags.
     y : array-like of shape (n_samples,)
-        Responses.
+        The value to predict for each row.
     n_resamples : int, default=999
         Number of times that the residuals' signs are redrawn.
     n_jobs : int, default=None
@@ -80,7 +87,7 @@ def linearity_test(
     sample = sample.subset(np.flatnonzero(sample.trimmed_weights))
     line = sample.line
     Z = line.active((sample.X - line.centre) / line.spread @ whitening(correlation_of(sample)))
-    basis = np.linalg.qr(np.column_stack([np.ones(len(Z)), Z]))[0]
+    basis = _line_basis(Z)
     residuals = sample.residuals[0] / np.abs(sample.residuals).max()
 
     # Pairs of rows that straddle two blocks lose their correlation, so blocks are long.
@@ -105,7 +112,38 @@ def _resampled(
 
 def _forms(Z: Floats, basis: Floats, errors: Floats) -> Floats:
     """e'Ke with the line projected out: (rows of ``errors``, bandwidths)."""
-    errors = errors - errors @ basis @ basis.T
+    errors = _less_line(errors, basis)
     rate = np.full(Z.shape[1], len(Z) ** (-1 / (Z.shape[1] + 4)))
     smoothers = (Smoother(Z, factor * rate, KERNELS["gaussian"]) for factor in _FACTORS)
     return np.column_stack([(s.moments(errors, Z)[0] * errors).sum(axis=1) for s in smoothers])
+
+
+def quick_curvature(Z: Floats, errors: Floats) -> tuple[float, float]:
+    """Score tests of four curves in each standardised column, robust to a changing variance.
+
+    Returns the smallest p-value, and the largest share of the squared errors that one explains.
+    """
+    columns = Z.T
+    with_next = np.tanh(columns) * np.tanh(np.roll(columns, -1, axis=0))
+    shapes = np.tanh(2 * columns), np.exp(-(columns**2)), np.abs(columns).clip(0, 3), with_next
+    basis = _line_basis(Z)
+    curves = _less_line(np.stack(shapes, axis=1), basis)  # (columns, shapes, rows)
+    errors = _less_line(errors, basis)
+    scores = curves * errors
+    totals = scores.sum(axis=2)
+
+    def largest_form(terms: Floats) -> float:
+        inverses = np.linalg.pinv(terms @ terms.mT, 1e-10, hermitian=True)
+        return float(np.einsum("la,lab,lb->l", totals, inverses, totals).max())
+
+    pvalue = float(special.chdtrc(len(shapes), largest_form(scores)))
+    return pvalue, largest_form(curves) / (float(errors @ errors) + 1e-300)
+
+
+def _line_basis(Z: Floats) -> Floats:
+    return np.linalg.qr(np.column_stack([np.ones(len(Z)), Z]))[0]
+
+
+def _less_line(values: Floats, basis: Floats) -> Floats:
+    """Along the last axis, which runs over the rows."""
+    return values - values @ basis @ basis.T

@@ -33,51 +33,58 @@ _MOST_TERMS = 1000
 
 @public
 class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimator):
-    """Conditional mean by local polynomial regression, safe beyond the data.
+    """The conditional mean, by local polynomial regression.
 
-    Around each query a polynomial is fitted by kernel-weighted least squares,
-    with ``shrinkage`` pseudo-observations that vote for the global linear fit.
-    Among many rows they do not matter; where rows run out they are all there is.
-    On a table of many columns, each window holds the nearest rows in a metric that
-    is learnt from the data.
+    Around each row to predict, a polynomial is fitted to the nearby rows by weighted least
+    squares. Where the rows run out, the prediction fades into the linear fit to all of
+    them, so it is safe beyond the data. On a table of many columns, "nearby" is measured in
+    a distance that is learnt from the data.
+
+    See the guides to :doc:`feature tables </tables>` and to :doc:`curves </intervals>`.
 
     Parameters
     ----------
     bandwidth : str, float or array-like of shape (n_features,), default="auto"
-        In the units of X: the standard deviation of the Gaussian kernel, the
-        half-width of the others. Or a rule: "auto", "cv", "fan_gijbels",
-        "plugin", "rule_of_thumb" or "oversmoothed"; or, for one column,
-        "adaptive", which lets the bandwidth and the degree vary along it; or
-        "neighbors", for windows of the nearest rows in a learnt metric, which
-        "auto" takes from four columns on, given enough rows. A square
-        matrix, such as ``bandwidth_matrix_``, rotates the window. For a categorical
-        column the entry is the weight, up to 1, of the rows of other levels.
+        How wide the windows are, in the units of X. A number is the standard deviation of
+        the Gaussian kernel, or the half-width of any other. For a categorical column, it is
+        the weight of the rows of other levels, from 0 to 1. A square matrix, such as
+        ``bandwidth_matrix_``, also rotates the window.
+
+        A string names a rule: "auto", "neighbors", "adaptive", "cv", "plugin",
+        "fan_gijbels", "rule_of_thumb" or "oversmoothed". The guide to :doc:`bandwidths
+        </bandwidths>` describes them. From four columns on, given enough rows, "auto" is
+        "neighbors": each window holds the nearest rows.
     bandwidth_scale : float, default=1.0
-        Multiplies the bandwidth, so that one search grid suits any data. A window
-        of the nearest rows holds its square times as many.
+        Multiplies the bandwidth, so that one search grid suits any data. For windows of the
+        nearest rows, it multiplies their number by its square.
     n_neighbors : "auto" or int, default="auto"
-        Rows in a window of the nearest rows. A number makes "auto" use such windows.
+        How many rows a window of the nearest rows holds. If you give a number,
+        ``bandwidth="auto"`` uses such windows.
     kernel : str, default="gaussian"
-        Or "epanechnikov", "quartic", "triweight", "tricube", "triangular",
-        "uniform"; a product over the columns.
+        The shape of the weights: "gaussian", "epanechnikov", "quartic", "triweight",
+        "tricube", "triangular" or "uniform". With several columns it is their product.
     degree : int or "auto", default=1
-        From 0 (Nadaraya-Watson, which falls back on the global mean) to 3. "auto"
-        is 2 on many rows, 1 on few, and in between has the lower held-out error.
+        The degree of the local polynomial, from 0 to 3. Degree 0 is the Nadaraya-Watson
+        estimator. "auto" is 2 on many rows and 1 on few; in between, held-out error
+        decides.
     shrinkage : "auto" or float, default="auto"
-        Number of pseudo-observations; "auto" chooses it by held-out error.
-        0 is the textbook estimator. Whatever a window then leaves undetermined
-        is taken from the global linear fit, with a warning.
+        How strongly each local fit is pulled toward the global linear fit, counted in rows.
+        It matters only where rows are few. "auto" chooses it by held-out error. 0 is the
+        textbook estimator; if a window then has too few rows, the linear fit takes over,
+        with a warning.
     cv_gap : "auto" or int, default="auto"
-        Rows on either side in time to hold out with each row. "auto" goes as far
-        as the errors are correlated, and is 0 for independent rows.
+        How many rows on either side in time are held out with each row, whenever the fit is
+        checked on rows that it has not seen. "auto" goes as far as the errors are
+        correlated, and is 0 for independent rows.
     algorithm : {"auto", "brute"}, default="auto"
         "brute" solves every query from all rows. "auto" is faster, and agrees
         with it to 1e-6 of the standard deviation of y.
     n_jobs : int, default=None
         Number of threads, on many columns. It does not affect the result.
     categorical_features : "from_dtype", list or None, default="from_dtype"
-        Columns of levels, by name, position or mask. "from_dtype" takes a table's
-        category and text columns and, unless ``bandwidth`` is given, its boolean ones.
+        Which columns are categories, by name, position or mask. "from_dtype" takes a
+        table's category and text columns. It also takes its boolean columns, unless
+        ``bandwidth`` is given.
     verbose : int, default=0
         Show the progress of the fit if positive.
 
@@ -87,7 +94,8 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
         The bandwidth used, ``bandwidth_scale`` included; for windows of the
         nearest rows, that of a typical one.
     bandwidth_matrix_ : ndarray of shape (n_features, n_features)
-        Its squares on the diagonal. Off it, "auto" may follow the columns' correlation.
+        The same window as a matrix, with the squared bandwidths on its diagonal. Under
+        "auto" the other entries may follow the correlation of the columns.
     degree_ : int
         The degree used.
     shrinkage_ : float
@@ -103,8 +111,8 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
     feature_importances_ : ndarray of shape (n_features,)
         Each column's share in how much predictions change when it is shuffled.
     bandwidth_curve_ : dict or None
-        What the rule tried, if it has a criterion: "bandwidth", of shape
-        (n_candidates, n_features), and "criterion".
+        The bandwidths that the rule compared, under "bandwidth", of shape (n_candidates,
+        n_features), and their errors, under "criterion". None for a rule that is a formula.
     n_features_in_ : int
         Number of columns seen in ``fit``.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -168,7 +176,7 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
             Responses. Several share one bandwidth.
         sample_weight : array-like of shape (n_samples,), default=None
-            Only their proportions matter.
+            The weight of each row. Only their proportions matter.
         """
         is_open = self._is_rule("auto", "adaptive", "neighbors")
         self._schema = schema = Schema.of(X, self.categorical_features, booleans=is_open)
@@ -252,7 +260,7 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
         Parameters
         ----------
         X : array-like of shape (n_queries, n_features)
-            Queries.
+            The rows to predict, with the columns seen in ``fit``.
 
         Returns
         -------
@@ -271,7 +279,7 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
         Parameters
         ----------
         X : array-like of shape (n_queries, n_features)
-            Queries.
+            The rows to predict, with the columns seen in ``fit``.
 
         Returns
         -------
@@ -293,12 +301,12 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
         Parameters
         ----------
         X : array-like of shape (n_queries, n_features)
-            Queries.
+            The rows to predict, with the columns seen in ``fit``.
         level : float, default=0.95
             Probability of covering the true mean.
         serial_lags : int, default=None
-            Allow errors up to so many rows apart to be correlated, as those of
-            overlapping targets are: ``horizon - 1``. By default ``cv_gap_``.
+            Errors up to this many rows apart may be correlated. For targets several steps
+            ahead, pass ``horizon - 1``. By default it is ``cv_gap_``.
 
         Returns
         -------
@@ -324,7 +332,16 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
     def gradient_interval(
         self, X: Data, level: float = 0.95, *, serial_lags: int | None = None
     ) -> Floats:
-        """Pointwise intervals for `predict_gradient`; arguments as in `confidence_interval`.
+        """Pointwise confidence intervals for `predict_gradient`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            The rows to predict, with the columns seen in ``fit``.
+        level : float, default=0.95
+            The probability that an interval holds the true slope.
+        serial_lags : int, default=None
+            Errors up to this many rows apart may be correlated; see `confidence_interval`.
 
         Returns
         -------

@@ -40,7 +40,7 @@ def _variance(model: Any, state: State) -> None:
 def _panel(model: Any, state: State) -> None:
     state.update(pooled_=[], _n_trailing={}, _labels={})
     for key, forecaster in state["forecasters_"].items():
-        forecaster._stream = stream_of(key)
+        vars(forecaster).update(_stream=stream_of(key))
 
 
 @_upgrades(KernelAQL)

@@ -8,9 +8,8 @@ import numpy as np
 from sklearn.base import clone
 
 from .. import _validation as check
-from .._forecasting.access import calendar_of
 from .._forecasting.borrowed import Borrowed
-from .._forecasting.forecaster import Forecaster
+from .._forecasting.forecaster import Forecaster, calendar_of, fitted_clone, origin_of
 from .._forecasting.reader import Reader
 from .._series.observations import Observations
 from .._series.panel import Part
@@ -30,10 +29,8 @@ class Job(NamedTuple):
     def run(self) -> Forecaster:
         if isinstance(self.data, Observations):
             return copy(self.forecaster).update(self.data)
-        forecaster = clone(self.forecaster)
-        forecaster._stream = stream_of(self.key)
         data = self.data.placed() if isinstance(self.data, Part) else self.data
-        return forecaster._fit(data, self.borrowed)
+        return fitted_clone(self.forecaster, data, self.borrowed, stream_of(self.key))
 
 
 def stream_of(key: Any) -> int:
@@ -76,7 +73,7 @@ def history_of(
 ) -> History | None:
     """None if the series cannot be read. Its own fit will say why, and give any warnings."""
     if isinstance(source, Forecaster):
-        source = source._reader
+        source = origin_of(source).reader
     if isinstance(source, Part):
         try:
             with collecting():

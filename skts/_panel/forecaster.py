@@ -9,8 +9,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import _validation as check
 from .._base import Estimator, Role, atomic, public
-from .._forecasting.access import calendar_of, unlabelled
-from .._forecasting.forecaster import Forecaster
+from .._forecasting.forecaster import (
+    Forecaster,
+    calendar_of,
+    chooses_model,
+    log_likelihoods,
+    unlabelled,
+)
 from .._forecasting.noise.risk import interval_tails
 from .._local.summary import aligned
 from .._series.observations import Observations, read_observations
@@ -97,7 +102,13 @@ class PanelForecaster(Estimator):
         self.verbose = verbose
 
     def set_params(self, **params: Any) -> Self:
-        """Set parameters; ``forecaster__...`` reaches the default forecaster too."""
+        """Set parameters; ``forecaster__...`` reaches the default forecaster too.
+
+        Parameters
+        ----------
+        **params : dict
+            The parameters to set, by name.
+        """
         is_nested = any(name.startswith("forecaster__") for name in params)
         if is_nested and params.get("forecaster", self.forecaster) is None:
             params["forecaster"] = Forecaster(random_state=0)
@@ -305,7 +316,7 @@ class PanelForecaster(Estimator):
             Higher is better. The difference between two models' scores does not depend on the
             series' units, so large series count no more than small ones.
         """
-        found = self._follow(Forecaster._log_likelihoods, new, "scored")[1]
+        found = self._follow(log_likelihoods, new, "scored")[1]
         return float(np.concatenate(list(found.values())).mean())
 
     def update(self, new: Data) -> Self:
@@ -402,7 +413,6 @@ def prepared(
     if not (panel.pooling is False or check.is_auto(panel.pooling)):
         raise ValueError(f"pooling must be 'auto' or False; got {panel.pooling!r}.")
     template = seeded(Forecaster(random_state=0) if panel.forecaster is None else panel.forecaster)
-    template._check_parameters()
     names = {}
     for name in ("time", "target"):
         outer = getattr(panel, name)
@@ -418,7 +428,7 @@ def prepared(
 
 
 def is_pooling(panel: PanelForecaster, template: Forecaster) -> bool:
-    return panel.pooling is not False and template._is_open
+    return chooses_model(template) and panel.pooling is not False
 
 
 def _check_repeats_target(y: Data, targets: Floats) -> None:

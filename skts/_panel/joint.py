@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from .._forecasting.access import own_and_ranked_paths, standardised_errors
-from .._forecasting.forecaster import Forecaster
+from .._forecasting.forecaster import Forecaster, origin_of, standardised_errors
 from .._typing import Floats, Indices
 
 _MOST_DATES = 1000
@@ -34,6 +33,14 @@ class Shared(NamedTuple):
     factor: Floats  # the mean score at each time, scaled to a variance of one
     chances: Floats  # that a run starts at each time
     usual_loading: float  # of a series on the factor
+
+
+class Item(NamedTuple):
+    forecaster: Forecaster
+    scores: Scores
+    rows: Indices  # as in `Timeline`
+    exog: Any
+    stream: int
 
 
 def past_scores(item: tuple[Forecaster, int]) -> Scores:
@@ -61,12 +68,14 @@ def share(each: list[Scores]) -> Shared:
     return Shared(times[-_MOST_DATES:], factor, chances, float(np.clip(correlation, 0, 1)) ** 0.5)
 
 
-def joint_paths(shared: Shared, seed: int, item: tuple[Forecaster, Scores, Indices, Any]) -> Floats:
-    """One series' paths, (paths, dates), from its scores, its rows in the timeline, and its exog.
+def joint_paths(shared: Shared, item: Item) -> Floats:
+    """One series' paths, (paths, dates).
 
     At each date they hold the very values of its own forecast, in a new order.
     """
-    forecaster, scores, rows, exog = item
+    forecaster, scores, rows, exog, stream = item
+    origin = origin_of(forecaster)
+    seed = origin.seed  # the same for every series
     is_open = rows >= 0
     paths = np.zeros((forecaster.n_paths, len(rows)))
     if not is_open.any():
@@ -80,10 +89,12 @@ def joint_paths(shared: Shared, seed: int, item: tuple[Forecaster, Scores, Indic
     dates = np.vstack([before, after, stretch])
 
     means, stds = _completed(scores, shared)
-    rng = np.random.default_rng([seed, 5, forecaster._stream])
+    rng = np.random.default_rng([seed, 5, stream])
     keys = means[dates] + stds[dates] * rng.standard_normal(dates.shape)
     lasting = keys[-_MEAN_RUN:].sum(axis=0)
-    usual_paths, template = own_and_ranked_paths(forecaster, keys[:-_MEAN_RUN], lasting, exog)
+    span = origin.ahead(len(keys) - _MEAN_RUN, exog)
+    usual_paths = origin.paths(span, len(paths))
+    template = origin.ranked_paths(span, keys[:-_MEAN_RUN], lasting)
     ordered = np.empty((is_open.sum(), len(paths)))
     np.put_along_axis(
         ordered, template.T[n_behind:].argsort(), np.sort(usual_paths.T[n_behind:]), axis=1

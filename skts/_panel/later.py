@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._forecasting.access import borrows_noise, calendar_of
-from .._forecasting.forecaster import Forecaster
+from .._forecasting.forecaster import Forecaster, calendar_of, origin_of
 from .._series.observations import Observations, read_observations
 from .._series.panel import PanelLayout, Part, on_shared_grids, split
 from .._tables import Column
@@ -102,13 +101,15 @@ def update_jobs(
         is_empty = all(column.missing.all() for column in part.given.columns)
         if key in forecasters and (later.is_counted or not is_empty):
             job = Job(key, forecasters[key], later.following(key, n_trailing))
-            jobs[key] = _refit(job) if key in pooled and borrows_noise(job.forecaster) else job
+            jobs[key] = (
+                _refit(job) if key in pooled and origin_of(job.forecaster).borrows_noise else job
+            )
     behind = {key: count + later.given.n_rows for key, count in n_trailing.items()}
     behind |= {key: 0 if later.is_counted else later.parts[key].n_trailing for key in jobs}
 
     if new_keys := [key for key in later.with_values() if key not in forecasters]:
         longest = max(forecasters, key=lambda key: calendar_of(forecasters[key]).count)
-        reader = forecasters[longest]._reader
+        reader = origin_of(forecasters[longest]).reader
         parts = {key: later.parts[key] for key in new_keys}
         if later.is_counted:  # its rows take the labels that follow the panel's
             first = n_trailing.get(longest, 0)
@@ -124,7 +125,7 @@ def update_jobs(
 
 def _refit(update: Job) -> Job:
     """A fit to the past and the new rows; or the same job, which will say why they are refused."""
-    reader = update.forecaster._reader
+    reader = origin_of(update.forecaster).reader
     try:
         return update._replace(data=reader.after(reader.read(update.data)))
     except ValueError:

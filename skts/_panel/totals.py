@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .._forecasting.access import calendar_of
-from .._forecasting.forecaster import Forecaster
+from .._forecasting.forecaster import Forecaster, calendar_of
 from .._series.panel import PanelLayout
 from .._tables import Times
 from .._typing import Data, Floats
 from .._warnings import warn
 from .batches import EachSeries, named
-from .joint import joint_paths, past_scores, share
+from .fitting import stream_of
+from .joint import Item, joint_paths, past_scores, share
 from .timeline import line_up
 
 _NAMES = ["forecast", "lower", "upper"]
@@ -43,10 +43,13 @@ def stream_paths(
         )
     pairs = {key: (forecaster, n_trailing.get(key, 0)) for key, forecaster in forecasters.items()}
     scores = replace(each, failures={}).run(past_scores, pairs)
-    first = next(iter(forecasters.values()))
-    task = partial(joint_paths, share(list(scores.values())), first._seed)
-    items = {key: (forecasters[key], scores[key], timeline.rows[key], exog[key]) for key in keys}
-    return timeline.times, each.stream(task, items, _BATCH_NUMBERS // (first.n_paths * steps))
+    task = partial(joint_paths, share(list(scores.values())))
+    items = {
+        key: Item(forecasters[key], scores[key], timeline.rows[key], exog[key], stream_of(key))
+        for key in keys
+    }
+    n_paths = forecasters[keys[0]].n_paths
+    return timeline.times, each.stream(task, items, _BATCH_NUMBERS // (n_paths * steps))
 
 
 def group_labels(

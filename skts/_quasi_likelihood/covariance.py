@@ -101,6 +101,7 @@ class CovarianceSmoother:
             row_weights = self.weights[:, None, None]
             mass = np.maximum(mass - row_weights, 0)
             total = total - row_weights * products
+            # Put back the share of its own product that an average other row would have.
             share = mass * row_weights / np.maximum(n_rows - row_weights, 1e-12)
             total = total + (not strict) * share * (products - pooled)
         return (total + _SHRINKAGE * pooled) / (mass + _SHRINKAGE) + JITTER * np.eye(len(pooled))
@@ -151,7 +152,8 @@ class CovarianceSmoother:
         self, residuals: Floats, columns: Indices, method: str, bandwidth: Floats | None
     ) -> dict[str, Any]:
         """A window for each variance, and one for their joint correction."""
-        residuals, n_series = self._distinct(residuals), residuals.shape[1]
+        residuals = self._distinct(residuals)
+        n_series = residuals.shape[1]
         windows = [_NO_WINDOW] * n_series
         if method == "two_stage":
             windows = [

@@ -43,24 +43,26 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
     Parameters
     ----------
     bandwidth : str, float or array-like of shape (n_features,), default="auto"
-        In the units of X; or "rule_of_thumb", or "oversmoothed", the paper's (20).
-        "auto" smooths on ranks, and chooses columns and bandwidths by leave-one-out
-        likelihood; for the elementwise estimator it is "oversmoothed".
+        How wide the windows of the covariance are, in the units of X; or "rule_of_thumb";
+        or "oversmoothed", which is the paper's (20). "auto" smooths over the ranks of the
+        columns, and chooses the columns and bandwidths by held-out likelihood. For
+        ``covariance="elementwise"``, "auto" is "oversmoothed".
     bandwidth_scale : float, default=1.0
-        Multiplies ``bandwidth``.
+        Multiplies the bandwidth that was given or chosen. Above 1 the fit is smoother.
     kernel : str, default="gaussian"
-        See `LocalLinearRegressor`.
+        The shape of the weights; `LocalLinearRegressor` lists the choices.
     mean : callable, default=None
-        ``mean(X, params)``, of the shape of y; X is an array. None is linear.
+        A function ``mean(X, params)`` that returns an array of the shape of y. It is given
+        X as an array. By default the mean is linear.
     initial_params : array-like of shape (n_params,), default=None
-        Where to start ``mean`` from.
+        The starting values of the parameters of ``mean``.
     jacobian : callable, default=None
         ``jacobian(X, params)``, of the shape of y with a last axis of parameters.
         None takes central differences.
     equation_columns : "own" or list of lists, default=None
-        For a linear mean, each series' columns by position or name. "own" gives
-        each its own lags in the table of `make_lagged`, and every exogenous column.
-        None gives each all.
+        Which columns enter each series' linear equation. By default, all of them. "own"
+        gives each series its own lags in the table of `make_lagged`, and every exogenous
+        column. Or pass one list of names or positions for each series.
     covariance : {"auto", "memory", "two_stage", "joint", "elementwise"}, default="auto"
         "memory" weights past errors by their age, for each variance and for the
         correlations. The others smooth over X. "two_stage" smooths each variance and
@@ -69,9 +71,10 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         claim. "auto" is "memory" if large errors follow each other in a way that X
         does not explain, and no bandwidth is given. Otherwise it is "two_stage".
     cov_type : {"HC3", "HC0", "model"}, default="HC3"
-        Sandwich standard errors, or those that trust the kernel covariance.
+        The kind of standard errors. "HC3" and "HC0" are sandwich estimates, which stay
+        valid if the fitted covariance is wrong. "model" trusts that covariance.
     max_iter : int, default=50
-        Most rounds of reweighting.
+        The largest number of rounds of reweighting.
     tol : float, default=1e-3
         Stop once a round moves the parameters by less than this many standard errors.
 
@@ -91,12 +94,13 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         Residuals over their conditional standard deviations. A row a thousand
         times farther out than all the others is not fitted, and has none.
     bandwidth_ : ndarray of shape (n_features,)
-        The narrowest bandwidth on each column. One on ranks is given times the
-        column's standard deviation, and an unused column's as 16 of them.
+        The narrowest bandwidth used on each column. A bandwidth on ranks is multiplied by
+        the column's standard deviation. A column that is not used shows 16 standard
+        deviations.
     covariance_ : str
         The kind of covariance that was used.
     n_iter_ : int
-        Rounds made.
+        The number of rounds made.
     n_features_in_ : int
         Number of columns seen in ``fit``.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -156,7 +160,7 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         X : array-like of shape (n_samples, n_features)
             Rows in time order.
         y : array-like of shape (n_samples,) or (n_samples, n_series)
-            Responses.
+            The value to predict for each row.
         """
         labels = getattr(y, "column_names", getattr(y, "columns", None))
         labels = [getattr(y, "name", None) or "y"] if labels is None else list(labels)

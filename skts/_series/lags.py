@@ -29,6 +29,8 @@ def make_lagged(
     never joined across a gap. Dates may come in any order. The series of a long
     table or a MultiIndex follow each other, and no row holds two of them.
 
+    See the guide to :doc:`feature tables </tables>`.
+
     Parameters
     ----------
     series : array-like of shape (n_times,) or (n_times, n_series)

@@ -35,40 +35,48 @@ _RULES = (*RULES, "neighbors")
 
 @public
 class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
-    """Conditional variance, from the squared residuals of a conditional mean.
+    """The conditional variance, from the squared residuals of a conditional mean.
 
-    Residuals are corrected for leverage, or taken out of fold, so that an
-    overfitted mean does not shrink the variance. Their squares are smoothed by a
-    local linear fit that hands over to an ARCH model where rows run out. Where
-    that fit dips far below the local average of the squares, which is always
-    positive, a fixed share of the average takes its place.
+    A mean is fitted first, and each row's residual is taken from a fit without that row, so
+    that overfitting cannot shrink the variance. The squared residuals are then smoothed by
+    a local linear fit. Where the rows run out, an ARCH model takes over. The estimate is
+    always positive: it never falls far below the local average of the squares.
+
+    See the guide to :doc:`volatility </volatility>`.
 
     Parameters
     ----------
     bandwidth : str, float or array-like of shape (n_features,), default="auto"
-        For the variance; see `LocalLinearRegressor`. "auto" and "cv" minimise
-        the held-out QLIKE. On a large table "auto" is "neighbors".
+        How wide the windows of the variance are: a number in the units of X, or a rule, as
+        in `LocalLinearRegressor`. "auto" and "cv" minimise the held-out QLIKE. On a large
+        table, "auto" is "neighbors".
     bandwidth_scale : float, default=1.0
         Multiplies ``bandwidth``, and not ``mean_bandwidth``.
     kernel : str, default="gaussian"
-        For both stages; see `LocalLinearRegressor`.
+        The shape of the weights, for the mean and the variance; see `LocalLinearRegressor`.
     mean_bandwidth : str, float or array-like of shape (n_features,), default="auto"
-        For the mean.
+        Like ``bandwidth``, but for the mean.
     shrinkage : "auto" or float, default="auto"
-        For both stages. 0 gives the paper's plain local linear fits.
+        How strongly the mean and the variance are pulled toward their global models,
+        counted in rows. 0 gives the paper's plain local linear fits.
     mean_estimator : regressor, default=None
         Replaces the local linear mean.
     variance_estimator : regressor, default=None
         Replaces the local linear fit to the squared residuals.
     method : {"residual", "direct", "difference", "likelihood"}, default="residual"
-        The paper's estimator, or one of its rivals in section 3. "direct" smooths
-        y and y² at the one ``bandwidth``.
+        What is smoothed. "residual" is the paper's estimator, and the others are its rivals
+        in section 3: "direct" smooths y and y² at the same ``bandwidth``, "difference"
+        smooths squared differences of neighbouring rows, and "likelihood" fits the
+        logarithm of the variance by local likelihood.
     categorical_features : "from_dtype", list or None, default="from_dtype"
-        Columns of levels, by name, position or mask. "from_dtype" takes a table's
-        category and text columns and, unless ``bandwidth`` is given, its boolean ones.
+        Which columns are categories, by name, position or mask. "from_dtype" takes a
+        table's category and text columns. It also takes its boolean columns, unless
+        ``bandwidth`` is given.
     cv_gap : "auto" or int, default="auto"
-        Rows on either side in time to hold out with each row; see `LocalLinearRegressor`.
-        A ``mean_estimator`` from this package brings its own, unless this is a number.
+        How many rows on either side in time are held out with each row, whenever the fit is
+        checked on rows that it has not seen. "auto" goes as far as the errors are
+        correlated, and is 0 for independent rows. With "auto", a ``mean_estimator`` from
+        this package keeps its own gap.
 
     Attributes
     ----------
@@ -149,7 +157,7 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
         X : array-like of shape (n_samples, n_features)
             Rows in time order.
         y : array-like of shape (n_samples,)
-            Responses.
+            The value to predict for each row.
         """
         is_open = check.is_auto(self.bandwidth) and self.method == "residual"
         self._schema = Schema.of(
@@ -384,15 +392,45 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
         return checked_prediction(self.mean_estimator_, X.source)
 
     def predict(self, X: Data) -> Floats:
-        """Estimate the conditional variance, of shape (n_queries,). It is always positive."""
+        """Estimate the conditional variance, which is always positive.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            The rows to predict, with the columns seen in ``fit``.
+
+        Returns
+        -------
+        ndarray of shape (n_queries,)
+        """
         return self._variance(self._queries(X))
 
     def predict_mean(self, X: Data) -> Floats:
-        """Estimate the conditional mean, of shape (n_queries,)."""
+        """Estimate the conditional mean.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            The rows to predict, with the columns seen in ``fit``.
+
+        Returns
+        -------
+        ndarray of shape (n_queries,)
+        """
         return self._mean(self._queries(X))
 
     def predict_std(self, X: Data) -> Floats:
-        """Estimate the conditional standard deviation, of shape (n_queries,)."""
+        """Estimate the conditional standard deviation.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            The rows to predict, with the columns seen in ``fit``.
+
+        Returns
+        -------
+        ndarray of shape (n_queries,)
+        """
         return np.sqrt(self.predict(X))
 
     def _quantiles(self, X: Data, probabilities: Floats) -> Floats:
@@ -411,16 +449,16 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
         )
 
     def confidence_interval(self, X: Data, level: float = 0.95) -> Floats:
-        """Pointwise intervals for the conditional variance, from Theorem 1.
+        """Pointwise confidence intervals for the conditional variance.
 
-        Its variance, σ⁴λ² over the effective number of rows, is taken in its
-        finite-sample form, and fits at several bandwidths show its bias. A scaled
-        chi-squared law replaces the normal, so the interval stays positive.
+        They follow the paper's Theorem 1, in a form for finite samples. Fits at several
+        bandwidths show how large the smoothing bias may be. A scaled chi-squared
+        distribution replaces the normal, so that the bounds stay positive.
 
         Parameters
         ----------
         X : array-like of shape (n_queries, n_features)
-            Queries.
+            The rows to predict, with the columns seen in ``fit``.
         level : float, default=0.95
             Probability of covering the true variance.
 
@@ -484,7 +522,17 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
         return "\n".join([title, *describe_variance(self, column_names(self))])
 
     def score(self, X: Data, y: Data, sample_weight: Data = None) -> float:
-        """Mean Gaussian log-likelihood of y, under the fitted mean and variance."""
+        """Mean Gaussian log-likelihood of y, under the fitted mean and variance.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            The rows to predict, with the columns seen in ``fit``.
+        y : array-like of shape (n_queries,)
+            The responses of those rows.
+        sample_weight : array-like of shape (n_queries,), default=None
+            The weight of each row in the score.
+        """
         X = self._queries(X)
         errors = check.check_vector("y", y, len(X.values)) - self._mean(X)
         variance = self._variance(X)

@@ -15,10 +15,19 @@ Function = Callable[[Data], Floats]
 
 
 def make_charn(n_samples: int = 300, *, model: int = 1, random_state: Seed = None) -> Bunch:
-    """CHARN1 or CHARN2, as printed in section 6.
+    """Tschernig and Yang's two nonlinear autoregressions, as printed in their section 6.
 
     Returns ``series``; ``mean`` and ``variance``, functions of lags 1 and 2; and
     ``impulse_response(X, shock=1.0, horizon=10)``, simulated from 4000 paths.
+
+    Parameters
+    ----------
+    n_samples : int, default=300
+        How many values to simulate.
+    model : int, default=1
+        1 for CHARN1, or 2 for CHARN2.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the simulation.
     """
     shocks = generator(n_samples, random_state).standard_normal(n_samples + BURN_IN)
     pairs = (_first_mean, _first_variance), (_second_mean, _second_variance)

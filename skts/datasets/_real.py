@@ -12,7 +12,13 @@ from sklearn.utils import Bunch
 
 
 def load_lynx(*, as_frame: bool = False) -> Bunch:
-    """Yearly lynx trappings in Canada, 1821-1934: 114 values."""
+    """Yearly lynx trappings in Canada, 1821-1934: 114 values.
+
+    Parameters
+    ----------
+    as_frame : bool, default=False
+        Return pandas objects, with their names and dates, and not arrays.
+    """
     return _series(
         "lynx",
         as_frame,
@@ -22,7 +28,13 @@ def load_lynx(*, as_frame: bool = False) -> Bunch:
 
 
 def load_sunspots(*, as_frame: bool = False) -> Bunch:
-    """Yearly sunspot numbers, 1700-1988: 289 values."""
+    """Yearly sunspot numbers, 1700-1988: 289 values.
+
+    Parameters
+    ----------
+    as_frame : bool, default=False
+        Return pandas objects, with their names and dates, and not arrays.
+    """
     return _series(
         "sunspots",
         as_frame,
@@ -33,7 +45,13 @@ def load_sunspots(*, as_frame: bool = False) -> Bunch:
 
 
 def load_interest_rate(*, as_frame: bool = False) -> Bunch:
-    """Monthly US three-month interest rate in percent, 1946-1991: 531 values."""
+    """Monthly US three-month interest rate in percent, 1946-1991: 531 values.
+
+    Parameters
+    ----------
+    as_frame : bool, default=False
+        Return pandas objects, with their names and dates, and not arrays.
+    """
     return _series(
         "interest_rate",
         as_frame,
@@ -44,7 +62,13 @@ def load_interest_rate(*, as_frame: bool = False) -> Bunch:
 
 
 def load_exchange_rates(*, as_frame: bool = False) -> Bunch:
-    """Daily dollar prices of five currencies, 1980-1987: 1867 rows."""
+    """Daily dollar prices of five currencies, 1980-1987: 1867 rows.
+
+    Parameters
+    ----------
+    as_frame : bool, default=False
+        Return pandas objects, with their names and dates, and not arrays.
+    """
     return _series(
         "exchange_rates",
         as_frame,
@@ -56,7 +80,13 @@ def load_exchange_rates(*, as_frame: bool = False) -> Bunch:
 
 
 def load_stock_returns(*, as_frame: bool = False) -> Bunch:
-    """Monthly excess returns on US stocks in percent, 1931-2002: 864 values."""
+    """Monthly excess returns on US stocks in percent, 1931-2002: 864 values.
+
+    Parameters
+    ----------
+    as_frame : bool, default=False
+        Return pandas objects, with their names and dates, and not arrays.
+    """
     return _series(
         "stock_returns",
         as_frame,
@@ -67,7 +97,13 @@ def load_stock_returns(*, as_frame: bool = False) -> Bunch:
 
 
 def load_unemployment(*, as_frame: bool = False) -> Bunch:
-    """Quarterly German unemployment rate, not seasonally adjusted, 1962-1991: 120 values."""
+    """Quarterly German unemployment rate, not seasonally adjusted, 1962-1991: 120 values.
+
+    Parameters
+    ----------
+    as_frame : bool, default=False
+        Return pandas objects, with their names and dates, and not arrays.
+    """
     return _series(
         "unemployment",
         as_frame,
@@ -79,7 +115,13 @@ def load_unemployment(*, as_frame: bool = False) -> Bunch:
 
 
 def load_house_sales(*, as_frame: bool = False) -> Bunch:
-    """Monthly house sales in eight areas of Texas, 2000-2015: 187 rows."""
+    """Monthly house sales in eight areas of Texas, 2000-2015: 187 rows.
+
+    Parameters
+    ----------
+    as_frame : bool, default=False
+        Return pandas objects, with their names and dates, and not arrays.
+    """
     return _series(
         "house_sales",
         as_frame,
@@ -90,7 +132,13 @@ def load_house_sales(*, as_frame: bool = False) -> Bunch:
 
 
 def load_electricity(*, as_frame: bool = False) -> Bunch:
-    """Twelve weeks of hourly electricity demand, temperature and working days: 2016 rows."""
+    """Twelve weeks of hourly electricity demand, temperature and working days: 2016 rows.
+
+    Parameters
+    ----------
+    as_frame : bool, default=False
+        Return pandas objects, with their names and dates, and not arrays.
+    """
     return _series(
         "electricity",
         as_frame,
@@ -102,7 +150,13 @@ def load_electricity(*, as_frame: bool = False) -> Bunch:
 
 
 def load_bikes(*, as_frame: bool = False) -> Bunch:
-    """Hourly bike rentals in Washington in 2011, with the weather: 8645 rows."""
+    """Hourly bike rentals in Washington in 2011, with the weather: 8645 rows.
+
+    Parameters
+    ----------
+    as_frame : bool, default=False
+        Return pandas objects, with their names and dates, and not arrays.
+    """
     return _series(
         "bikes",
         as_frame,
@@ -115,7 +169,13 @@ def load_bikes(*, as_frame: bool = False) -> Bunch:
 
 
 def load_macro(*, as_frame: bool = False) -> Bunch:
-    """Quarterly US real output, unemployment and Treasury bill rate, 1950-2000: 204 rows."""
+    """Quarterly US real output, unemployment and Treasury bill rate, 1950-2000: 204 rows.
+
+    Parameters
+    ----------
+    as_frame : bool, default=False
+        Return pandas objects, with their names and dates, and not arrays.
+    """
     return _series(
         "macro",
         as_frame,
@@ -126,7 +186,13 @@ def load_macro(*, as_frame: bool = False) -> Bunch:
 
 
 def load_motorcycle(*, as_frame: bool = False) -> Bunch:
-    """Head acceleration (``target``, in g) against time (``data``, in ms): 133 rows."""
+    """Head acceleration (``target``, in g) against time (``data``, in ms): 133 rows.
+
+    Parameters
+    ----------
+    as_frame : bool, default=False
+        Return pandas objects, with their names and dates, and not arrays.
+    """
     names, cells = _read("motorcycle")
     data = cells[:, :1].astype(float)
     target = cells[:, 1].astype(float)

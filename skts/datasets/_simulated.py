@@ -21,6 +21,15 @@ def make_bump(n_samples: int = 200, *, a: float = 1.0, random_state: Seed = None
     """Fan and Yao's example 4: a narrow bump on a line, with most noise at the bump.
 
     Returns ``X``, uniform on [-2, 2], ``y``, ``mean`` and ``variance``.
+
+    Parameters
+    ----------
+    n_samples : int, default=200
+        How many values to simulate.
+    a : float, default=1.0
+        The size of the mean function, relative to the noise.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the simulation.
     """
     rng = generator(n_samples, random_state)
     mean = partial(_bump, a=a)
@@ -45,6 +54,15 @@ def make_logistic_map(
     Returns ``series``, and the ``mean`` and ``variance`` of the value ``horizon``
     (1 to 3) steps on. The rare shock that would throw the series out of (0, 16),
     and so to minus infinity, is drawn again.
+
+    Parameters
+    ----------
+    n_samples : int, default=500
+        How many values to simulate.
+    horizon : int, default=2
+        How many steps ahead the true mean and variance look, from 1 to 3.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the simulation.
     """
     rng = generator(n_samples, random_state)
     check_integer("horizon", horizon, 1, 3)
@@ -86,6 +104,21 @@ def make_arch(
 
     ε has variance one; it is Student's t with ``df`` degrees of freedom, or normal.
     Returns ``series``, ``mean`` and ``variance``.
+
+    Parameters
+    ----------
+    n_samples : int, default=500
+        How many values to simulate.
+    phi : float, default=0.3
+        The coefficient of the previous value.
+    omega : float, default=0.2
+        The constant in the variance.
+    alpha : float, default=0.5
+        The weight of the squared previous value in the variance.
+    df : float or None, default=None
+        The degrees of freedom of Student's t; None for normal shocks.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the simulation.
     """
     rng = generator(n_samples, random_state)
     check_number("omega", omega)
@@ -110,6 +143,13 @@ def make_additive_arch(n_samples: int = 500, *, random_state: Seed = None) -> Bu
 
     Returns ``series``, ``mean``, ``variance`` and ``components``, which gives v₁ and
     v₂ as two columns. The series has no fourth moment.
+
+    Parameters
+    ----------
+    n_samples : int, default=500
+        How many values to simulate.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the simulation.
     """
     shocks = generator(n_samples, random_state).standard_normal(n_samples + BURN_IN)
     data = autoregression(partial(_power_of_lag, 0.0, 0.0, 1), _additive_variance, shocks, 2)
@@ -136,6 +176,13 @@ def make_sine(n_samples: int = 300, *, random_state: Seed = None) -> Bunch:
 
     Returns ``series``, ``mean`` and ``variance``; the last column of their table is
     taken as lag 2. Their example 2 is ``make_arch(phi=0, omega=1, alpha=0.81)``.
+
+    Parameters
+    ----------
+    n_samples : int, default=300
+        How many values to simulate.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the simulation.
     """
     shocks = generator(n_samples, random_state).standard_normal(n_samples + BURN_IN)
     return autoregression(_sine, partial(_power_of_lag, 1.0, 0.0, 1), shocks, n_lags=2)
@@ -158,6 +205,19 @@ def make_poisson_state(
     The state starts at 0.8 and moves by the factor phi + c η, with η standard normal.
     Returns ``X``, the state; ``y``, the count and the next state; ``params``, which is
     (beta, phi); and ``mean(X, params)``, ready for `skts.KernelAQL`.
+
+    Parameters
+    ----------
+    n_samples : int, default=200
+        How many values to simulate.
+    phi : float, default=0.9
+        The coefficient of the previous value.
+    beta : float, default=-0.612
+        The logarithm of the mean count when the state is zero.
+    c : float, default=0.1
+        The standard deviation of the state's factor.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the simulation.
     """
     rng = generator(n_samples, random_state)
     state = 0.8 * np.cumprod(np.append(1.0, phi + c * rng.standard_normal(n_samples)))

@@ -15,6 +15,8 @@ class BandwidthDisplay:
 
     With several columns, a candidate stands at the geometric mean of its bandwidths.
 
+    Create it with `from_estimator`. See the guide to :doc:`bandwidths </bandwidths>`.
+
     Attributes
     ----------
     axes_ : ndarray of matplotlib Axes
@@ -28,7 +30,15 @@ class BandwidthDisplay:
 
     @classmethod
     def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
-        """Plot the ``bandwidth_curve_`` of a fitted estimator, pipeline or search."""
+        """Plot the ``bandwidth_curve_`` of a fitted estimator, pipeline or search.
+
+        Parameters
+        ----------
+        estimator : fitted estimator
+            One whose bandwidth was chosen by a search, such as "cv".
+        ax : Axes or sequence of Axes, default=None
+            Where to draw, with one Axes for each panel. By default a new figure is made.
+        """
         model = Wrapped.of(estimator).inner
         check_is_fitted(model)
         curve = getattr(model, "bandwidth_curve_", None)
@@ -44,7 +54,13 @@ class BandwidthDisplay:
         return display.plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the stored curve, on ``ax`` if given."""
+        """Draw the display again, from the values that it holds.
+
+        Parameters
+        ----------
+        ax : Axes or sequence of Axes, default=None
+            Where to draw, with one Axes for each panel. By default a new figure is made.
+        """
         self.axes_ = style.panels(ax, 1)
         axes = self.axes_[0]
         is_line = len(self.bandwidth) == 1

@@ -7,7 +7,7 @@ from scipy import special
 
 from .._backtest import Backtest
 from .._composition import Wrapped
-from .._forecasting import recent_past
+from .._forecasting import origin_of
 from .._typing import Floats
 from .._validation import check_offers
 from . import _style as style
@@ -15,6 +15,8 @@ from . import _style as style
 
 class ResidualDisplay:
     """Standardised residuals through time, their autocorrelation, and their normal quantiles.
+
+    Create it with `from_estimator`. See the guide to :doc:`forecasting </forecasting>`.
 
     Attributes
     ----------
@@ -29,18 +31,32 @@ class ResidualDisplay:
 
     @classmethod
     def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
-        """Plot a fitted `Forecaster`, on three Axes if they are given."""
+        """Plot the residuals of a fitted `Forecaster`, in three panels.
+
+        Parameters
+        ----------
+        estimator : Forecaster
+            A fitted one, or a search that holds one.
+        ax : Axes or sequence of Axes, default=None
+            Where to draw, with one Axes for each panel. By default a new figure is made.
+        """
         model = Wrapped.of(estimator).inner
-        check_offers(model, "sample_paths", "Pass a Forecaster.")
+        check_offers(model, "forecast_variance", "Pass a Forecaster.")
         ratios = np.asarray(model.residuals_) / np.asarray(model.conditional_std_)
-        times, values, _ = recent_past(model, 2**40, 1)
+        times, values = origin_of(model).reader.chart_times(2**40, 1)
         standardized = np.full(len(values), np.nan)
         standardized[~np.isnan(values)] = ratios[~np.isnan(ratios)]
         standardized[: min(max(model.lags_, default=1), len(values) // 4)] = np.nan  # little past
         return cls(times=times[:-1], standardized=standardized).plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the stored residuals, on ``ax`` if given."""
+        """Draw the display again, from the values that it holds.
+
+        Parameters
+        ----------
+        ax : Axes or sequence of Axes, default=None
+            Where to draw, with one Axes for each panel. By default a new figure is made.
+        """
         self.axes_ = through_time, by_lag, by_quantile = style.panels(ax, 3, size=(4.0, 3.4))
         self.figure_ = through_time.figure
         z = self.standardized
@@ -80,6 +96,8 @@ class ResidualDisplay:
 class BacktestDisplay:
     """A backtest's forecasts beside what happened, and its error and coverage by step.
 
+    Create it with `from_result`. See the guide to :doc:`backtests </many-series>`.
+
     Attributes
     ----------
     result : Backtest
@@ -93,13 +111,30 @@ class BacktestDisplay:
 
     @classmethod
     def from_result(cls, result: Backtest, *, group: Any = None, ax: Any = None) -> Self:
-        """Plot what `backtest` returned. Of a panel, ``group`` picks the series to show."""
+        """Plot what `backtest` returned, in three panels.
+
+        Parameters
+        ----------
+        result : Backtest
+            The result to plot.
+        group : label, default=None
+            For a panel, the series whose forecasts are drawn; by default the first. The
+            errors and the coverage are those of the whole panel.
+        ax : Axes or sequence of Axes, default=None
+            Where to draw, with one Axes for each panel. By default a new figure is made.
+        """
         if group is not None and group not in (result.groups or ()):
             raise ValueError(f"group must be one of the panel's series; got {group!r}.")
         return cls(result=result, group=group).plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the stored result, on three Axes if they are given."""
+        """Draw the display again, from the values that it holds.
+
+        Parameters
+        ----------
+        ax : Axes or sequence of Axes, default=None
+            Where to draw, with one Axes for each panel. By default a new figure is made.
+        """
         result = self.result
         scores = self.result.scores()
         self.axes_ = forecasts, errors, coverage = style.panels(ax, 3, size=(4.2, 3.6))

@@ -16,6 +16,8 @@ _GRID_SIZE = 200
 class ComponentDisplay:
     """One panel per column: its component, a confidence band and a rug of the rows.
 
+    Create it with `from_estimator`. See the guide to :doc:`curves and bands </intervals>`.
+
     Attributes
     ----------
     grid, components : ndarray of shape (n_points, n_features)
@@ -82,7 +84,13 @@ class ComponentDisplay:
         return display.plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the stored curves, on ``ax`` if given."""
+        """Draw the display again, from the values that it holds.
+
+        Parameters
+        ----------
+        ax : Axes or sequence of Axes, default=None
+            Where to draw, with one Axes for each panel. By default a new figure is made.
+        """
         self.axes_ = style.panels(ax, len(self.names))
         self.figure_ = self.axes_[0].figure
         rug = self.rows[:: max(len(self.rows) // 1000, 1)]

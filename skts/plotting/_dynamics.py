@@ -18,6 +18,9 @@ class ImpulseResponseDisplay:
     One series gets a panel for each history or regime, with a shock of either sign. Several get
     a grid, with a column for each impulse, a row for each response, and a curve for each regime.
 
+    Create it with `from_estimator`. See the guide to :doc:`impulse responses
+    </impulse-responses>`.
+
     Attributes
     ----------
     responses : ndarray of shape (n_histories, 2, horizon)
@@ -76,8 +79,10 @@ class ImpulseResponseDisplay:
             Its size, in the estimator's ``shock_units``.
         level : float or None, default=0.95
             Level of the bands; None draws none.
-        cumulative, exog
-            See `GIREstimator.impulse_response`.
+        cumulative : bool, default=False
+            Sum over the steps, to turn a growth rate's response into a level's.
+        exog : "hold" or array-like of shape (horizon - 1, n_exog), default=None
+            The future of any exogenous columns; see `GIREstimator.impulse_response`.
         ax : sequence of Axes, default=None
             One for each panel.
         """
@@ -111,7 +116,13 @@ class ImpulseResponseDisplay:
         return display.plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the stored responses, on ``ax`` if given."""
+        """Draw the display again, from the values that it holds.
+
+        Parameters
+        ----------
+        ax : Axes or sequence of Axes, default=None
+            Where to draw, with one Axes for each panel. By default a new figure is made.
+        """
         names = self.regimes or [
             f"after {', '.join(f'{value:.2g}' for value in row)} (latest first)"
             for row in self.histories
@@ -123,7 +134,8 @@ class ImpulseResponseDisplay:
         return self
 
     def _plot_one(self, ax: Any, names: list[str]) -> None:
-        self.axes_, steps = style.panels(ax, len(names)), np.arange(1, len(self.linear) + 1)
+        self.axes_ = style.panels(ax, len(names))
+        steps = np.arange(1, len(self.linear) + 1)
         for i, axes in enumerate(self.axes_):
             for k, sign in enumerate([1, -1]):
                 self._curve(axes, (i, k), f"shock {sign * self.shock:+g}", style.color(k))

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._composition import Wrapped
-from .._forecasting import components, recent_past
+from .._forecasting import decompose, origin_of
 from .._typing import Data, Floats
 from .._validation import check_offers
 from . import _style as style
@@ -14,6 +14,8 @@ from . import _style as style
 
 class ForecastDisplay:
     """A fan chart: the recent past, the forecast, and nested prediction intervals.
+
+    Create it with `from_estimator`. See the guide to :doc:`forecasting </forecasting>`.
 
     Attributes
     ----------
@@ -64,16 +66,23 @@ class ForecastDisplay:
             Where to draw.
         """
         model = Wrapped.of(estimator).inner
-        check_offers(model, "sample_paths", "Pass a Forecaster.")
+        check_offers(model, "forecast_variance", "Pass a Forecaster.")
         forecast = _numbers(model.forecast(steps, exog=exog), 1)[:, 0]
         intervals = {p: _numbers(model.forecast_interval(steps, p, exog=exog), 2) for p in levels}
-        times, history, name = recent_past(model, max(4 * steps, 40), steps)
-        name = str(name or "value")
+        reader = origin_of(model).reader
+        times, history = reader.chart_times(max(4 * steps, 40), steps)
+        name = str(reader.target_name or "value")
         chart = cls(times=times, history=history, forecast=forecast, intervals=intervals, name=name)
         return chart.plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the stored chart, on ``ax`` if given."""
+        """Draw the display again, from the values that it holds.
+
+        Parameters
+        ----------
+        ax : Axes or sequence of Axes, default=None
+            Where to draw, with one Axes for each panel. By default a new figure is made.
+        """
         self.axes_ = style.panels(ax, 1, size=(7.6, 3.4))
         axes = self.axes_[0]
         count = len(self.history)
@@ -96,6 +105,8 @@ class ForecastDisplay:
 class DecompositionDisplay:
     """A series as trend, seasons, effects and remainder, on the scale that a `Forecaster` chose.
 
+    Create it with `from_estimator`. See the guide to :doc:`forecasting </forecasting>`.
+
     Attributes
     ----------
     trend, remainder : ndarray of shape (n_steps,)
@@ -115,12 +126,24 @@ class DecompositionDisplay:
 
     @classmethod
     def from_estimator(cls, estimator: Any, *, last: int | None = None, ax: Any = None) -> Self:
-        """Plot a fitted `Forecaster`, over its ``last`` steps or all, on one Axes for each part."""
+        """Plot a fitted `Forecaster`, with a panel for each part.
+
+        Parameters
+        ----------
+        estimator : Forecaster
+            A fitted one, or a search that holds one.
+        last : int, default=None
+            Draw only so many of the latest steps; by default all.
+        ax : Axes or sequence of Axes, default=None
+            Where to draw, with one Axes for each panel. By default a new figure is made.
+        """
         model = Wrapped.of(estimator).inner
-        check_offers(model, "sample_paths", "Pass a Forecaster.")
-        scale, trend, seasons, remainder = components(model)
+        check_offers(model, "forecast_variance", "Pass a Forecaster.")
+        origin = origin_of(model)
+        scale, trend, seasons, remainder = decompose(origin.model, origin.reader)
         shown = slice(-min(last or len(trend), len(trend)), None)
-        times, _, name = recent_past(model, len(trend[shown]), 1)
+        times = origin.reader.chart_times(len(trend[shown]), 1)[0]
+        name = origin.reader.target_name
         display = cls(
             times=times[:-1],
             trend=trend[shown],
@@ -131,7 +154,13 @@ class DecompositionDisplay:
         return display.plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the stored parts, on ``ax`` if given."""
+        """Draw the display again, from the values that it holds.
+
+        Parameters
+        ----------
+        ax : Axes or sequence of Axes, default=None
+            Where to draw, with one Axes for each panel. By default a new figure is made.
+        """
         parts = {**self.seasons, "remainder": self.remainder}
         self.axes_ = style.panels(ax, 1 + len(parts), columns=1, size=(8.4, 1.9))
         top, *rest = self.axes_

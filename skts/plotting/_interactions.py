@@ -41,6 +41,8 @@ class InteractionDisplay:
     Two numeric columns make a heat map. A category, or a column of a few values, gets a curve for
     each level. A triple is sliced along its column with the fewest values.
 
+    Create it with `from_estimator`. See the guide to :doc:`feature tables </tables>`.
+
     Attributes
     ----------
     panels : list of named tuples
@@ -103,7 +105,13 @@ class InteractionDisplay:
         )
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the stored panels, on ``ax`` if given."""
+        """Draw the display again, from the values that it holds.
+
+        Parameters
+        ----------
+        ax : Axes or sequence of Axes, default=None
+            Where to draw, with one Axes for each panel. By default a new figure is made.
+        """
         self.axes_ = style.panels(ax, len(self.panels), size=(4.6, 3.8))
         self.figure_ = self.axes_[0].figure
         for axes, panel in zip(self.axes_, self.panels, strict=True):

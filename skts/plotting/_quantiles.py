@@ -17,6 +17,8 @@ _LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 class QuantileDisplay:
     """Quantile curves along one column, over the data.
 
+    Create it with `from_estimator`. See the guide to :doc:`curves and bands </intervals>`.
+
     Attributes
     ----------
     grid : ndarray of shape (n_points,)
@@ -93,7 +95,13 @@ class QuantileDisplay:
         return display.plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the stored curves, on ``ax`` if given."""
+        """Draw the display again, from the values that it holds.
+
+        Parameters
+        ----------
+        ax : Axes or sequence of Axes, default=None
+            Where to draw, with one Axes for each panel. By default a new figure is made.
+        """
         self.axes_ = style.panels(ax, 1, size=(6.0, 4.2))
         axes = self.axes_[0]
         self.figure_ = axes.figure
@@ -107,6 +115,8 @@ class QuantileDisplay:
 
 class CalibrationDisplay:
     """The coverage that intervals claim, against the share of new values that they hold.
+
+    Create it with `from_estimator`. See the guide to :doc:`feature tables </tables>`.
 
     Attributes
     ----------
@@ -154,7 +164,13 @@ class CalibrationDisplay:
         )
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the stored coverage, on ``ax`` if given."""
+        """Draw the display again, from the values that it holds.
+
+        Parameters
+        ----------
+        ax : Axes or sequence of Axes, default=None
+            Where to draw, with one Axes for each panel. By default a new figure is made.
+        """
         self.axes_ = style.panels(ax, 1, size=(4.2, 4.4))
         axes = self.axes_[0]
         self.figure_ = axes.figure

@@ -17,6 +17,9 @@ class VarianceDecompositionDisplay:
 
     There is a row of panels for each regime, and a column for each series.
 
+    Create it with `from_estimator`. See the guide to :doc:`impulse responses
+    </impulse-responses>`.
+
     Parameters
     ----------
     shares : ndarray of shape (n_regimes, horizon, n_series, n_series)

@@ -28,7 +28,7 @@ class _Level(NamedTuple):
 class SmoothDisplay:
     """The fitted mean, and the volatility if there is one, with their bands.
 
-    Create it with `from_estimator`.
+    Create it with `from_estimator`. See the guide to :doc:`curves and bands </intervals>`.
 
     Attributes
     ----------
@@ -116,7 +116,13 @@ class SmoothDisplay:
         return display.plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the stored curves, on ``ax`` if given."""
+        """Draw the display again, from the values that it holds.
+
+        Parameters
+        ----------
+        ax : Axes or sequence of Axes, default=None
+            Where to draw, with one Axes for each panel. By default a new figure is made.
+        """
         panels = [
             (self.mean, "mean", "observed", self.ylabel),
             (self.volatility, "volatility", "|residual|", f"standard deviation of {self.ylabel}"),

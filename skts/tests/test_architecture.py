@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import skts
+from skts import datasets, metrics, plotting
 
 ROOT = Path(skts.__file__).parent
 FLOORS = [
@@ -82,3 +83,22 @@ def test_docstrings_list_the_parameters_in_order(name):
     assert re.findall(r"^(\w+) :", section, re.MULTILINE) == list(
         inspect.signature(public).parameters
     )
+
+
+PUBLIC = [getattr(m, name) for m in (skts, datasets, metrics, plotting) for name in m.__all__]
+
+
+@pytest.mark.parametrize(
+    "public", list(filter(callable, PUBLIC)), ids=lambda public: public.__name__
+)
+def test_docstrings_explain_every_argument_and_name_a_guide(public):
+    functions = [public]
+    if inspect.isclass(public):
+        guides = re.findall(r":doc:`[^<]+</([\w-]+)>`", public.__doc__)
+        assert guides and all((ROOT.parent / "docs" / f"{name}.md").exists() for name in guides)
+        members = inspect.getmembers(public, lambda m: inspect.isfunction(m) or inspect.ismethod(m))
+        functions = [f for name, f in members if name[0] != "_" and f.__module__.startswith("skts")]
+    for function in functions:
+        lines = re.findall(r"^\**([\w, ]+) : .*\n    \S", inspect.getdoc(function), re.MULTILINE)
+        explained = {name for line in lines for name in line.split(", ")}
+        assert set(inspect.signature(function).parameters) - {"self"} <= explained, function

@@ -124,15 +124,16 @@ def interpolated(values: Floats) -> Floats:
 
 def moving_average(values: Floats, width: float) -> Floats:
     """Centred, over one cycle; at each end it goes on along its slope. NaN is interpolated."""
-    values, count = interpolated(values), len(values)
+    values = interpolated(values)
+    count = len(values)
     centre = values.mean()
     totals = np.append(0, np.cumsum(values - centre))
     half = min(width, count - 1) / 2
     places = np.arange(int(np.ceil(half - 0.5)), count - int(np.ceil(half - 0.5)))
     edges = np.arange(count + 1) - 0.5
-    inner = (np.interp(places + half, edges, totals) - np.interp(places - half, edges, totals)) / (
-        2 * half
-    )
+    # Interpolated running totals allow a window that is no whole number of steps.
+    sums = np.interp(places + half, edges, totals) - np.interp(places - half, edges, totals)
+    inner = sums / (2 * half)
     reach = max(min(int(width), len(inner) - 1), 1)
     first = (inner[min(reach, len(inner) - 1)] - inner[0]) / reach
     last = (inner[-1] - inner[max(len(inner) - 1 - reach, 0)]) / reach
@@ -184,6 +185,8 @@ def fit_season(values: Floats, clock: Indices, length: float) -> Found:
     table -= (table.sum(axis=1) / np.maximum(is_open.sum(axis=1), 1))[:, None] * is_open
     table *= slope
     errors = deviations - slope * fitted, deviations - table.ravel()[places]
+    # How much worse the pattern does on a cycle that it has not seen. Differences leave out
+    # what a local level would absorb.
     excess = (
         np.mean(errors[0] ** 2) - np.mean(errors[1] ** 2),
         (np.mean(np.diff(errors[0]) ** 2) - np.mean(np.diff(errors[1]) ** 2)) / 2,

@@ -69,19 +69,14 @@ class Autoregression:
             schema = Schema()
         X = rows[times]
         y = grid[times, 0]
-        X, schema = _at_least_one_column(X), schema if X.size else Schema()
+        schema = schema if X.size else Schema()
+        X = _at_least_one_column(X)
         guard = Guard.fit(X, y, lags.own)
         n_chosen = len(target_lags) * is_auto(settings.lags)
         mean, residuals = fit_one_step(estimator, schema.table(X), y, n_chosen, seed)
         kind = volatility if isinstance(volatility, str) else seeded_clone(volatility, seed)
-        noise = fit_noise(
-            kind,
-            mean,
-            residuals,
-            guard,
-            schema,
-            bool(rows.size) and len(X) <= affordable_rows(X) and (not is_member or _is_cheap(X)),
-        )
+        is_affordable = _is_cheap(X) if is_member else len(X) <= affordable_rows(X)
+        noise = fit_noise(kind, mean, residuals, guard, schema, bool(rows.size) and is_affordable)
 
         typical = np.nanmedian(grid, axis=0)
         ordinary = np.delete(y, outlying_rows(y[None], OUTLIER_GAP))

@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from ..._dynamics.lag_selection import Candidates
+from ..._local.linearity import quick_curvature
 from ..._typing import Floats, Indices
 from ..._validation import check_lags, is_auto
 from ..adjustments.seasons import interpolated
@@ -77,10 +77,10 @@ def _is_persistent(values: Floats) -> bool:
 
 
 def is_nonlinear(values: Floats, errors: Floats, least_gain: float) -> bool:
-    """A quick score test of a linear model's errors against a few curves in each lag.
+    """Whether a linear model's errors clearly follow a curve in one of the lags.
 
-    It is robust to changing volatility. The kernel autoregression is far slower than all the
-    other members together, so it is fitted only where this finds something.
+    The kernel autoregression is far slower than all the other members together, so it is fitted
+    only where this finds something.
     """
     values = values[-_MOST_VALUES:]
     errors = errors[-_MOST_VALUES:]
@@ -88,30 +88,7 @@ def is_nonlinear(values: Floats, errors: Floats, least_gain: float) -> bool:
     if np.count_nonzero(~np.isnan(errors)) < _FEWEST_VALUES or not values.std() or not longest:
         return False
     z = (values - np.median(values)) / values.std()
-    past = np.array([z[longest - k : len(z) - k] for k in range(1, longest + 1)])
+    past = np.column_stack([z[longest - k : len(z) - k] for k in range(1, longest + 1)])
     rows = ~np.isnan(errors[longest:])
-    past = past[:, rows]
-    errors = errors[longest:][rows]
-    curves = np.stack(
-        [
-            np.tanh(2 * past),
-            np.exp(-(past**2)),
-            np.abs(past).clip(0, 3),
-            np.tanh(past) * np.tanh(np.roll(past, -1, axis=0)),
-        ],
-        axis=1,
-    )
-    basis = np.linalg.qr(np.vstack([np.ones(len(errors)), past]).T)[0]
-    curves -= curves @ basis @ basis.T
-    errors = errors - errors @ basis @ basis.T
-    scores = curves * errors
-    totals = scores.sum(axis=2)
-    products = scores @ scores.mT
-    statistics = np.einsum(
-        "la,lab,lb->l", totals, np.linalg.pinv(products, 1e-10, hermitian=True), totals
-    )
-    if special.chdtrc(4, statistics.max()) >= _CHANCE * (1 if len(errors) < 150 else 3):
-        return False
-    inverses = np.linalg.pinv(curves @ curves.mT, 1e-10, hermitian=True)
-    explained = np.einsum("la,lab,lb->l", totals, inverses, totals)
-    return bool(explained.max() > least_gain * (errors @ errors))
+    pvalue, share = quick_curvature(past[rows], errors[longest:][rows])
+    return pvalue < _CHANCE * (1 if rows.sum() < 150 else 3) and share > least_gain

@@ -68,11 +68,8 @@ def fit_members(values: Floats, is_seen: Mask, seasons: list[int], has_trend: bo
         np.arange(len(values)) >= min(max([longest, *seasonal]) + has_trend, len(values) // 4)
     )
     is_scored = is_scored if is_scored.sum() > 1 else is_seen
-    logs = (
-        -is_scored.sum()
-        / 2
-        * np.log(np.mean(errors[:, is_scored] ** 2, axis=1) + least_variance(values))
-    )
+    variances = np.mean(errors[:, is_scored] ** 2, axis=1) + least_variance(values)
+    logs = -is_scored.sum() / 2 * np.log(variances)  # the Gaussian log-likelihood
     weights = np.zeros(len(fits))
     for family in np.unique(families):
         is_in_family = families == family
@@ -120,6 +117,7 @@ def _smoothers(values: Floats, is_seen: Mask) -> list[_Fit]:
         for rate in (_SLOW_RATE,) * (len(values) > 1 / _SLOW_RATE) + _LEVEL_RATES
     ]
     for rate, ratio, damping in _TREND_GRID:
+        # A damped trend is an ARIMA(1, 1, 2) with these moving-average terms.
         moving = rate + damping * rate * ratio - 1 - damping, (1 - rate) * damping
         grid.append((2, 0.0, {1: 1 + damping, 2: -damping}, moving, 4.0))
     changes = np.append([0, 0], np.diff(values))
@@ -128,12 +126,12 @@ def _smoothers(values: Floats, is_seen: Mask) -> list[_Fit]:
     # For each fit: its errors from a start of zero, and their change with either starting error.
     inputs = np.zeros((len(grid), 3, len(values)))
     inputs[:, 0] = changes[1:] - np.array(constants)[:, None]
-    inputs[:, 0] += np.outer([own.get(2, 0.0) for own in slopes], changes[:-1])
+    inputs[:, 0] += np.outer([entry.get(2, 0.0) for entry in slopes], changes[:-1])
     inputs[:, 1, 0] = -b1
     inputs[:, 1, 1] = -b2
     inputs[:, 2, 0] = -b2
-    for k, own in enumerate(inputs):
-        own[:] = lfilter([1.0], [1.0, b1[k], b2[k]], own)
+    for k, entry in enumerate(inputs):
+        entry[:] = lfilter([1.0], [1.0, b1[k], b2[k]], entry)
     products = inputs[:, 1:] @ inputs.mT
     starts = np.linalg.solve(products[:, :, 1:] + 1e-9 * np.eye(2), -products[:, :, :1])
     errors = inputs[:, 0] + (starts.mT @ inputs[:, 1:])[:, 0]
@@ -178,6 +176,7 @@ def _nested(values: Floats, is_seen: Mask, lags: list[int], fewest: int) -> list
     basis, triangle = np.linalg.qr(design[rows])
     sizes = np.abs(np.diag(triangle)) > 1e-9 * np.linalg.norm(design[rows], axis=0)[: len(triangle)]
     count = int(np.argmin(np.append(sizes, False)))  # a lag that repeats earlier ones ends the list
+    # The first k columns of one QR factorisation solve the regression on the first k lags.
     inverse = np.linalg.inv(triangle[:count, :count])
     projections = y[rows] @ basis[:, :count]
     coefficients = np.cumsum(inverse * projections, axis=1)

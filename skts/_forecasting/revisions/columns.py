@@ -1,22 +1,38 @@
 """The columns of the direct regression: kernel means of the past, one-sided in time."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.signal import lfilter
 
+from ..._storage import record
 from ..._typing import Floats, Indices
+
+
+@record("past of the direct regression")
+class Past(NamedTuple):
+    values: Floats  # less the adjustments that are known in advance; NaN for the steps ahead
+    effect: Floats  # of the exogenous columns
+    ticks: Indices
+
+    def followed_by(self, later: "Past") -> "Past":
+        return Past._make(map(np.append, self, later))
+
+    def emptied(self) -> "Past":
+        return Past(self.values[:0], self.effect[:0], self.ticks[:0])
 
 
 class Columns:
     """For any origin and step, from the values up to that origin. Study: `published_scores`."""
 
-    def __init__(self, past: Floats, short: int, long: int) -> None:
-        """``past`` has the values less what is known of them; the exogenous effect; the tick."""
-        y = past[0, ~np.isnan(past[0])]  # steps ahead have the other two alone
-        self.effect = past[1]
+    def __init__(self, past: Past, short: int, long: int) -> None:
+        y = past.values[~np.isnan(past.values)]
+        self.effect = past.effect
         self.usual_effect = _mean(self.effect, 0.1, short)
-        self.angles = 2 * np.pi / short * past[2]
+        self.angles = 2 * np.pi / short * past.ticks
         self.short = short
         self.long = long
+        # The base is the first forecast: a weighted mean of the same phase in earlier cycles.
         self.base = _mean(y, 0.1, short)
         deviations = y - _earlier(self.base, short)
         changes = y - _earlier(y, short)
@@ -26,6 +42,8 @@ class Columns:
         self.trend = _mean(changes, 1 / short)
 
         phase_means = [_mean(y, 0.02, short), _mean(y, 0.35, short), y, median]
+        # Three sets of columns: read at the step's phase in the short season, at its phase in the
+        # long season, and at the origin.
         self.by_phase = np.column_stack(phase_means) - self.base[:, None]
         self.by_long_phase = np.column_stack([y, of_long, deviations])
         self.by_origin = np.column_stack(

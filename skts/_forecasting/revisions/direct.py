@@ -14,7 +14,7 @@ from ..._storage import record
 from ..._typing import Floats, Indices, Mask
 from ..chain import Span
 from ..noise.shocks import Shocks
-from .columns import Columns
+from .columns import Columns, Past
 
 _KNOWN = ("effect", "dates")  # the adjustments that it leaves in place
 # The study behind these constants is `published_scores`.
@@ -40,7 +40,7 @@ class Direct:
     weights: Floats  # for each group: the regression's share of the forecast, ...
     moments: Floats  # ... the mean and standard deviation of the errors over their scale, ...
     shocks: list[Shocks]  # ... and their shape
-    past: Floats  # (3, steps), as `Columns` takes it, with gaps filled in
+    past: Past  # with gaps filled in
     usual: float = np.inf  # more variance than this in the members' first step is due to a gap
 
     @classmethod
@@ -48,8 +48,8 @@ class Direct:
         cls, span: Span, filled: Floats, periods: list[int], errors_at: Callable[[int], Floats]
     ) -> "Direct":
         """``errors_at(k)`` has the members' error at each time, from k steps before."""
-        table = _table(span, filled)
-        past = table[0]
+        table = _past(span, filled)
+        past = table.values
         is_seen = ~np.isnan(span.values)
         short, long = _seasons(periods, len(past))
         columns = Columns(table, short, long)
@@ -74,28 +74,23 @@ class Direct:
         return cls(short, long, share, np.array(slopes), np.array(weights), moments, shocks, table)
 
     def follow(self, span: Span, mean: Floats, variance: Floats) -> tuple[Floats, Floats, "Direct"]:
-        added = _table(span, np.where(np.isnan(span.values), mean, span.values + span.offset()))
+        filled = np.where(np.isnan(span.values), mean, span.values + span.offset())
+        after = replace(self, past=self.past.followed_by(_past(span, filled)))
         known = span.offset(_KNOWN)
-        after = replace(self, past=np.hstack([self.past, added]))
-        origins = self.past.shape[1] - 1 + np.arange(len(mean))
+        origins = len(self.past.values) - 1 + np.arange(len(mean))
         revised, std = self._revised(after.past, origins, np.ones_like(origins), mean - known)
         revised_variance = std**2 + np.maximum(variance - self.usual, 0)
         is_ready = origins >= _warm_up(self.short, self.long)
-        return (
-            np.where(is_ready, revised + known, mean),
-            np.where(is_ready, revised_variance, variance),
-            after,
-        )
+        mean = np.where(is_ready, revised + known, mean)
+        return mean, np.where(is_ready, revised_variance, variance), after
 
     def paths(self, span: Span, paths: Floats) -> Floats:
         """Each path keeps its rank at each step, and so the dependence between steps."""
-        added = _table(span, span.values)
+        past = self.past.followed_by(_past(span, span.values))
         known = span.offset(_KNOWN)
         steps = np.arange(1, paths.shape[1] + 1)
-        origins = np.full(len(steps), self.past.shape[1] - 1)
-        mean, std = self._revised(
-            np.hstack([self.past, added]), origins, steps, paths.mean(axis=0) - known
-        )
+        origins = np.full(len(steps), len(self.past.values) - 1)
+        mean, std = self._revised(past, origins, steps, paths.mean(axis=0) - known)
         if len(steps) > (last := 2 ** len(self.weights) - 1):  # then it grows as the members' does
             spreads = paths[:, last - 1 :].std(axis=0) + 1e-300
             std[last - 1 :] *= np.maximum(spreads / spreads[0], 1)
@@ -107,20 +102,20 @@ class Direct:
         return mean + known + std * revised.T
 
     def _revised(
-        self, past: Floats, origins: Indices, steps: Indices, mean: Floats
+        self, past: Past, origins: Indices, steps: Indices, mean: Floats
     ) -> tuple[Floats, Floats]:
         columns = Columns(past, self.short, self.long)
         base, rows = columns.rows(origins, steps)
         # Each group's figures belong to its middle step, and are interpolated between.
         middles = np.log(1.5 * 2.0 ** np.arange(len(self.weights)) - 0.5)
         mixing = np.column_stack(
-            [np.interp(np.log(steps), middles, own) for own in np.eye(len(middles))]
+            [np.interp(np.log(steps), middles, regression) for regression in np.eye(len(middles))]
         )
-        own = base + np.sum(rows * (mixing @ self.slopes), axis=1)
+        regression = base + np.sum(rows * (mixing @ self.slopes), axis=1)
         weight = mixing @ self.weights
         bias, std = (mixing @ self.moments).T
         scale = columns.scale(origins, steps, self.phase_share)
-        return mean + weight * (own - mean) + bias * scale, std * scale
+        return mean + weight * (regression - mean) + bias * scale, std * scale
 
 
 def is_long_enough(count: int, periods: list[int]) -> bool:
@@ -137,8 +132,8 @@ def _seasons(periods: list[int], count: int) -> tuple[int, int]:
     return short, min(options, default=short)
 
 
-def _table(span: Span, values: Floats) -> Floats:
-    return np.array([values - span.offset(_KNOWN), span.offset(("effect",)), span.steps.ticks])
+def _past(span: Span, values: Floats) -> Past:
+    return Past(values - span.offset(_KNOWN), span.offset(("effect",)), span.steps.ticks)
 
 
 def _warm_up(short: int, long: int) -> int:
@@ -158,6 +153,7 @@ def _fit_group(
     count = min(len(past) // _BLOCKS * _BLOCKS, _MOST_PAIRS)
     # Evenly spread pairs of a step and a time, which favour recent times.
     places = (np.arange(count) + 0.5) / count
+    # Multiples of the golden ratio spread the steps evenly over every stretch of the times.
     steps = shortest + (np.arange(count) * 0.618034 % 1 * shortest).astype(np.intp)
     seen = np.flatnonzero(is_seen)
     seen = seen[min(np.searchsorted(seen, first + 2 * shortest), len(seen) - 1) :]

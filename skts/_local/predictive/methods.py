@@ -83,7 +83,7 @@ class Predictive:
         Parameters
         ----------
         X : array-like of shape (n_queries, n_features)
-            Queries.
+            The rows to predict, with the columns seen in ``fit``.
         quantiles : float or array-like of shape (n_quantiles,), default=(0.05, 0.5, 0.95)
             Probabilities between 0 and 1.
 
@@ -111,7 +111,7 @@ class Predictive:
         Parameters
         ----------
         X : array-like of shape (n_queries, n_features)
-            Queries.
+            The rows to predict, with the columns seen in ``fit``.
         level : float, default=0.95
             Probability of covering the new value.
 

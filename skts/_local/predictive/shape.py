@@ -85,7 +85,10 @@ class _Local:
         """The counts at each query, and a weight that fades beyond the rows or at a new level."""
         columns = list(self.columns)
         nodes = [axis.nodes for axis in self.axes]
-        inside = X[:, columns].clip([own[0] for own in nodes], [own[-1] for own in nodes])
+        inside = X[:, columns].clip(
+            [column_nodes[0] for column_nodes in nodes],
+            [column_nodes[-1] for column_nodes in nodes],
+        )
         units = np.array([1e-9 if axis.is_level else axis.nodes.std() for axis in self.axes])
         counts = RegularGridInterpolator(nodes, np.moveaxis(self.counts, 0, -1))(inside)
         return counts, fading(X[:, columns] - inside, units).prod(axis=1)

@@ -1,0 +1,126 @@
+"""A fitted forecast at its origin, the end of its series, and the paths ahead of it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .. import _validation as check
+from .._series.reading import Series
+from .._typing import Data, Floats, Indices
+from .adjustments.effects import Regression
+from .adjustments.seasons import Season
+from .bounds import Bounds
+from .chain import Span, of_kind
+from .members.kernel import KernelMember
+from .members.weights import LEVEL_ALONE
+from .model import Model
+from .noise import risk
+from .noise.model import ranks
+from .reader import Reader
+
+STAGED = ("direct", "multistage")
+MOST_STEPS = 100_000
+
+
+@dataclass(frozen=True)
+class Origin:
+    reader: Reader
+    model: Model
+    strategy: str
+    n_paths: int
+    seed: int
+    remembered: Callable[[Any, Callable[[], Floats]], Floats]  # see `path_cache`
+
+    @property
+    def borrows_noise(self) -> bool:
+        """Whether it is a short series of a panel, with no members of its own."""
+        return bool(self.model.members[0].families[0] == LEVEL_ALONE)
+
+    def ahead(self, steps: int, exog: Data) -> Span:
+        """The steps ahead, with the exogenous values that the strategy needs."""
+        check.check_integer("steps", steps, 1, MOST_STEPS)
+        kernels = [member.model for member in of_kind(KernelMember, self.model.members)]
+        if not kernels and self.strategy != "simulation":
+            raise ValueError(f"strategy={self.strategy!r} was set after the fit. Fit again.")
+        # A short series of a panel has no kernel member, and its effects alone use the columns.
+        users: list[Any] = kernels or of_kind(Regression, self.model.adjustments)
+        shortest_lag = min((int(user.lags.exog[0]) for user in users), default=0)
+        n_needed = max(steps - shortest_lag, 0)
+        future = self.reader.future_exog(steps, exog, n_needed)
+        is_lacking = not kernels and np.isnan(future[:n_needed]).any()
+        for kernel in kernels:
+            is_unknown = np.isnan(kernel.future_rows(future))
+            is_staged = is_unknown.size and self._is_staged(steps)
+            if is_staged and (exog is not None or is_unknown[0].any()):
+                raise ValueError(
+                    f"strategy={self.strategy!r} would ignore the future values in exog. Use "
+                    "'simulation' or 'recursive'; or leave out exog, and lag 0 of exog_lags."
+                )
+            is_lacking = is_unknown.any() and not is_staged
+        if is_lacking:
+            raise ValueError(
+                f"Forecasting {steps} steps needs the future values of {self.reader.exog_names}. "
+                "Pass them as exog, with one row for each step and none missing."
+            )
+        calendar = self.reader.calendar
+        is_timed = of_kind(Season, self.model.adjustments) or self.model.revisions
+        ahead = calendar.ahead(steps) if is_timed else calendar.last
+        return Span(np.full(steps, np.nan), future, calendar, ahead)
+
+    def paths(self, span: Span, n_paths: int) -> Floats:
+        """Of shape (paths, steps)."""
+        steps = len(span.values), span.steps.slots.tobytes()
+        request = n_paths, self.strategy, steps, span.exog.tobytes()
+        return self.remembered(request, partial(self._simulate, span, n_paths))
+
+    def tail_paths(self, span: Span, probabilities: Floats, cumulative: bool = False) -> Floats:
+        """As many paths as quantiles at these probabilities need."""
+        paths = self.paths(span, risk.paths_needed(self.n_paths, probabilities, len(span.values)))
+        return np.cumsum(paths, axis=1) if cumulative else paths
+
+    def ranked_paths(self, span: Span, keys: Floats, lasting: Floats) -> Floats:
+        """Paths whose shocks are in the order of ``keys``, (steps, paths). Only their order counts.
+
+        A path also has errors that last, from its member and its drift. These follow ``lasting``.
+        """
+        model = replace(self.model, bounds=Bounds())  # bounds would make ties
+        medians = np.full(keys.shape, len(lasting) // 2)
+        without_shocks = replace(model, revisions=[]).paths(span, medians, self.seed, self.strategy)
+        places = without_shocks[:, -1].argsort(kind="stable")[_ranks_of(lasting)]
+        shock_ranks = np.empty(keys.shape, np.intp)
+        shock_ranks[:, places] = _ranks_of(keys)
+        return model.paths(span, shock_ranks, self.seed, self.strategy)[places]
+
+    def forecast_over(self, new: Series, level: float) -> Floats:
+        """Forecasts and bounds, (3, steps), at the steps of later rows, using their exog alone."""
+        observed = self.reader.read(new)
+        exog = observed.grid[:, 1:].copy()
+        for t in np.flatnonzero(np.isnan(exog).any(axis=1)):  # in a gap, a column stays as it was
+            before = exog[t - 1] if t else np.nan_to_num(self.reader.past[-1, 1:])
+            exog[t] = np.where(np.isnan(exog[t]), before, exog[t])
+        if self._is_staged(len(exog)):
+            exog = self.ahead(len(exog), None).exog
+        span = Span(np.full(len(exog), np.nan), exog, self.reader.calendar, observed.every)
+        tails = risk.interval_tails(level, self.n_paths)
+        mean = self.paths(span, self.n_paths).mean(axis=0)
+        return np.vstack([mean, self.model.bounds.quantiles(self.tail_paths(span, tails), tails).T])
+
+    def _is_staged(self, steps: int) -> bool:
+        """Whether later steps are regressions on today's row, and need no future exog."""
+        return self.strategy in STAGED and len(self.model.members) == 1 and steps > 1
+
+    def _simulate(self, span: Span, n_paths: int) -> Floats:
+        steps = len(span.values)
+        depths = [member.model.lags.depth for member in of_kind(KernelMember, self.model.members)]
+        n_numbers = 4.0 * n_paths * max([steps, *depths])
+        check.check_size(n_numbers, "These paths", "Lower steps or n_paths.")
+        return self.model.paths(span, ranks(steps, n_paths, self.seed), self.seed, self.strategy)
+
+
+def _ranks_of(keys: Floats) -> Indices:
+    found = np.empty(keys.shape, np.intp)
+    np.put_along_axis(found, keys.argsort(), np.arange(keys.shape[-1]), axis=-1)
+    return found
