@@ -85,9 +85,20 @@ def _hits(seed: int, model: int, options: dict[str, Any], truths: Any) -> Any:
     return covers(fitted.impulse_response_interval(X, SHOCKS), truth).mean(axis=(0, 1))
 
 
+def _linear_hits(seed: int) -> Any:
+    shocks = np.random.default_rng(seed).normal(size=400)
+    X, y = make_lagged(lfilter([1], [1, -0.6, 0.3], shocks)[100:], 2)
+    bounds = (
+        GIREstimator(n_resamples=39, random_state=seed).fit(X, y).impulse_response_interval(X[:4])
+    )
+    return covers(bounds, lfilter([1], [1, -0.6, 0.3], np.eye(10)[0])).mean(axis=0)
+
+
 @study
 def response_coverage() -> Table:
     yield "interval", "process", "steps 1 to 10", "step 1"
+    rates = replicate(_linear_hits, 30).mean(axis=0)
+    yield "bootstrap", "linear AR(2)", percent(rates), percent(rates[0])
     for label, options in [
         ("bootstrap", {}),
         ("asymptotic, multistage", {"method": "multistage", "interval": "asymptotic"}),

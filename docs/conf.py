@@ -3,16 +3,25 @@
 import re
 from typing import Any
 
+from docutils import nodes
+from latex2mathml.converter import convert
+
 import skts
 
-project, release = "skts", skts.__version__
+project = "skts"
+release = skts.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc"]
 templates_path = exclude_patterns = ["templates"]
-default_role, smartquotes = "code", False
+default_role = "code"
+smartquotes = False
 myst_heading_anchors = 2
+myst_enable_extensions = ["dollarmath"]
+html_math_renderer = "mathml"
 autodoc_typehints = "none"
 numpydoc_show_class_members = numpydoc_class_members_toctree = False
-html_theme, html_title, html_show_copyright = "furo", f"skts {release}", False
+html_theme = "furo"
+html_title = f"skts {release}"
+html_show_copyright = False
 
 
 def _show_examples(app: Any, name: str, source: list[str]) -> None:
@@ -26,6 +35,14 @@ def _skip_routing(app: Any, kind: str, name: str, *rest: Any) -> bool | None:
     return True if re.fullmatch(r"set_\w+_request", name) else None
 
 
+def _write_math(translator: Any, node: Any) -> None:
+    """As MathML, which a browser draws by itself, so the site needs no script and no network."""
+    is_block = isinstance(node, nodes.math_block)
+    translator.body.append(convert(node.astext(), display="block" if is_block else "inline"))
+    raise nodes.SkipNode
+
+
 def setup(app: Any) -> None:
+    app.add_html_math_renderer("mathml", (_write_math, None), (_write_math, None))
     app.connect("autodoc-skip-member", _skip_routing)
     app.connect("source-read", _show_examples)

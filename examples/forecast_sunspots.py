@@ -48,10 +48,11 @@ else:
     ax.fill_between(
         years[test], *interval.T, color="#1f5fa6", alpha=0.25, lw=0, label="90% interval"
     )
-    ax.plot(years[test], forecast, color="#1f5fa6", label="one-year forecast")
+    ax.plot(years[test], forecast, color="#1f5fa6", label="skts, a year ahead")
+    ax.plot(years[test], linear_forecast, "--", color="#c8551b", lw=1, label="linear AR(9)")
     ax.plot(years[test], y[test], ".", color="#666666", label="observed")
     ax.set(xlabel="year", ylabel="sunspot number")
     ax.spines[["top", "right"]].set_visible(False)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
     figure.savefig("forecast_sunspots.png", dpi=110)
     print("Saved forecast_sunspots.png")

@@ -18,7 +18,7 @@ from ._quasi_likelihood import KernelAQL
 from ._series import make_lagged, remove_seasonal_means
 from ._variance import ResidualVarianceEstimator
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AdditiveIVRegressor",

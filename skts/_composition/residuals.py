@@ -10,7 +10,7 @@ from sklearn.base import clone
 from .._bandwidth import folds
 from .._smoothing import clean_rows
 from .._tables import Table
-from .._typing import Floats, Indices, Mask
+from .._typing import Floats, Indices
 from .._validation import warn_of_outliers
 from .._warnings import warn
 from .wrapped import Wrapped, check_mean, checked_prediction
@@ -57,22 +57,12 @@ def fit_mean(
     X: Table,
     y: Floats,
     name: str,
-    without: Mask | None = None,
     gap: int | None = None,
 ) -> tuple[Any, Residuals]:
-    """Fit a clone, and get honest residuals: from leverages if possible, or else out of fold.
+    """Fit a clone, and get held-out residuals: from leverages if possible, or else out of fold.
 
-    ``without`` marks outliers that the user has been warned of already. A ``gap`` of None is
-    the estimator's own, or else the one that the errors need.
+    A ``gap`` of None is the estimator's own, or else the one that the errors need.
     """
-    if without is not None and without.any():
-        rest = np.flatnonzero(~without)
-        fitted, part = fit_mean(estimator, X.take(rest), y[rest], name, gap=gap)
-        values = np.full((2, len(y)), np.nan)
-        numbers = np.full(len(y), -1)
-        values[:, rest] = (part.errors, part.corrected)
-        numbers[rest] = part.places
-        return fitted, Residuals(X, y, values[0], values[1], numbers, part.gap)
     found = None
     places = clean_rows(X.values, y[None], None).places
     places = np.arange(len(y)) if places is None else places

@@ -19,7 +19,7 @@ _MOST_ROWS, _MOST_LINEAR_ROWS = 1200, 20_000
 _MOST_LAGS = 5
 _LONGEST_LAG = 12
 # A nonlinear fit is far better if its squared error is under this share of the linear fit's.
-DECISIVE_RATIO = 0.6
+_DECISIVE_RATIO = 0.6
 _FEWEST_ROWS_TO_COMPARE = 100
 _FEWEST_ROWS = 8
 _MOST_SYSTEM_ROWS = 5000
@@ -218,7 +218,7 @@ class Candidates:
         linear_losses = self._linear_errors(linear)[1][self.few] ** 2
         if not is_clear_gain(linear_losses - losses):
             return linear
-        is_decisive = losses.mean() < DECISIVE_RATIO * linear_losses.mean()
+        is_decisive = losses.mean() < _DECISIVE_RATIO * linear_losses.mean()
         return lags if is_decisive else np.union1d(linear, lags)
 
     def _rough_loss(self, lags: Indices) -> float:

@@ -50,7 +50,7 @@ class Origin:
         shortest_lag = min((int(user.lags.exog[0]) for user in users), default=0)
         n_needed = max(steps - shortest_lag, 0)
         future = self.reader.future_exog(steps, exog, n_needed)
-        is_lacking = not kernels and np.isnan(future[:n_needed]).any()
+        is_lacking: Any = not kernels and np.isnan(future[:n_needed]).any()
         for kernel in kernels:
             is_unknown = np.isnan(kernel.future_rows(future))
             is_staged = is_unknown.size and self._is_staged(steps)

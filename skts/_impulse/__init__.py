@@ -8,6 +8,6 @@ Read `estimator`, then `layout` (which column is which lag) and `bands`. For one
 columns, go on to `varying` (the mean and the covariance), `system` and `system_responses`.
 """
 
-from .estimator import GIREstimator, linear_response, series_names
+from .estimator import GIREstimator, linear_response, responses_and_bands, series_names
 
-__all__ = ["GIREstimator", "linear_response", "series_names"]
+__all__ = ["GIREstimator", "linear_response", "responses_and_bands", "series_names"]

@@ -7,6 +7,7 @@ bias, which no resample of it can show. The band and the test both rest on that 
 
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -57,38 +58,43 @@ class Summary(NamedTuple):
         return np.tensordot(self.weights, values.mean(axis=1), 1)
 
 
-def errors_of_refits(
-    responder: Responder | SystemResponder,
-    X: Floats,
-    shocks: Floats,
-    summary: Summary,
-    state: int | None,
-    n_resamples: int,
-    **parallel: Any,
-) -> Floats:
-    """How far each refit's summary lies from their median: (resamples, ...).
+class Request(NamedTuple):
+    """A summary of the responses to some shocks after some histories."""
 
-    ``state`` is a column along which the refits are free to vary.
+    responder: Responder | SystemResponder
+    X: Floats
+    shocks: Floats
+    summary: Summary
+
+    def of(self, refit: Any) -> Floats:
+        responder = self.responder
+        if isinstance(responder, SystemResponder):
+            enough = max(1 << (_PATHS_IN_ALL // self.shocks.size).bit_length() >> 1, _FEWEST_PATHS)
+            n_paths = min(responder.n_paths, enough)
+            refit = replace(refit, impulse=responder.impulse, n_paths=n_paths)
+        return self.summary(refit.responses(self.X, self.shocks))
+
+
+def errors_of_refits(
+    requests: list[Request], state: int | None, n_resamples: int, **parallel: Any
+) -> list[Floats]:
+    """For each request, how far each refit's result lies from their median: (resamples, ...).
+
+    The requests share their refits, which are free to vary along the column ``state``.
     """
-    if isinstance(responder, SystemResponder):
-        enough = max(1 << (_PATHS_IN_ALL // shocks.size).bit_length() >> 1, _FEWEST_PATHS)
-        responder = replace(responder, n_paths=min(responder.n_paths, enough))
-    task = partial(_batch, responder, X, shocks, summary, state)
-    values = np.concatenate(list(run_batches(task, n_resamples, _BATCH_SIZE, **parallel)))
-    return np.abs(values - np.median(values, axis=0))
+    task = partial(_batch, requests, state)
+    batches = run_batches(task, n_resamples, _BATCH_SIZE, **parallel)
+    by_request = map(np.array, zip(*chain.from_iterable(batches), strict=True))
+    return [np.abs(values - np.median(values, axis=0)) for values in by_request]
 
 
 def _batch(
-    responder: Responder | SystemResponder,
-    X: Floats,
-    shocks: Floats,
-    summary: Summary,
-    state: int | None,
-    rng: np.random.Generator,
-    size: int,
-) -> Floats:
-    refits = replace(responder).refits(rng, size, state)  # the copy's tables stay with this batch
-    return np.array([summary(refit.responses(X, shocks)) for refit in refits])
+    requests: list[Request], state: int | None, rng: np.random.Generator, size: int
+) -> list[list[Floats]]:
+    responder = replace(requests[0].responder)  # the copy's tables stay with this batch
+    return [
+        [request.of(refit) for request in requests] for refit in responder.refits(rng, size, state)
+    ]
 
 
 def around(estimate: Floats, margin: Floats) -> Floats:

@@ -20,7 +20,7 @@ from .._typing import Bandwidth, Data, Floats, Seed
 from .._variance import describe_variance
 from .._warnings import warn
 from . import arguments, asymptotics, bands
-from .bands import RegimeDifference, Summary
+from .bands import RegimeDifference, Request, Summary
 from .fitting import PLUGINS, Settings, fit_one, fit_several, system_around
 from .layout import Layout
 from .responses import Responder
@@ -265,9 +265,8 @@ class GIREstimator(RegressorMixin, Estimator):
         -------
         ndarray of shape (n_queries, horizon), or (n_queries, n_shocks, horizon)
         """
-        X, shocks, responder = self._prepare(X, shock, impulse, exog)
-        responses = Summary(cumulative)(self._responses(responder, X, shocks)[0])
-        return self._shaped(responses, len(X), *np.shape(shock))
+        request = self._request(X, shock, impulse, cumulative, exog, is_averaged=False)
+        return self._shaped(self._estimate(request), len(request.X), *np.shape(shock))
 
     def average_impulse_response(
         self,
@@ -337,17 +336,9 @@ class GIREstimator(RegressorMixin, Estimator):
         exog : "hold" or array-like of shape (horizon - 1, n_exog), default=None
             The future of any exogenous columns; see `impulse_response`.
         """
-        X, shocks, responder = self._prepare(X, shock, impulse, exog)
-        if self.interval == "bootstrap" or cumulative:
-            bounds = self._bootstrap(responder, X, shocks, Summary(cumulative), level).interval
-        else:
-            assert isinstance(responder, Responder)
-            responses, volume = self._responses(responder, X, shocks)
-            variance = asymptotics.bias_and_variance(responder, X, shocks)[1]
-            variance = variance / len(self._X) / volume
-            margin = stats.norm.ppf((1 + check.check_level(level)) / 2) * np.sqrt(variance)
-            bounds = bands.around(responses, margin)
-        return bounds.reshape(len(X), *np.shape(shock), self.horizon, *self._y.shape[1:], 2)
+        request = self._request(X, shock, impulse, cumulative, exog, is_averaged=False)
+        bounds = self._intervals([request], level)[0]
+        return bounds.reshape(len(request.X), *np.shape(shock), self.horizon, *self._y.shape[1:], 2)
 
     def average_impulse_response_interval(
         self,
@@ -376,9 +367,8 @@ class GIREstimator(RegressorMixin, Estimator):
         exog : "hold" or array-like of shape (horizon - 1, n_exog), default=None
             The future of any exogenous columns; see `impulse_response`.
         """
-        X, shocks, responder = self._prepare(X, shock, impulse, exog)
-        summary = Summary(cumulative, np.full(len(X), 1 / len(X)))
-        return self._bootstrap(responder, X, shocks, summary, level).interval
+        request = self._request(X, shock, impulse, cumulative, exog, is_averaged=True)
+        return self._intervals([request], level)[0]
 
     def regime_difference(
         self,
@@ -421,8 +411,8 @@ class GIREstimator(RegressorMixin, Estimator):
         shocks = np.tile(shocks[0], (len(X), 1))
         # The refits may vary along the column that tells the regimes apart.
         state = int(np.argmax(np.abs(weights @ X) / (self._X.std(axis=0) + 1e-300)))
-        found = self._bootstrap(responder, X, shocks, Summary(cumulative, weights), level, state)
-        return found.in_units(self.shock_units)
+        request = Request(responder, X, shocks, Summary(cumulative, weights))
+        return self._bootstrap([request], level, state)[0].in_units(self.shock_units)
 
     def variance_decomposition(
         self, X: Data, *, cumulative: bool = False, exog: Data = None
@@ -528,31 +518,48 @@ class GIREstimator(RegressorMixin, Estimator):
         h = self.bandwidth_scale * asymptotics.plugin_bandwidths(responder, *terms, is_pointwise)
         return asymptotics.responses_at(responder, X, shocks, h), h ** X.shape[1]
 
+    def _request(
+        self, X: Data, shock: Data, impulse: Any, cumulative: bool, exog: Data, is_averaged: bool
+    ) -> Request:
+        X, shocks, responder = self._prepare(X, shock, impulse, exog)
+        weights = np.full(len(X), 1 / len(X)) if is_averaged else None
+        return Request(responder, X, shocks, Summary(cumulative, weights))
+
+    def _estimate(self, request: Request) -> Floats:
+        """(horizon, ...) if it is an average, or else (histories, shocks, horizon, ...)."""
+        responder, X, shocks, summary = request
+        return summary(self._responses(responder, X, shocks)[0])
+
     def _bootstrap(
-        self,
-        responder: Any,
-        X: Floats,
-        shocks: Floats,
-        summary: Summary,
-        level: float,
-        state: int | None = None,
-    ) -> RegimeDifference:
+        self, requests: list[Request], level: float, state: int | None = None
+    ) -> list[RegimeDifference]:
         if self.interval != "bootstrap":
             raise ValueError("A sum over steps or over histories needs interval='bootstrap'.")
         rank = tail_rank(self.n_resamples, check.check_level(level))
-        estimate = summary(self._responses(responder, X, shocks)[0])
-        n_held = 2 * self.n_resamples * estimate.size
+        estimates = [self._estimate(request) for request in requests]
+        n_held = 2 * self.n_resamples * sum(estimate.size for estimate in estimates)
         check.check_size(n_held, "This interval", "Lower n_resamples, or use fewer histories.")
         parallel = {"seed": self._seed, "n_jobs": self.n_jobs, "verbose": self.verbose}
-        errors = bands.errors_of_refits(
-            responder, X, shocks, summary, state, self.n_resamples, **parallel
-        )
-        bounds = bands.around(estimate, bands.margin(errors, rank))
-        pvalue = bands.pvalue(estimate, errors)
-        if summary.weights is not None:
-            estimate = self._shaped(estimate)
-            bounds = bounds.reshape(*estimate.shape, 2)
-        return RegimeDifference(estimate, bounds, pvalue)
+        errors = bands.errors_of_refits(requests, state, self.n_resamples, **parallel)
+        return [
+            RegimeDifference(e, bands.around(e, bands.margin(sizes, rank)), bands.pvalue(e, sizes))
+            for e, sizes in zip(estimates, errors, strict=True)
+        ]
+
+    def _intervals(self, requests: list[Request], level: float) -> list[Floats]:
+        """Each of the shape of its `_estimate`, with a last axis of two bounds."""
+        summary = requests[0].summary
+        if self.interval == "bootstrap" or summary.cumulative or summary.weights is not None:
+            return [found.interval for found in self._bootstrap(requests, level)]
+        intervals = []
+        for responder, X, shocks, _ in requests:
+            assert isinstance(responder, Responder)
+            responses, volume = self._responses(responder, X, shocks)
+            variance = asymptotics.bias_and_variance(responder, X, shocks)[1]
+            std = np.sqrt(variance / len(self._X) / volume)
+            margin = stats.norm.ppf((1 + check.check_level(level)) / 2) * std
+            intervals.append(bands.around(responses, margin))
+        return intervals
 
     def _shaped(self, values: Floats, *leading: int) -> Floats:
         return values.reshape(*leading, self.horizon, *self._y.shape[1:])
@@ -570,6 +577,18 @@ class GIREstimator(RegressorMixin, Estimator):
 
 def series_names(model: GIREstimator) -> list[Any]:
     return model._labels
+
+
+def responses_and_bands(
+    model: GIREstimator,
+    cases: list[tuple[Data, float, Any]],
+    level: float | None,
+    **options: Any,
+) -> tuple[list[Floats], list[Floats] | None]:
+    """For a chart: each case is histories, a shock and an impulse. One bootstrap serves all."""
+    requests = [model._request(*case, **options) for case in cases]
+    responses = [model._estimate(request) for request in requests]
+    return responses, None if level is None else model._intervals(requests, level)
 
 
 def linear_response(model: GIREstimator, impulse: Any = 0, cumulative: bool = False) -> Floats:

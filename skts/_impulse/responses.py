@@ -22,7 +22,7 @@ _CHUNK_SIZE = 50_000
 # one-step forecast does. Studies: `tschernig_yang`, `response_linear`.
 SHRINKAGE, QUADRATIC_WIDENING = 0.01, 1.4
 # A refit for the bands has this share of the bandwidth, and at most so many usual ones.
-_REFIT_SHARE, _WIDEST_REFIT = 0.65, 1.15  # study: `response_coverage`
+_REFIT_SHARE, _WIDEST_REFIT = 0.55, 1.0  # study: `response_coverage`
 
 
 @dataclass(frozen=True)

@@ -392,6 +392,8 @@ class PanelForecaster(Estimator):
     def _joint_paths(self, steps: int, exog: Data, keys: list[Any]) -> Any:
         """The panel's next dates, and a stream of each key with its paths."""
         steps = check.check_integer("steps", steps, 1, 100_000)
+        n_paths = next(iter(self.forecasters_.values())).n_paths
+        check.check_size(4.0 * n_paths * steps, "These paths", "Lower steps or n_paths.")
         each = self._each("forecast")
         return stream_paths(
             self.forecasters_, self._n_trailing, self._exog(exog), keys, steps, each

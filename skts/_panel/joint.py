@@ -80,8 +80,11 @@ def joint_paths(shared: Shared, item: Item) -> Floats:
     paths = np.zeros((forecaster.n_paths, len(rows)))
     if not is_open.any():
         return paths
-    # A series that is behind first catches up, on runs that the others behind it share.
     n_behind = int(rows[is_open][0])
+    span = origin.ahead(n_behind + int(is_open.sum()), exog)
+    usual_paths = origin.paths(span, len(paths))
+
+    # A series that is behind first catches up, on runs that the others behind it share.
     before = _runs(shared.chances, n_behind, len(paths), [seed, 2], -1)[::-1]
     after = _runs(shared.chances, len(rows), len(paths), [seed, 3], 1)[is_open]
     # An error in a fitted level or drift is a mean of past errors, and is shared as such means are.
@@ -92,8 +95,6 @@ def joint_paths(shared: Shared, item: Item) -> Floats:
     rng = np.random.default_rng([seed, 5, stream])
     keys = means[dates] + stds[dates] * rng.standard_normal(dates.shape)
     lasting = keys[-_MEAN_RUN:].sum(axis=0)
-    span = origin.ahead(len(keys) - _MEAN_RUN, exog)
-    usual_paths = origin.paths(span, len(paths))
     template = origin.ranked_paths(span, keys[:-_MEAN_RUN], lasting)
     ordered = np.empty((is_open.sum(), len(paths)))
     np.put_along_axis(

@@ -86,16 +86,28 @@ class Reweighting:
 
         If X alone drives the variance, errors may cluster too, but a kernel on X is better.
         """
-        terms = np.hstack([arch_terms(X, np.median(X, axis=0)), X**2])
-        ones = np.ones(len(X))
-        slopes = np.array([fit_positive_sum(terms, e**2 + JITTER, ones) for e in self.errors.T])
-        stds = np.sqrt(terms @ slopes.T)
+        variances, counts = zip(
+            *(_arch_on_best(X, e**2 + JITTER) for e in self.errors.T), strict=True
+        )
+        stds = np.sqrt(variances).T
         standardised = self.errors / stds
         theirs = outer(stds) * _normalised(standardised.T @ standardised / len(X))
         gains = _losses(theirs, self.errors) - _losses(self.covariances, self.errors)
-        # Akaike's penalty, since their slopes are many, and are scored in their own sample.
-        penalty = 2 * np.count_nonzero(slopes[:, 1:] > 1e-3 * slopes[:, :1])
-        return bool(np.clip(gains, -MOST_GAIN, MOST_GAIN).sum() + penalty > 0)
+        # Akaike's penalty, since those models are scored in their own sample.
+        return bool(np.clip(gains, -MOST_GAIN, MOST_GAIN).sum() + 2 * sum(counts) > 0)
+
+
+def _arch_on_best(X: Floats, squares: Floats) -> tuple[Floats, int]:
+    """Variances from the two likeliest columns, as the kernel would use; and how many slopes."""
+    terms = np.hstack([arch_terms(X, np.median(X, axis=0))[:, 1:], X**2])
+    roots = np.sqrt(terms)
+    roots -= roots.mean(axis=0)
+    evidence = np.sqrt(squares) @ roots / (np.linalg.norm(roots, axis=0) + 1e-300)
+    by_column = evidence.reshape(3, -1).max(axis=0)
+    is_used = np.tile(by_column >= np.sort(by_column)[-2:][0], 3)
+    terms = np.column_stack([np.ones(len(X)), terms[:, is_used]])
+    slopes = fit_positive_sum(terms, squares, np.ones(len(X)))
+    return terms @ slopes, int(np.count_nonzero(slopes[1:] > 1e-3 * slopes[0]))
 
 
 def _losses(covariances: Floats, errors: Floats) -> Floats:

@@ -164,7 +164,7 @@ class BacktestDisplay:
             )
         style.finish(forecasts, style.time_axis(forecasts, result.times), "value")
 
-        steps = np.arange(1, len(scores.mase) + 1)
+        steps = self.result.gap + np.arange(1, len(scores.mase) + 1)
         errors.plot(steps, scores.mase, ".-", color=style.MAIN, label="forecast")
         errors.plot(steps, scores.naive_mase, ".--", color=style.MUTED, label="naive")
         if not np.array_equal(result.naive, result.seasonal_naive, equal_nan=True):

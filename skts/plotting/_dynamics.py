@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._composition import Wrapped
-from .._impulse import linear_response, series_names
+from .._impulse import linear_response, responses_and_bands, series_names
 from .._typing import Data, Floats
 from .._validation import check_offers
 from . import _style as style
@@ -95,18 +95,26 @@ class ImpulseResponseDisplay:
         shock = shock if len(series) > 1 else abs(shock)
         cases = [(shock, name) for name in series] if len(series) > 1 else [(shock, 0), (-shock, 0)]
 
-        def each(method: str, **options: Any) -> Floats:
-            function = getattr(model, "average_" * is_named + method)
-            options.update(cumulative=cumulative, exog=exog)
-            found = [[function(rows, u, impulse=j, **options) for rows in tables] for u, j in cases]
-            return np.array(found if is_named else np.array(found)[:, 0]).swapaxes(0, 1)
+        responses, intervals = responses_and_bands(
+            model,
+            [(rows, size, impulse) for size, impulse in cases for rows in tables],
+            level,
+            cumulative=cumulative,
+            exog=exog,
+            is_averaged=is_named,
+        )
+
+        def arranged(found: list[Floats]) -> Floats:
+            """By regime or history, and then by case."""
+            table = np.reshape(found, (len(cases), len(tables), *found[0].shape))
+            return (table if is_named else table[:, 0, :, 0]).swapaxes(0, 1)
 
         linear = shock * np.array([linear_response(model, name, cumulative) for name in series])
         arrays = [np.asarray(rows, float) for rows in tables]
         display = cls(
             histories=np.array([rows.mean(axis=0) for rows in arrays]) if is_named else arrays[0],
-            responses=each("impulse_response"),
-            intervals=None if level is None else each("impulse_response_interval", level=level),
+            responses=arranged(responses),
+            intervals=None if intervals is None else arranged(intervals),
             linear=linear if len(series) > 1 else linear[0, :, 0],
             shock=shock,
             level=level,

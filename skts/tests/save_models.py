@@ -38,7 +38,10 @@ def results(model):
     if isinstance(model, skts.LocalLinearRegressor | skts.AdditiveIVRegressor):
         # Their intervals are learnt on first use, so a saved model holds none.
         methods = tuple(name for name in methods if name != "predict_interval")
-    return [getattr(model, name)(QUERIES) for name in methods if hasattr(model, name)]
+    found = [getattr(model, name)(QUERIES) for name in methods if hasattr(model, name)]
+    if isinstance(model, skts.KernelAQL):
+        found.append(model.predict_covariance(QUERIES, QUERIES[:, 0]))
+    return found
 
 
 def _forecasts(model):
@@ -92,6 +95,16 @@ def _models_of_format_3(X, y):
     sales[:-5, 2] = np.nan
     yield "panel_pooled", skts.PanelForecaster().fit(sales)
     yield "quasi_likelihood_memory", skts.KernelAQL(covariance="memory").fit(X, y)
+    yield "impulse_values", skts.GIREstimator(shock_units="values", random_state=0).fit(X, y)
+    days = pd.date_range("2020", periods=200)
+    daily = pd.Series(np.resize(y, 200) + (days.day == 1) + (days.day_of_week == 5), days)
+    firsts = pd.date_range("2020", periods=12, freq="MS")
+    yield (
+        "forecaster_holidays",
+        skts.Forecaster(holidays=firsts.strftime("%Y-%m-%d").tolist(), random_state=0).fit(daily),
+    )
+    hours = 3 + np.sin(np.arange(480) * np.pi / 12) + 0.1 * np.resize(y, 480)
+    yield "forecaster_hourly", skts.Forecaster(season=24, random_state=0).fit(hours)
     yield "local_neighbors", skts.LocalLinearRegressor("neighbors").fit(X, y)
     yield "variance_neighbors", skts.ResidualVarianceEstimator("neighbors").fit(X, y)
     yield "additive_interactions", skts.AdditiveIVRegressor(interactions=[(0, 1)]).fit(X, y)

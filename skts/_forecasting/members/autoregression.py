@@ -17,7 +17,6 @@ from ..._smoothing import OUTLIER_GAP, outlying_rows
 from ..._storage import record
 from ..._tables import Schema
 from ..._typing import Floats, Indices, Mask
-from ..._validation import is_auto
 from ..adjustments.effects import Lags
 from ..chain import Settings
 from ..noise.model import PathErrors
@@ -72,8 +71,7 @@ class Autoregression:
         schema = schema if X.size else Schema()
         X = _at_least_one_column(X)
         guard = Guard.fit(X, y, lags.own)
-        n_chosen = len(target_lags) * is_auto(settings.lags)
-        mean, residuals = fit_one_step(estimator, schema.table(X), y, n_chosen, seed)
+        mean, residuals = fit_one_step(estimator, schema.table(X), y, seed)
         kind = volatility if isinstance(volatility, str) else seeded_clone(volatility, seed)
         is_affordable = _is_cheap(X) if is_member else len(X) <= affordable_rows(X)
         noise = fit_noise(kind, mean, residuals, guard, schema, bool(rows.size) and is_affordable)

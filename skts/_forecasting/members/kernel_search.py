@@ -16,7 +16,7 @@ from .linear import Members
 from .mean import is_default, is_tuned
 from .weights import ON_CHANGES, ON_LEVELS
 
-# The studies behind these constants are `forecast_nonlinear` and `m3`.
+# The studies behind these constants are `forecast_nonlinear`, `hourly_load` and `m3`.
 _FEWEST_VALUES, _MOST_VALUES = 60, 3000
 _CHANCE = 1e-3  # of so much curvature at one lag of a linear process
 _FEWEST_CYCLES = 20  # with so many, an autoregression on seasonal lags can do without a pattern

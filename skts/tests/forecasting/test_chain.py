@@ -12,6 +12,7 @@ from scipy.signal import lfilter
 
 from skts import Forecaster, backtest
 from skts._dynamics.paths import largest_root
+from skts._forecasting import origin_of
 from skts._forecasting.bounds import Bounds
 from skts._forecasting.noise.model import ranks
 from skts._forecasting.noise.running_mean import RunningMean
@@ -39,8 +40,9 @@ def test_more_steps_change_no_earlier_path(load, options):
 
 def test_the_same_ranks_give_two_series_the_same_luck(rng):
     def last_step(series, seed):
-        model, span = fit(series)._ahead(4, None)
-        return model.paths(span, ranks(4, 2000, seed), 0, "simulation")[:, -1]
+        origin = origin_of(fit(series))
+        span = origin.ahead(4, None)
+        return origin.model.paths(span, ranks(4, 2000, seed), 0, "simulation")[:, -1]
 
     first, second = noise(rng, 300), noise(rng, 300)
     assert np.corrcoef(last_step(first, 0), last_step(second, 0))[0, 1] > 0.8

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
 from skts import Forecaster, backtest
-from skts._forecasting import components
+from skts._forecasting import decompose, origin_of
 from skts._forecasting.revisions.columns import Columns
 from skts._forecasting.revisions.direct import _least_deviations
 
@@ -49,7 +49,8 @@ def test_each_named_holiday_and_its_eve_get_their_own_effect(shop):
     assert bounds.loc["2023-04-09", "lower"] > 2400
     assert_allclose(model.predict(sales["2023":]), mean["2023":], rtol=0.08, atol=15)
     assert "Christmas, day -1" in model.summary()
-    events = pd.Series(components(model).seasons["events"], DAYS[:-365])
+    origin = origin_of(model)
+    events = pd.Series(decompose(origin.model, origin.reader).seasons["events"], DAYS[:-365])
     assert (events[EASTER[:-1]] > 0).all()
 
 

@@ -132,7 +132,12 @@ def test_a_panels_backtest_and_every_backend(capsys):
         PanelForecaster(n_jobs=2).fit(LONG).forecast_total(3, by="city"), expected
     )
     cluster = LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        n_workers=2,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address=None,
     )
     with cluster, Client(cluster), joblib.parallel_config(backend="dask"):
         pd.testing.assert_frame_equal(

@@ -105,10 +105,10 @@ def test_rows_line_up_series_that_have_no_dates(as_table):
 
 def test_a_closed_day_adds_nothing_and_other_frequencies_are_refused(rng):
     days = pd.date_range("2024-01-01", periods=138, name="date")  # it ends on a Friday
-    wide = pd.DataFrame({"a": 10.0, "b": np.where(days.dayofweek < 5, 100.0, np.nan)}, days)
+    wide = pd.DataFrame({"a": 10.0, "b": np.where(days.day_of_week < 5, 100.0, np.nan)}, days)
     total = PanelForecaster().fit(as_long(wide)).forecast_total(3)
     assert_allclose(total.forecast, [10, 10, 110])
-    wide["b"] = wide.b.where(days.dayofweek == 4)
+    wide["b"] = wide.b.where(days.day_of_week == 4)
     with pytest.raises(ValueError, match="one frequency"):
         PanelForecaster(group="shop").fit(as_long(wide)).forecast_total()
 
@@ -148,8 +148,10 @@ def test_a_series_like_no_other_takes_no_season(rng):
 
 def test_a_year_of_days_keeps_its_own_week_and_borrows_the_year(rng):
     days = pd.date_range("2020", periods=1200)
-    year = 1 + 0.4 * np.cos(2 * np.pi * days.dayofyear.to_numpy() / 365)
-    means = 100 * year[:, None] * np.where(days.dayofweek.to_numpy()[:, None] == [0, 0, 3], 1.3, 1)
+    year = 1 + 0.4 * np.cos(2 * np.pi * days.day_of_year.to_numpy() / 365)
+    means = (
+        100 * year[:, None] * np.where(days.day_of_week.to_numpy()[:, None] == [0, 0, 3], 1.3, 1)
+    )
     wide = pd.DataFrame(means + rng.normal(size=means.shape), days)[:1100]
     wide.iloc[:950, 2] = np.nan
     short = PanelForecaster().fit(wide).forecasters_[2]
@@ -250,7 +252,11 @@ def test_a_panels_backtest_borrows_only_from_the_past(rng, as_table):
         assert_allclose(result.forecast[:, k], np.transpose(expected))
 
 
-def test_arguments_that_conflict():
+def test_arguments_that_conflict_or_ask_too_much():
+    panel = PanelForecaster().fit(np.ones((9, 2)))
+    for method in (panel.sample_paths, panel.forecast_total):
+        with pytest.raises(ValueError, match="These paths would need"):
+            method(99_999)
     with pytest.raises(ValueError, match="window needs refit=True"):
         backtest(SEEDED, np.arange(50.0), steps=1, n_origins=2, window=20, refit=False)
     with pytest.raises(ValueError, match="pooling must be"):

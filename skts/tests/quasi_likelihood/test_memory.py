@@ -122,3 +122,9 @@ def test_wald_is_statsmodels_test_under_least_squares(rng):
     ]:
         with pytest.raises(ValueError, match=message):
             model.wald_test(*arguments)
+
+
+def test_a_storm_that_many_series_share_gets_the_memory(rng):
+    """Together their lags predict it well, but the kernel on X could use only two of them."""
+    values = rng.standard_t(5, (600, 8)) * np.exp(np.sin(np.arange(600) / 50))[:, None]
+    assert KernelAQL(equation_columns="own").fit(*make_lagged(values)).covariance_ == "memory"
