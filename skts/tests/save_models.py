@@ -100,7 +100,7 @@ def _models_of_format_3(X, y):
     daily = pd.Series(np.resize(y, 200) + (days.day == 1) + (days.day_of_week == 5), days)
     firsts = pd.date_range("2020", periods=12, freq="MS")
     yield (
-        "forecaster_holidays",
+        "forecaster_events",
         skts.Forecaster(holidays=firsts.strftime("%Y-%m-%d").tolist(), random_state=0).fit(daily),
     )
     hours = 3 + np.sin(np.arange(480) * np.pi / 12) + 0.1 * np.resize(y, 480)

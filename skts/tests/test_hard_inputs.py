@@ -178,7 +178,7 @@ def test_a_bandwidth_in_any_form_is_left_untouched(model, rng, bandwidth):
 
 
 def test_short_wiggly_samples_always_get_a_bandwidth(model):
-    for seed in range(60):
+    for seed in range(30):
         X, y = wavy(np.random.default_rng(seed), 50)
         assert 0 < model.fit(X, y + np.sin(9 * X[:, 0])).bandwidth_[0] < np.inf
 

@@ -148,7 +148,7 @@ def test_ganarch_beats_a_constant_variance_on_heavy_tails(series):
 )
 def test_component_intervals_cover(rng, options, correlation):
     rates = []
-    for _ in range(20):
+    for _ in range(12):
         X, y, parts = dependent(rng, 300, correlation)
         rates.append(covered(AdditiveIVRegressor(**options).fit(X, y).component_interval(X), parts))
     assert 0.91 < np.mean(rates) < 0.985

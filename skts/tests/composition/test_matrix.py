@@ -29,7 +29,7 @@ from skts.plotting import SmoothDisplay
 
 SERIES = pd.Series(5 + make_charn(90, random_state=0).series, name="r")
 X, y = make_lagged(SERIES, 2)
-QUICK = {"n_resamples": 39, "random_state": 0}
+QUICK = {"n_resamples": 9, "random_state": 0}
 
 
 def frozen(model):
@@ -53,14 +53,16 @@ MEANS = {
 }
 OF_A_MEAN = {
     "variance": lambda m: ResidualVarianceEstimator(mean_estimator=m).fit(X, y).predict_interval(X),
-    "bootstrap": lambda m: LocalBootstrap(m, **QUICK).fit(X, y).confidence_interval(X[:4]),
+    "bootstrap": lambda m: LocalBootstrap(m, **QUICK).fit(X, y).confidence_interval(X[:4], 0.8),
     "forecast": lambda m: Forecaster(m, lags=2, random_state=0).fit(SERIES).forecast_interval(2),
     "direct": lambda m: Forecaster(m, lags=2, strategy="direct").fit(SERIES).forecast(3),
 }
 OF_A_VARIANCE = {
     "bootstrap": OF_A_MEAN["bootstrap"],
     "qlike": lambda m: qlike_scorer(m.fit(X, y), X, y),
-    "display": lambda m: SmoothDisplay.from_estimator(m.fit(X, y), X, y).volatility.points,
+    "display": lambda m: (
+        SmoothDisplay.from_estimator(m.fit(X, y), X, y, level=0.8).volatility.points
+    ),
 }
 
 

@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 
 from skts import Forecaster, backtest
 from skts._forecasting import decompose, origin_of
-from skts._forecasting.revisions.columns import Columns
+from skts._forecasting.revisions.columns import Columns, Past
 from skts._forecasting.revisions.direct import _least_deviations
 
 from ..oracles import covered
@@ -180,7 +180,7 @@ def test_the_direct_regression_never_looks_ahead(hourly):
 
 def test_the_base_is_a_weighted_mean_of_the_same_phase(rng):
     y = rng.normal(size=100)
-    columns = Columns(np.array([y, 0 * y, np.arange(100)]), 7, 14)
+    columns = Columns(Past(y, 0 * y, np.arange(100)), 7, 14)
     same_phase = y[90 % 7 : 81 : 7]  # step 10 from time 80 is time 90
     expected = np.average(same_phase, weights=0.9 ** np.arange(len(same_phase))[::-1])
     assert columns.rows(np.array([80]), np.array([10]))[0] == pytest.approx(expected)

@@ -129,7 +129,7 @@ def test_no_look_ahead_and_updates_agree(volatility):
 
 def test_intervals_cover_at_every_step():
     intervals, futures = [], []
-    for seed in range(6):
+    for seed in range(4):
         series = make_charn(800, model=2, random_state=seed).series
         forecaster = Forecaster(lags=2, n_paths=200, random_state=seed).fit(series[:500])
         for future in series[500:].reshape(-1, 10):

@@ -133,7 +133,10 @@ def test_one_warning_counts_the_thin_histories():
 
 def test_bootstrap_covers_and_ignores_n_jobs():
     truth = make_charn(model=2).impulse_response(HISTORIES)
-    models = [GIREstimator(n_resamples=39, random_state=0).fit(*charn(seed)) for seed in range(3)]
+    models = [
+        GIREstimator(n_paths=32, n_resamples=39, random_state=0).fit(*charn(seed))
+        for seed in range(3)
+    ]
     intervals = np.array([model.impulse_response_interval(HISTORIES) for model in models])
     assert covered(intervals, truth) > 0.8
     assert_array_equal(

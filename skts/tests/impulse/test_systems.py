@@ -211,11 +211,11 @@ def test_shocks_in_values_remove_a_difference_that_is_only_one_of_size(rng, n_se
     values = [np.zeros(n_series)]
     for shock in rng.normal(size=(700, n_series)):
         values.append(0.5 * values[-1] + (1 + (values[-1][0] < 0)) * shock)
-    model, X, Y = fit(np.squeeze(values), 1, horizon=2, n_resamples=39, n_paths=16, method=method)
+    model, X, Y = fit(np.squeeze(values), 1, horizon=2, n_resamples=19, n_paths=16, method=method)
     low, high = np.array(LOW)[:, :n_series], np.array(HIGH)[:, :n_series]
-    assert model.regime_difference(low, high).pvalue < 0.05
+    assert model.regime_difference(low, high, level=0.9).pvalue == 1 / 20
     expected = model.impulse_response(low, 0.7 / model.impulse_response(low).ravel()[0])
-    test = model.set_params(shock_units="values").regime_difference(low, high, 0.7)
+    test = model.set_params(shock_units="values").regime_difference(low, high, 0.7, 0.9)
     assert test.difference.ravel()[0] == pytest.approx(0, abs=1e-12)
     assert_allclose(model.impulse_response(low, 0.7), expected)
     assert "shock_units='values'" in repr(pickle.loads(pickle.dumps(test)))

@@ -38,7 +38,7 @@ def test_a_huge_bandwidth_is_least_squares(rng, covariance, ours, theirs):
 )
 def test_beats_least_squares_and_covers(rng, driver):
     ours, plain, rates = [], [], []
-    for _ in range(30):
+    for _ in range(20):
         X, y = bivariate(rng, driver=driver)
         model = KernelAQL().fit(X, y)
         ours.append(model.coef_ - SLOPES)

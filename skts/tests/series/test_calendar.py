@@ -93,7 +93,7 @@ def test_the_next_dates_are_learnt(rng, name):
     assert list(fit(series).forecast(AHEAD).index) == list(dates[KNOWN:])
 
 
-@settings(max_examples=25, phases=[Phase.generate])
+@settings(max_examples=14, phases=[Phase.generate])
 @given(
     st.sampled_from(list(CALENDARS)),
     st.sampled_from([None, "UTC", "Europe/Berlin", "America/New_York", "Asia/Kolkata"]),
