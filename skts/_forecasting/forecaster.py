@@ -203,7 +203,9 @@ class Forecaster(Estimator):
         """To a series that has been read, or to the past of an earlier fit."""
         self._check_parameters()
         if isinstance(data, Series):
-            drops_constants = self._is_open and not isinstance(self.exog_lags, dict)
+            # In a series that has only begun, a column that has not varied yet still may.
+            is_new = bool(borrowed and borrowed.levels)
+            drops_constants = self._is_open and not (is_new or isinstance(self.exog_lags, dict))
             reader, observed = Reader.fit(data, self.target, drops_constants)
             library = data.given.library
             if len(data.given.header) - data.given.is_time_a_column == 1:
@@ -602,10 +604,11 @@ def unlabelled(forecaster: Forecaster) -> Forecaster:
     return view
 
 
-def chooses_model(forecaster: Forecaster) -> bool:
-    """Whether the user has left the model to be chosen."""
+def can_borrow(forecaster: Forecaster) -> bool:
+    """Whether a season and a local level from other series would overrule none of its settings."""
     forecaster._check_parameters()
-    return forecaster._is_open
+    has_plain_noise = forecaster.volatility in ("auto", "constant")
+    return forecaster._is_open and bool(forecaster.trend) and has_plain_noise
 
 
 def fitted_clone(

@@ -12,7 +12,7 @@ from .._base import Estimator, Role, atomic, public
 from .._forecasting.forecaster import (
     Forecaster,
     calendar_of,
-    chooses_model,
+    can_borrow,
     log_likelihoods,
     unlabelled,
 )
@@ -54,8 +54,9 @@ class PanelForecaster(Estimator):
         The column to forecast, if a long table has several.
     pooling : "auto" or False, default="auto"
         With "auto", a series that has under two cycles of a season borrows that season,
-        and its noise, from the series that it most resembles. This needs the default
-        model: a ``forecaster`` without its own estimator, lags or strategy.
+        and its noise, from the series that it most resembles. Nothing is borrowed if
+        ``forecaster`` sets its own estimator, lags, strategy or a changing volatility, or
+        has ``trend=False``.
     n_jobs : int, default=None
         Number of joblib workers. It does not affect the results.
     verbose : int, default=0
@@ -144,11 +145,10 @@ class PanelForecaster(Estimator):
         """Fit or update some series, and keep the results. The table had ``n_rows`` rows."""
         fits = {key: job for key, job in jobs.items() if not isinstance(job.data, Observations)}
         parts = {key: job.data for key, job in fits.items() if isinstance(job.data, Part)}
+        unmoved = {key: n_rows + count for key, count in self._n_trailing.items()}
         if fits and is_pooling(self, template := next(iter(fits.values())).forecaster):
             # Fitted series lend what they knew before these rows.
-            behind = n_trailing | {
-                key: n_rows + self._n_trailing.get(key, 0) for key in self.forecasters_
-            }
+            behind = unmoved | {key: n_trailing.get(key, 0) for key in parts}
             pool = pool_of(template, {**self.forecasters_, **parts}, behind)
             jobs = with_loans(jobs, pool, n_trailing)
         each = self._each(verb)
@@ -160,7 +160,7 @@ class PanelForecaster(Estimator):
         kept = [key for key in self.pooled_ if key not in fits]
         self.pooled_ = kept + [key for key in fitted if jobs[key].borrowed]
         self._labels = self._labels | {k: part.labels for k, part in parts.items() if part.labels}
-        self._n_trailing = n_trailing
+        self._n_trailing = n_trailing | {k: unmoved[k] for k in each.failures if k in unmoved}
 
     def forecast(self, steps: int = 1, *, exog: Data = None) -> Data:
         """The mean of each series' next ``steps`` values.
@@ -249,6 +249,8 @@ class PanelForecaster(Estimator):
         groups = group_labels(list(self.forecasters_), by, self._layout, self._labels)
         tails = interval_tails(level, next(iter(self.forecasters_.values())).n_paths)
         times, paths = self._joint_paths(steps, exog, list(groups))
+        if self.failures_:
+            warn(f"The total leaves out series {named(list(self.failures_))}; see failures_.")
         return totals_table(totals(paths, groups, tails), times, by, self._layout)
 
     def sample_paths(self, steps: int = 1, *, exog: Data = None) -> Floats:
@@ -430,7 +432,7 @@ def prepared(
 
 
 def is_pooling(panel: PanelForecaster, template: Forecaster) -> bool:
-    return chooses_model(template) and panel.pooling is not False
+    return can_borrow(template) and panel.pooling is not False
 
 
 def _check_repeats_target(y: Data, targets: Floats) -> None:

@@ -101,10 +101,9 @@ def update_jobs(
         is_empty = all(column.missing.all() for column in part.given.columns)
         if key in forecasters and (later.is_counted or not is_empty):
             job = Job(key, forecasters[key], later.following(key, n_trailing))
-            jobs[key] = (
-                _refit(job) if key in pooled and origin_of(job.forecaster).borrows_noise else job
-            )
-    behind = {key: count + later.given.n_rows for key, count in n_trailing.items()}
+            is_short = key in pooled and origin_of(job.forecaster).borrows_noise
+            jobs[key] = _refit(job) if is_short else job
+    behind = {key: n_trailing.get(key, 0) + later.given.n_rows for key in forecasters}
     behind |= {key: 0 if later.is_counted else later.parts[key].n_trailing for key in jobs}
 
     if new_keys := [key for key in later.with_values() if key not in forecasters]:

@@ -261,3 +261,23 @@ def test_arguments_that_conflict_or_ask_too_much():
         backtest(SEEDED, np.arange(50.0), steps=1, n_origins=2, window=20, refit=False)
     with pytest.raises(ValueError, match="pooling must be"):
         PanelForecaster(pooling="yes").fit(np.ones((9, 2)))
+
+
+def test_a_total_names_the_series_that_it_lacks_and_settings_stop_pooling(rng):
+    wide = shops(rng, [12] * 3)[0]
+    wide.iloc[:-2, 0] = np.nan
+    with pytest.warns(UserWarning, match="could not be fitted"):
+        panel = PanelForecaster(Forecaster(trend=False)).fit(wide)
+    with pytest.warns(UserWarning, match="total leaves out series 'shop 0'"):
+        panel.forecast_total()
+
+
+def test_a_new_series_learns_a_column_that_was_constant_at_first(rng):
+    long = as_long(shops(rng, [12] * 3)[0]).assign(deal=rng.integers(2, size=288))
+    long.loc[long.date == "2020-01-01", "deal"] = 0
+    long["sales"] *= 1 + long.deal
+    panel = PanelForecaster(Forecaster(exog_lags=0, random_state=0), group="shop", target="sales")
+    panel.fit(long[(long.date < "2020") & (long.shop != "shop 2")])
+    panel.update(long[long.date == "2020-01-01"]).update(long[long.date > "2020-01-01"])
+    new = panel.forecasters_["shop 2"]
+    assert new.forecast(exog=[[1]]).item() > 1.7 * new.forecast(exog=[[0]]).item()
