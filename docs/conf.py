@@ -38,7 +38,8 @@ def _skip_routing(app: Any, kind: str, name: str, *rest: Any) -> bool | None:
 def _write_math(translator: Any, node: Any) -> None:
     """As MathML, which a browser draws by itself, so the site needs no script and no network."""
     is_block = isinstance(node, nodes.math_block)
-    translator.body.append(convert(node.astext(), display="block" if is_block else "inline"))
+    math = convert(node.astext(), display="block" if is_block else "inline")
+    translator.body.append(f'<div style="padding: 0.6em 0">{math}</div>' if is_block else math)
     raise nodes.SkipNode
 
 

@@ -21,8 +21,11 @@ _CHUNK_SIZE = 50_000
 # A response compounds the mean's slopes, so it suffers more from oversmoothing than a
 # one-step forecast does. Studies: `tschernig_yang`, `response_linear`.
 SHRINKAGE, QUADRATIC_WIDENING = 0.01, 1.4
-# A refit for the bands has this share of the bandwidth, and at most so many usual ones.
-_REFIT_SHARE, _WIDEST_REFIT = 0.55, 1.0  # study: `response_coverage`
+# A refit for the bands has a share of the bandwidth, and at most a share of the usual one. The
+# cautious fit is taken only where no curve shows, so it has less bias to cover.
+# Study: `response_coverage`.
+_REFIT_SHARE, _WIDEST_REFIT = 0.5, 0.75
+_CAUTIOUS_SHRINKAGE, _CAUTIOUS_REFIT_SHARE = 3.0, 0.75
 
 
 @dataclass(frozen=True)
@@ -140,10 +143,12 @@ class Responder:
 
     def _undersmoothed(self) -> ResidualVarianceEstimator:
         fitted = self.model
+        template = Wrapped.of(fitted).fixed()
+        if fitted.mean_estimator_.shrinkage_ >= _CAUTIOUS_SHRINKAGE:
+            return template.set_params(mean_estimator__bandwidth_scale=_CAUTIOUS_REFIT_SHARE)
         sample = Wrapped.of(fitted.mean_estimator_).smoother().sample
         usual = usual_bandwidth(self.y.std() or 1.0, len(self.X), sample)
         width = fitted.mean_bandwidth_ / (QUADRATIC_WIDENING if sample.degree == 2 else 1)
-        template = Wrapped.of(fitted).fixed()
         return template.set_params(
             mean_estimator__bandwidth=np.minimum(_REFIT_SHARE * width, _WIDEST_REFIT * usual),
             mean_estimator__degree=1,

@@ -281,3 +281,8 @@ def test_a_new_series_learns_a_column_that_was_constant_at_first(rng):
     panel.update(long[long.date == "2020-01-01"]).update(long[long.date > "2020-01-01"])
     new = panel.forecasters_["shop 2"]
     assert new.forecast(exog=[[1]]).item() > 1.7 * new.forecast(exog=[[0]]).item()
+
+
+def test_unrelated_series_share_no_error_in_their_drifts(rng):
+    paths = PanelForecaster().fit(rng.normal(size=(50, 40)).cumsum(axis=0)).sample_paths(12)[:, -1]
+    assert 0.4 < paths.sum(axis=1).var() / paths.var(axis=0).sum() < 2

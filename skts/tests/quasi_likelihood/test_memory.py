@@ -128,3 +128,9 @@ def test_a_storm_that_many_series_share_gets_the_memory(rng):
     """Together their lags predict it well, but the kernel on X could use only two of them."""
     values = rng.standard_t(5, (600, 8)) * np.exp(np.sin(np.arange(600) / 50))[:, None]
     assert KernelAQL(equation_columns="own").fit(*make_lagged(values)).covariance_ == "memory"
+
+
+def test_a_constant_correlation_is_left_nearly_constant(rng):
+    X, y = make_lagged(rng.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], 3000))
+    found = KernelAQL(covariance="memory").fit(X, y).predict_covariance(X, y)
+    assert np.abs(correlation(found) - 0.5).mean() < 0.03
