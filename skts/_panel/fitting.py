@@ -1,6 +1,7 @@
 """Fit the series of a panel, each with what it borrows from the others."""
 
 import zlib
+from contextlib import suppress
 from copy import copy
 from typing import Any, NamedTuple
 
@@ -91,5 +92,8 @@ def with_loans(jobs: dict[Any, Job], pool: Pool, n_trailing: dict[Any, int]) -> 
         data = job.data
         if isinstance(data, Reader) or (isinstance(data, Part) and n_values(data) < enough):
             history = history_of(pool.forecaster, data, n_trailing.get(key, 0))
-            jobs[key] = job._replace(borrowed=history and pool.lend(history))
+            with suppress(
+                ValueError
+            ):  # such as a power that its values forbid; its fit will say so
+                jobs[key] = job._replace(borrowed=history and pool.lend(history))
     return jobs

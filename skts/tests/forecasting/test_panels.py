@@ -286,3 +286,10 @@ def test_a_new_series_learns_a_column_that_was_constant_at_first(rng):
 def test_unrelated_series_share_no_error_in_their_drifts(rng):
     paths = PanelForecaster().fit(rng.normal(size=(50, 40)).cumsum(axis=0)).sample_paths(12)[:, -1]
     assert 0.4 < paths.sum(axis=1).var() / paths.var(axis=0).sum() < 2
+
+
+def test_a_short_series_that_cannot_be_scaled_fails_alone(rng):
+    wide = shops(rng, [12] * 3)[0]
+    wide.iloc[:, 0] = [np.nan] * 92 + [0, 1, 2, 3]
+    with pytest.warns(UserWarning, match="1 of 3 series.*needs positive values"):
+        PanelForecaster(Forecaster(power=0)).fit(wide)
