@@ -14,7 +14,8 @@ from .._forecasting.reader import Reader
 from .._panel.batches import EachSeries
 from .._panel.fitting import history_of, n_values, pool_of, seeded
 from .._panel.forecaster import PanelForecaster, is_pooling, prepared
-from .._panel.pooling import History, Pool
+from .._panel.history import History
+from .._panel.pooling import Pool
 from .._parallel import map_batches
 from .._series.calendar import Steps
 from .._series.panel import Part

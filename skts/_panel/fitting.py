@@ -16,7 +16,8 @@ from .._series.observations import Observations
 from .._series.panel import Part
 from .._series.sharing import pattern_of
 from .._warnings import collecting
-from .pooling import History, Pool, choose_donors
+from .history import History
+from .pooling import Pool, choose_donors
 
 
 class Job(NamedTuple):
