@@ -196,6 +196,7 @@ def cross_validate(sample: Sample, shrinkages: Floats, *, loss: Loss, exhaustive
     floor = lowest_levels(sample)
     scanned, polished = (sample, sample) if exhaustive else subsets(sample)
     search = _Search(scanned, shrinkages, loss, caution=not exhaustive)
+    # A level is the base-2 logarithm of a bandwidth, so a step of 0.5 is a factor of √2.
     best = search.polish(search.scan(floor), floor, (0.5,))
     has_columns = len(sample.line.columns) > 1
     if has_columns:

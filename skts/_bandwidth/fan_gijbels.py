@@ -30,6 +30,7 @@ class _Local(NamedTuple):
 
 def adjustment(kernel: Kernel, derivative: int, degree: int) -> float:
     """From the minimiser of the residual squares criterion to the best bandwidth."""
+    # The paper's S and S*: entry (i, j) is the moment of order i + j, under K and under K².
     hankel = np.add.outer(np.arange(degree + 1), np.arange(degree + 1))
     moments = np.array([kernel.moment(j) for j in range(2 * degree + 3)])
     squared = np.array([kernel.squared.integral(j) for j in range(2 * degree + 1)])
@@ -120,6 +121,7 @@ def _local(
     inverse = np.linalg.inv(np.where(is_regular[:, None, None], S * scale, np.eye(degree + 1)))
     inverse = np.where(is_regular[:, None, None], inverse * scale, np.nan)
     coefficients = np.einsum("gij,gj->gi", inverse, right)
+    # The local residual sum of squares is divided by tr(W) - tr(S⁻¹S*).
     freedom = moments[:, 0] - np.einsum("gij,gji->g", inverse, S_star)
     is_regular &= freedom > 1e-3
     squares = np.maximum(sums[0, 2] - (coefficients * right).sum(axis=1), 1e-12 * moments[:, 0])

@@ -300,6 +300,7 @@ class LocalBootstrap(RegressorMixin, Estimator):
             low, high = band(
                 errors, tail_rank(n_resamples, level, 1), is_studentised=is_studentised
             )
+            # Monte Carlo error must not leave the band inside the pointwise intervals.
             pointwise = tails([errors], rank)
             low = np.minimum(low, pointwise[0])
             high = np.maximum(high, pointwise[1])
@@ -307,6 +308,7 @@ class LocalBootstrap(RegressorMixin, Estimator):
             low, high = tails(batches, rank)
         lower, upper = pivot.bounds(low, high)
         if self._method == "corrected":
+            # The interval is centred on a less biased fit, and is stretched to hold the estimate.
             prediction = scheme.predict(X)
             lower = np.minimum(lower, prediction)
             upper = np.maximum(upper, prediction)

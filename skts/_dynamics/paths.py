@@ -83,6 +83,7 @@ class Guard:
 
 def largest_root(lags: Any, slopes: Floats) -> float:
     """The modulus of an autoregression's largest root; or 1, if it is no more."""
+    # If the slopes' sizes sum to at most one, no root exceeds one; otherwise none exceeds the sum.
     total = np.abs(slopes).sum()
     if total <= 1:
         return 1.0

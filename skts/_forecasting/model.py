@@ -49,11 +49,13 @@ class Model:
         shares, weights = self.weights.follow(values - means)
         mean = np.sum(shares * means, axis=0)
 
+        # The noise follows the last member's errors, and is scaled to each of the others'.
         last = found[-1]
         errors = seen - np.average(last.means, axis=0, weights=shares[-len(last.means) :])
         size, noise = self.noise.follow(last.rows, np.where(last.is_ordinary, errors, np.nan))
         doubt = sum(followed.doubt for followed in found)
         variance = size * (self.noise.scales**2 @ shares + doubt) + span.variance
+        # The members' disagreement is part of a mixture's variance.
         variance += np.sum(shares * (means - mean) ** 2, axis=0)
 
         span = span._replace(values=values)

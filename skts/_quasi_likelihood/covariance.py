@@ -146,6 +146,7 @@ class CovarianceSmoother:
             current = losses[winner]
         if bandwidth is not None:
             return best
+        # From the rows that chose it to all of them, at the optimal rate n^(-1/(d + 4)).
         return best[0], best[1] * (len(rows) / len(self.X)) ** (1 / (len(best[0]) + 4))
 
     def plan(

@@ -54,7 +54,8 @@ class CovarianceMemory:
         """Of each row of ``errors``, given the rows before it. NaN marks an unknown error."""
         both = np.vstack([earlier[-_WARM_UP:], errors])
         pairs = zip(self.variances, both.T, strict=True)
-        stds = np.sqrt([model.variances(both, column) for model, column in pairs]).T
+        no_rows = both[:, :0]
+        stds = np.sqrt([model.variances(no_rows, column) for model, column in pairs]).T
         departures = _departures(both / stds, self.correlation)[:, -len(errors) :]
         correlations = self.correlation + np.tensordot(self.shares, departures, 1)
         return outer(stds[-len(errors) :]) * correlations

@@ -117,6 +117,7 @@ def clean_rows(
         X = X[first]
         y = y[:, first]
         weights = np.bincount(groups, weights).astype(float)
+    # An extreme response with an extreme row of X may be right, so it stays.
     if screen and len(found := np.setdiff1d(outlying_rows(y, OUTLIER_GAP), outlying_rows(X.T))):
         outliers = found if places is None else np.flatnonzero(np.isin(places, found))
         is_kept = ~np.isin(np.arange(len(X)), found)

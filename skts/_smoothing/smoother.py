@@ -151,6 +151,7 @@ class Smoother:
         if flat is None:
             return exact(queries)
         coefficients = flat.reshape(*scales.shape, -1)
+        # Where the interpolation could not be trusted it left NaN, and those queries are solved.
         is_undetermined = np.isnan(flat[0])
         rest = np.flatnonzero(is_undetermined)
         if len(rest):

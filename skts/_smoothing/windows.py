@@ -82,8 +82,10 @@ def _pruned_batches(
         scaled = (queries.T - origin) / reach
         counts = tree.query_ball_point(scaled, 1.0, p=np.inf, return_length=True)
 
+    # For a query that reaches so many rows, listing its neighbours costs more than it saves.
     is_crowded = counts > len(rows) / (2 if is_line else 8)
     yield from _shared_batches(np.flatnonzero(is_crowded), rows, batch_size)
+    # Counts within a factor of two share a batch, so padding at most doubles the work.
     sizes = np.where(is_crowded, 0, np.ceil(np.log2(np.maximum(counts, 2))))
     for size in np.unique(sizes[sizes > 0]):
         members = np.flatnonzero(sizes == size)

@@ -49,12 +49,14 @@ def local_likelihood(sample: Sample, X: Floats, bandwidth: Floats, shrinkage: fl
         u = window.offsets / (smoother.bandwidth * sample.kernel.std)[:, None, None]
         design = np.concatenate([np.ones_like(u[:1]), u]).transpose(1, 0, 2)
         beta = np.zeros(design.shape[:2])
+        # Newton's method, from the logarithm of the local average.
         beta[:, 0] = np.log(((weights * ratios).sum(1) + shrinkage) / (weights.sum(1) + shrinkage))
         for _ in range(_SCORING_STEPS):
             excess = ratios * np.exp(np.clip(-(beta[:, None] @ design)[:, 0], -50, 50))
             score = design @ (weights * (excess - 1))[..., None] - shrinkage * beta[..., None]
             hessian = (design * (weights * excess)[:, None]) @ design.mT
             step = np.linalg.solve(hessian + shrinkage * np.eye(len(u) + 1), score)[..., 0]
+            # No step is longer than one, since the exponential would overshoot.
             beta += step / np.maximum(np.abs(step).max(axis=1, keepdims=True), 1.0)
             if np.abs(step).max() < 1e-9:
                 break

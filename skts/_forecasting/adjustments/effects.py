@@ -130,12 +130,10 @@ class Regression:
             rows -= rows.mean(axis=0)
             slopes, _, rank, _ = np.linalg.lstsq(rows[:, :-1], rows[:, -1], rcond=1e-8)
             explained = float(np.sum((rows[:, :-1] @ slopes) ** 2))
-            noise = float(np.sum((rows[:, -1] - rows[:, :-1] @ slopes) ** 2)) / (
-                len(rows) - rank - 1
-            )
-            criterion = len(rows) * np.log(noise + 1e-20 * explained + 1e-300) + rank * np.log(
-                len(rows)
-            )
+            count = len(rows)
+            noise = float(np.sum((rows[:, -1] - rows[:, :-1] @ slopes) ** 2)) / (count - rank - 1)
+            criterion = count * np.log(noise + 1e-20 * explained + 1e-300) + rank * np.log(count)
+            # Shrink by one over the F statistic, which drops effects that chance could give.
             slopes *= max(1 - rank * noise / max(explained, 1e-300), 0)
             errors = values - both[:, :-1] @ slopes
             errors = np.nan_to_num(errors - np.nanmean(errors))

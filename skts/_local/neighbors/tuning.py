@@ -57,6 +57,7 @@ def tune_neighbors(
         n_jobs=sample.n_jobs,
         rng=np.random.default_rng(0),
     )
+    # Of the progress bar; the rest goes to fitting the planes.
     share_to_learn = 0.7 * len(few.X) / len(kept)
 
     metric = learner.start()
@@ -65,6 +66,7 @@ def tune_neighbors(
     metric = learner.descend(metric, _STEP_COUNT, n_steps, lambda s: advance(s * share_to_learn))
     metric = learner.on_principal_axes(metric)
 
+    # The window is chosen on the few rows, and holds this many times as many of them all.
     growth = (len(kept) / len(few.X)) ** _GROWTH
     trials = learner.trials(
         metric,
