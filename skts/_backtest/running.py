@@ -114,6 +114,7 @@ def backtest(
     """
     steps = check.check_integer("steps", steps, 1, 100_000)
     n_origins = check.check_integer("n_origins", n_origins, 1)
+    check.check_size(8.0 * n_origins * steps, "This backtest", "Lower n_origins or steps.")
     stride = steps if stride is None else check.check_integer("stride", stride, 1)
     if not isinstance(refit, bool | np.bool_):
         raise ValueError(f"refit must be True or False; got {refit!r}.")
@@ -174,8 +175,6 @@ def _run_one_of_many(plan: _Plan, item: tuple[Part, _Loans]) -> Backtest:
 def _run(plan: _Plan, data: Series, loans: _Loans, n_jobs: int | None, verbose: int) -> Backtest:
     observed = Reader.fit(data, plan.forecaster.target, False)[1]
     values = observed.grid[:, 0]
-    n_numbers = 8.0 * plan.n_origins * plan.steps
-    check.check_size(n_numbers, "This backtest", "Lower n_origins or steps.")
     cuts = plan.cuts(len(values))
     if cuts[0] < (1 if loans.get(cuts[0]) else FEWEST_VALUES):
         raise ValueError(
@@ -216,8 +215,8 @@ def _forecasts(plan: _Plan, data: Series, loans: _Loans, cuts: Indices) -> tuple
             # A gap at the end of the steps needs the row after it, to show how long it is.
             stop += ticks[stop - 1] < end - 1
             later = data.part(count, stop)
-            # After a window, ticks count from its first value.
             origin = origin_of(forecaster)
+            # After a window, ticks count from its first value.
             shift = ticks[count - 1] - origin.reader.calendar.last.ticks[0]
             found = origin.forecast_over(later.shifted(-shift), plan.level)
             results.append(found[:, cut + plan.gap - ticks[count - 1] - 1 :][:, : plan.steps])

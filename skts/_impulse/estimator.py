@@ -528,7 +528,8 @@ class GIREstimator(RegressorMixin, Estimator):
     def _estimate(self, request: Request) -> Floats:
         """(horizon, ...) if it is an average, or else (histories, shocks, horizon, ...)."""
         responder, X, shocks, summary = request
-        return summary(self._responses(responder, X, shocks)[0])
+        leading = shocks.shape if summary.weights is None else ()
+        return self._shaped(summary(self._responses(responder, X, shocks)[0]), *leading)
 
     def _bootstrap(
         self, requests: list[Request], level: float, state: int | None = None
@@ -541,10 +542,12 @@ class GIREstimator(RegressorMixin, Estimator):
         check.check_size(n_held, "This interval", "Lower n_resamples, or use fewer histories.")
         parallel = {"seed": self._seed, "n_jobs": self.n_jobs, "verbose": self.verbose}
         errors = bands.errors_of_refits(requests, state, self.n_resamples, **parallel)
-        return [
-            RegimeDifference(e, bands.around(e, bands.margin(sizes, rank)), bands.pvalue(e, sizes))
-            for e, sizes in zip(estimates, errors, strict=True)
-        ]
+        results = []
+        for estimate, sizes in zip(estimates, errors, strict=True):
+            sizes = sizes.reshape(-1, *estimate.shape)  # one series with exog has a spare axis
+            bounds = bands.around(estimate, bands.margin(sizes, rank))
+            results.append(RegimeDifference(estimate, bounds, bands.pvalue(estimate, sizes)))
+        return results
 
     def _intervals(self, requests: list[Request], level: float) -> list[Floats]:
         """Each of the shape of its `_estimate`, with a last axis of two bounds."""

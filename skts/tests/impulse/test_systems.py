@@ -148,6 +148,10 @@ def test_an_exogenous_column_is_held_or_named(rng, n_series):
     ]:
         found = model.impulse_response(history, exog=exog).reshape(3, -1)[:, 0]
         assert_allclose(found, expected, atol=0.2)
+    test = model.set_params(n_resamples=9).regime_difference(history, X[:1], level=0.8, exog="hold")
+    assert test.difference.shape == test.interval.shape[:-1] == (3, *Y.shape[1:])
+    display = ImpulseResponseDisplay.from_estimator(model, history, level=None, exog="hold")
+    assert display.responses.shape == (1, 2, 3, *Y.shape[1:])
     with pytest.raises(ValueError, match="steps 2 to 3"):
         model.impulse_response(history, exog=[0, 1, 0])
 
