@@ -10,6 +10,7 @@ from .. import _validation as check
 from .._forecasting.adjustments.season_search import candidates, steps_in
 from .._forecasting.borrowed import Borrowed
 from .._forecasting.forecaster import FEWEST_VALUES, Forecaster, fitted_clone, origin_of
+from .._forecasting.origin import MOST_STEPS
 from .._forecasting.reader import Reader
 from .._panel.batches import EachSeries
 from .._panel.fitting import history_of, n_values, pool_of, seeded
@@ -112,7 +113,7 @@ def backtest(
     >>> result.forecast.shape
     (5, 4)
     """
-    steps = check.check_integer("steps", steps, 1, 100_000)
+    steps = check.check_integer("steps", steps, 1, MOST_STEPS)
     n_origins = check.check_integer("n_origins", n_origins, 1)
     check.check_size(8.0 * n_origins * steps, "This backtest", "Lower n_origins or steps.")
     stride = steps if stride is None else check.check_integer("stride", stride, 1)
@@ -120,7 +121,7 @@ def backtest(
         raise ValueError(f"refit must be True or False; got {refit!r}.")
     check.check_n_jobs(n_jobs)
     check.check_verbose(verbose)
-    gap = check.check_integer("gap", gap, 0, 100_000)
+    gap = check.check_integer("gap", gap, 0, MOST_STEPS)
     window = None if window is None else check.check_integer("window", window, FEWEST_VALUES)
     if window is not None and not refit:
         raise ValueError(

@@ -14,7 +14,7 @@ from .._smoothing import KERNELS, OUTLIER_GAP, Sample, clean_rows, outlying_rows
 from .._typing import Floats
 from .._variance import ResidualVarianceEstimator
 from .responses import QUADRATIC_WIDENING, SHRINKAGE, usual_bandwidth
-from .system import Plan, System
+from .system import Mean, Plan, System
 
 PLUGINS = ("plugin_pointwise", "plugin_set")
 _WIDEST = 2.0  # usual bandwidths; studies: `tschernig_yang`, `response_linear`
@@ -92,7 +92,7 @@ def fit_several(X: Floats, Y: Floats, settings: Settings) -> Fit:
         plan = Plan(kernel, Wrapped.of(regressor).fixed())
         curve = regressor.bandwidth_curve_
     elif check.check_number("bandwidth_scale", scale) != 1:
-        states = System.fit(X, Y, plan).plan(kernel).mean_states or []
+        states = [term.state for term in Mean.fit(X, Y, plan).terms]
         plan = plan._replace(
             mean_states=[s._replace(bandwidth=scale * s.bandwidth) for s in states]
         )

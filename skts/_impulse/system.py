@@ -129,11 +129,6 @@ class System:
         units = np.eye(len(self.root))[:, :, None] * np.ones(len(X))
         return np.array([self.errors(X.T, unit) for unit in units]).T
 
-    def plan(self, kernel: str) -> Plan:
-        """To fit other rows with these states and bandwidths."""
-        states = ([term.state for term in terms] for terms in (self.mean.terms, self.factors))
-        return Plan(kernel, self.mean.regressor, *states)
-
     def projection_plan(self, kernel: str) -> Plan:
         """For later steps, where any state can reach any series."""
         states = {term.state.column: term.state for term in [*self.factors, *self.mean.terms]}

@@ -17,6 +17,7 @@ from .._forecasting.forecaster import (
     unlabelled,
 )
 from .._forecasting.noise.risk import interval_tails
+from .._forecasting.origin import MOST_STEPS
 from .._local.summary import aligned
 from .._series.observations import Observations, read_observations
 from .._series.panel import PanelLayout, Part, read_panel, split
@@ -393,7 +394,7 @@ class PanelForecaster(Estimator):
 
     def _joint_paths(self, steps: int, exog: Data, keys: list[Any]) -> Any:
         """The panel's next dates, and a stream of each key with its paths."""
-        steps = check.check_integer("steps", steps, 1, 100_000)
+        steps = check.check_integer("steps", steps, 1, MOST_STEPS)
         n_paths = next(iter(self.forecasters_.values())).n_paths
         check.check_size(4.0 * n_paths * steps, "These paths", "Lower steps or n_paths.")
         each = self._each("forecast")

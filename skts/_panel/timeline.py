@@ -32,9 +32,8 @@ def line_up(calendars: dict[Any, Calendar], n_trailing: dict[Any, int], steps: i
         key: c.grid is not None and c.grid.is_open is not None for key, c in calendars.items()
     }
     sources = list(futures.values()) if any(has_closures.values()) else [_ahead(latest[0], count)]
-    keys, first = np.unique(np.concatenate([t.keys for t in sources]), return_index=True)
-    times = Times(keys, np.concatenate([t.local for t in sources])[first], sources[0].form)
-    times = times.take(np.flatnonzero(keys >= start)[:count])
+    times = Times.joined(sources).distinct()
+    times = times.take(np.flatnonzero(times.keys >= start)[:count])
 
     rows = {}
     for key, future in futures.items():

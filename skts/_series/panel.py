@@ -38,11 +38,7 @@ class PanelLayout:
         """From each series' key, times, and (steps,) or (steps, columns) results."""
         if self.library is None:
             return np.stack(values, axis=1)
-        joined = Times(
-            np.concatenate([part.keys for part in times]),
-            np.concatenate([part.local for part in times]),
-            times[0].form,
-        )
+        joined = Times.joined(times)
         stacked = np.concatenate(values)
         owners = np.repeat(np.arange(len(keys)), [len(part) for part in values])
         if not self.groups and stacked.ndim == 1:
@@ -132,7 +128,7 @@ def read_panel(
 def on_shared_grids(parts: dict[Any, Part], earlier: Times | None = None) -> dict[Any, Part]:
     """The parts with the panel's grid. ``earlier`` has the times of a series read before."""
     each = [part.given.times for part in parts.values()]
-    distinct = [t.take(np.unique(t.keys, return_index=True)[1]) for t in [*each, earlier] if t]
+    distinct = [t.distinct() for t in [*each, earlier] if t]
     if not all(each):
         return parts
     if next(iter(parts.values())).given.is_timed:

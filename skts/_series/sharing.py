@@ -35,10 +35,7 @@ def shared_grids(each: list[Times]) -> list[Grid | None]:
     votes = Counter(
         pattern_of(sure[key]) for times in each if (key := times.keys.tobytes()) in sure
     )
-    keys, first = np.unique(np.concatenate([t.keys for t in distinct.values()]), return_index=True)
-    together = Times(
-        keys, np.concatenate([t.local for t in distinct.values()])[first], each[0].form
-    )
+    together = Times.joined(list(distinct.values())).distinct()
     panel_grids = [*(patterns[pattern] for pattern, _ in votes.most_common()), grid_of(together)]
     chosen = {
         key: sure.get(key) or _borrowed(times, placings[key], panel_grids)

@@ -54,6 +54,16 @@ class Times(NamedTuple):
         keys = self.keys[rows]
         return Times(keys, keys if self.local is self.keys else self.local[rows], self.form)
 
+    @classmethod
+    def joined(cls, each: "list[Times]") -> "Times":
+        """One after another, in the form of the first."""
+        keys = np.concatenate([times.keys for times in each])
+        return cls(keys, np.concatenate([times.local for times in each]), each[0].form)
+
+    def distinct(self) -> "Times":
+        """Each time once, in order."""
+        return self.take(np.unique(self.keys, return_index=True)[1])
+
     def followed_by(self, later: "Times") -> "Times":
         return Times(
             np.append(self.keys, later.keys), np.append(self.local, later.local), later.form
