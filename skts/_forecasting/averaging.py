@@ -14,10 +14,10 @@ from .members.autoregression import Fitted
 from .members.kernel import KernelMember
 from .members.kernel_search import fit_kernel
 from .members.linear import Members, least_variance
-from .members.weights import KERNEL, family_weights
 from .noise.model import Noise, fit_volatility
 from .noise.running_mean import RunningMean
 from .noise.shocks import Shocks
+from .weights import KERNEL, family_weights
 
 # The studies behind these constants are `m3`, `forecast_rolling` and `forecast_coverage`.
 _HORIZON = 12  # members are judged on their errors up to so many steps ahead

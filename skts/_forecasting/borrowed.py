@@ -12,11 +12,11 @@ from .adjustments.seasons import Season
 from .bounds import Bounds
 from .chain import Settings, Span, adjust
 from .members.filters import Filters
-from .members.weights import LEVEL_ALONE, Weights
 from .model import Model
 from .noise.model import Noise
 from .noise.running_mean import RunningMean
 from .noise.shocks import Shocks
+from .weights import LEVEL_ALONE, Weights
 
 
 class LocalLevels(NamedTuple):

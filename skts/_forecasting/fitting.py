@@ -11,6 +11,7 @@ from .._typing import Floats, Indices
 from .._validation import is_auto
 from .adjustments.breaks import Breaks
 from .adjustments.event_days import EventDays
+from .adjustments.events import Events
 from .adjustments.fitting import fit_adjustments, fit_seasonal_means
 from .adjustments.scale import Scale
 from .adjustments.season_search import (
@@ -26,17 +27,16 @@ from .borrowed import Borrowed, LocalLevels, local_level_model
 from .bounds import Bounds
 from .chain import Settings, Span, adjust, of_kind
 from .members.autoregression import Autoregression
+from .members.direct import Direct, is_long_enough
 from .members.kernel import KernelMember
 from .members.kernel_search import given_lags
 from .members.linear import fit_members
 from .members.mean import is_default
-from .members.weights import Weights
 from .model import Model
 from .noise.model import Noise
 from .noise.running_mean import RunningMean
 from .noise.shocks import Shocks
-from .revisions.direct import Direct, is_long_enough
-from .revisions.events import Events
+from .weights import Weights
 
 # The studies behind these constants are `m3`, `forecast_rolling` and `forecast_coverage`.
 _WITHOUT_SEASONS = 0.8  # of the loss with them

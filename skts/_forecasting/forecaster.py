@@ -25,6 +25,7 @@ from .adjustments.seasons import Season
 from .borrowed import Borrowed
 from .chain import Settings, of_kind
 from .fitting import fit_model
+from .members.direct import Direct
 from .members.kernel import KernelMember
 from .members.linear import linear_autoregression
 from .members.mean import DefaultMean, is_default
@@ -34,7 +35,6 @@ from .one_step import OneStep, least_positive
 from .origin import MOST_STEPS, STAGED, Origin
 from .path_cache import remembered
 from .reader import Observed, Reader
-from .revisions.direct import Direct
 from .summary import describe
 
 _STRATEGIES = ("simulation", "recursive", *STAGED)

@@ -10,9 +10,9 @@ from .._typing import Floats, Indices
 from .adjustments.scale import Scale
 from .bounds import Bounds
 from .chain import Adjustment, Continued, Member, Revision, Span, adjust
-from .members.weights import Weights
 from .noise.model import Noise, PathErrors
 from .one_step import OneStep
+from .weights import Weights
 
 
 @record("chain")

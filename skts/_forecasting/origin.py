@@ -15,11 +15,11 @@ from .adjustments.seasons import Season
 from .bounds import Bounds
 from .chain import Span, of_kind
 from .members.kernel import KernelMember
-from .members.weights import LEVEL_ALONE
 from .model import Model
 from .noise import risk
 from .noise.model import ranks
 from .reader import Reader
+from .weights import LEVEL_ALONE
 
 STAGED = ("direct", "multistage")
 MOST_STEPS = 100_000

@@ -9,14 +9,14 @@ from .._typing import Floats
 from .adjustments.breaks import Breaks
 from .adjustments.effects import Regression
 from .adjustments.event_days import EventDays
+from .adjustments.events import Events
 from .adjustments.seasons import Season, interpolated, moving_average
 from .chain import adjust, of_kind
+from .members.direct import Direct
 from .members.kernel import KernelMember
-from .members.weights import FAMILIES, KERNEL
 from .model import Model
 from .reader import Reader
-from .revisions.direct import Direct
-from .revisions.events import Events
+from .weights import FAMILIES, KERNEL
 
 _MOST_EFFECTS = 20
 _MOST_ROWS = 5000

@@ -9,9 +9,9 @@ from ..._storage import record
 from ..._typing import Floats, Indices
 from ..chain import Continued, Followed, Span
 from ..noise.model import PathErrors
+from ..weights import KERNEL
 from .autoregression import Autoregression
 from .filters import Filters
-from .weights import KERNEL
 
 
 @record("kernel member")

@@ -10,11 +10,11 @@ from ..._typing import Floats, Indices
 from ..._validation import check_lags, is_auto
 from ..adjustments.seasons import interpolated
 from ..chain import Settings, Span
+from ..weights import ON_CHANGES, ON_LEVELS
 from .autoregression import Autoregression, Fitted
 from .kernel import KernelMember
 from .linear import Members
 from .mean import is_default, is_tuned
-from .weights import ON_CHANGES, ON_LEVELS
 
 # The studies behind these constants are `forecast_nonlinear`, `hourly_load` and `m3`.
 _FEWEST_VALUES, _MOST_VALUES = 60, 3000

@@ -15,8 +15,8 @@ from ..._dynamics.paths import largest_root
 from ..._local import LocalLinearRegressor
 from ..._typing import Floats, Indices, Mask
 from ..adjustments.effects import Lags
+from ..weights import ON_CHANGES, ON_LEVELS, normalised
 from .filters import Filters
-from .weights import ON_CHANGES, ON_LEVELS, normalised
 
 # The studies behind these constants are `m3` and `forecast_rolling`.
 _LEVEL_RATES = (0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 0.85, 1.0)  # one less the kernel's decay

@@ -18,7 +18,7 @@ from skts._forecasting.adjustments.seasons import fit_season
 from skts._forecasting.chain import Span
 from skts._forecasting.members.filters import Filters
 from skts._forecasting.members.linear import _smoothers
-from skts._forecasting.members.weights import Weights
+from skts._forecasting.weights import Weights
 from skts.datasets import load_stock_returns, load_sunspots, make_charn
 from skts.plotting import DecompositionDisplay, ForecastDisplay, ResidualDisplay
 

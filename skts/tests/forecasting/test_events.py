@@ -11,8 +11,8 @@ from scipy.signal import lfilter
 
 from skts import Forecaster, backtest
 from skts._forecasting import decompose, origin_of
-from skts._forecasting.revisions.columns import Columns, Past
-from skts._forecasting.revisions.direct import _least_deviations
+from skts._forecasting.members.columns import Columns, Past
+from skts._forecasting.members.direct import _least_deviations
 
 from ..oracles import covered
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.signal import fftconvolve
 
-from ..._storage import record
-from ..._typing import Floats, Indices
-from ..noise.running_mean import RunningMean
+from .._storage import record
+from .._typing import Floats, Indices
+from .noise.running_mean import RunningMean
 
 FAMILIES = (
     "local level, half the drift",
