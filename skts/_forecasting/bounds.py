@@ -9,7 +9,7 @@ import numpy as np
 from .._local.predictive.quantiles import holding_zero, zero_share
 from .._storage import record
 from .._typing import Floats
-from .._validation import is_auto
+from .._validation import check_size, is_auto
 
 _SMALL_COUNT = 20.0  # the largest mean; beyond it, rounding is small beside a count's noise
 # A mean at or beyond a bound cannot be kept. It is then this share of the way from the bound to
@@ -73,6 +73,7 @@ class Bounds:
 
     def quantiles(self, paths: Floats, probabilities: Floats) -> Floats:
         """Of confined paths: (steps, probabilities)."""
+        check_size(1.0 * paths.shape[1] * len(probabilities), "These quantiles", "Ask for fewer.")
         method: Any = "inverted_cdf" if self.is_count else "linear"
         values = np.quantile(paths, probabilities, axis=0, method=method).T
         if not self.zero_share:
