@@ -15,7 +15,7 @@ State = dict[str, Any]
 Role = Literal["mean", "variance", "forecast"]
 
 # Raise this when fitted attributes change after a release, and extend `_migration`.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # For a format and a class, what turns its state into that of the next format.
 UPGRADES: dict[tuple[int, type], Callable[[Any, State], None]] = {}
 _PUBLIC: dict[str, Any] = {}

@@ -2,13 +2,15 @@
 
     scale(yₜ) = seasonsₜ + effects of exogenous columnsₜ + shifts of levelₜ + uₜ
 
-*Adjustments* take the first three terms off, and put them back. *Members* forecast u, and are
-averaged. *Noise* turns draws into errors. *Revisions* correct the result for the number of
-steps ahead and for events, and `bounds` keeps it possible.
+*Adjustments* take the first three
+terms off, and put them back. *Members* forecast u. Their errors at past origins give the weights
+and the spread of their *average*, and *noise* turns draws into errors. `bounds` keeps the result
+possible.
 
-Read `chain` (the interfaces), then `model` (the parts in use) and `fitting` (how they are chosen).
-`forecaster` is the estimator, `origin` simulates from the end of its series, and `reader` stands
-between it and the user's tables. `borrowed` is the model of a panel's short series.
+Read `chain` (the interfaces), then `model` and `average` (the parts in use), and `fitting` and
+`averaging` (how they are chosen). `forecaster` is the estimator, `origin` simulates from the end
+of its series, and `reader` stands between it and the user's tables. `borrowed` is the model of a
+panel's short series.
 """
 
 from .forecaster import Forecaster, origin_of

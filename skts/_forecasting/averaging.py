@@ -1,137 +1,174 @@
-"""The steps in fitting an average: its weights, its noise, and where its members stand."""
+"""Fit the members, and turn their errors at past origins into weights and a spread by step."""
 
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._dynamics.volatility import Constant
+from .._dynamics.volatility import Constant, Volatility
 from .._local.predictive.quantiles import zero_share
-from .._typing import Floats
+from .._typing import Floats, Indices
 from .._validation import is_auto
-from .._warnings import warn
-from .chain import Member, Settings, Span
-from .members.autoregression import Fitted
-from .members.kernel import KernelMember
-from .members.kernel_search import fit_kernel
-from .members.linear import Members, least_variance
+from .average import Average
+from .chain import Member
+from .members import MEMBERS
+from .members.linear import least_variance
+from .members.training import Fitted, Training
 from .noise.model import Noise, fit_volatility
 from .noise.running_mean import RunningMean
 from .noise.shocks import Shocks
-from .weights import KERNEL, family_weights
+from .noise.spread import Spread, middle_steps, past_times
+from .weights import Weights, family_weights, share_beside
 
 # The studies behind these constants are `m3`, `forecast_rolling` and `forecast_coverage`.
 _HORIZON = 12  # members are judged on their errors up to so many steps ahead
-_KERNEL_PARAMETERS = 10  # what a kernel fit's error is worth
 _SELECTION = 0.35  # over the root of n: errors look smaller than they are to those chosen on them
-_ABSURD = 1000.0  # times the limit of a jump
 _RESERVE = 0.003  # the most weight that a reserve is given
-MEMORY = 30, 60  # what `update` learns rests on about so many values: at least, and at most
-
-Kernel = tuple[KernelMember, Fitted] | None
+_MEMORY = 30, 60  # what `update` learns rests on about so many values: at least, and at most
 
 
-def weigh_members(
-    span: Span, linear: Members, periods: list[int], settings: Settings
-) -> tuple[Floats, Floats, Kernel]:
-    """Each forecast's weight and its errors; the kernel member's come last, if it is needed."""
-    horizon = int(np.clip(max(periods[:1], default=0), _HORIZON, 4 * _HORIZON))
-    horizon = max(min(horizon, int(np.sum(~np.isnan(span.values))) // 5), 1)
+class Averaged(NamedTuple):
+    start: Average  # before the first value
+    end: Average
+    loss: float = np.nan  # the mean squared error at one step
+    filled: Any = None  # the latest values, with the missing ones forecast
+
+
+class PastErrors(NamedTuple):
+    steps: Indices  # the middle of each group
+    errors: Floats  # (forecasts, groups, times)
+    counts: Indices  # (groups, times): how often each time counts; never, if a forecast lacks it
+
+
+def fit_average(training: Training, jumps: float) -> Averaged:
+    """``jumps`` is the variance of the spikes that were held back."""
+    fits = [fitted for fit in MEMBERS if (fitted := fit(training))]
+    past = _past_errors(fits, training)
+    weights = _weights(fits, past, training)
+    noise, volatility, loss = _noise(fits, weights, training, jumps)
+    spread = None
+    if training.sizes:
+        errors = np.einsum("gf,fgt->gt", weights, past.errors)
+        spread = Spread.fit(training.sizes, list(map(np.repeat, errors, past.counts)))
+
+    span = training.adjusted
+    first: list[Member] = []
+    last: list[Member] = []
+    edges = np.cumsum([len(fit.member.names) for fit in fits])
+    for fit, own in zip(fits, np.split(weights.mean(axis=0), edges[:-1]), strict=True):
+        first.append(fit.member.weighted(own))
+        followed, member = first[-1].follow(span.latest(fit.memory or len(span.values)))
+        last.append(member)
+        if fit.memory is None:
+            span = span._replace(values=followed.filled)
+
+    kept = weights.any(axis=0)
+    losses = RunningMean(np.full(kept.sum(), loss), 1 / _MEMORY[1])
+    weighting = Weights(weights[:, kept], losses, _each(fits, "has_paths")[kept])
+    after = spread and spread.after(training.adjusted)
+    end = Average(last, weighting, replace(noise, volatility=volatility), after)
+    # The start must not learn again from the values of the fit.
+    weighting = replace(weighting, losses=replace(losses, delay=training.n_steps))
+    noise = replace(noise, growth=replace(noise.growth, delay=training.n_steps))
+    return Averaged(Average(first, weighting, noise, spread), end, loss, span.without(()))
+
+
+def _each(fits: list[Fitted], field: str) -> Any:
+    """A field of the fits, for each of their forecasts."""
+    return np.concatenate([np.full(len(f.member.names), getattr(f, field)) for f in fits])
+
+
+def _past_errors(fits: list[Fitted], training: Training) -> PastErrors:
+    values = training.span.values
+    sizes = training.sizes
+    first = sizes.warm_up if sizes else 0
+    steps = middle_steps(values, first)
+    times, counts = np.unique(past_times(values, first), return_counts=True)
+    origins = times - steps[:, None]
+    errors = np.vstack([fit.errors(steps, times) for fit in fits])
+    is_known = (origins >= first) & ~np.isnan(errors).any(axis=0)
+    # An origin in a gap saw no value, so it counts only if nearly all of them are in one.
+    is_seen = is_known & ~np.isnan(values[np.maximum(origins, 0)])
+    is_known = np.where(is_seen.mean(axis=1, keepdims=True) > 0.1, is_seen, is_known)
+    errors = np.where(is_known, errors, 0.0)
+    if not sizes:  # a short series cannot spare its early errors
+        return PastErrors(steps, errors, 1 * is_known)
+    # Otherwise the errors of a stormy stretch would decide everything.
+    errors /= sizes.divisor(np.maximum(origins, 0), steps[:, None], errors[0])
+    return PastErrors(steps, errors, counts * is_known)
+
+
+def _weights(fits: list[Fitted], past: PastErrors, training: Training) -> Floats:
+    """Of shape (groups, forecasts)."""
+    steps, errors, counts = past
+    period = min(training.periods, default=1)
+    has_paths = _each(fits, "has_paths")
+    names = np.concatenate([fit.member.names for fit in fits])
+    # A family is the forecasts of one name. One without paths is weighted last, beside the rest.
+    places = np.flatnonzero(has_paths)[np.unique(names[has_paths], return_index=True)[1]]
+    mixing = (names == names[places, None]) * _each(fits, "shares")
+    squares = np.sum(counts * np.tensordot(mixing, errors, 1) ** 2, axis=2).T
+    losses = squares / (counts.sum(axis=1, keepdims=True) + 1e-300) + least_variance(errors[0])
+    n_judged = int(np.sum(steps <= np.clip(period, _HORIZON, 4 * _HORIZON)))
+    prior = _each(fits, "prior")[places]
+    count = int(np.count_nonzero(counts[0]))
+    # Errors from origins less than a step's length or a cycle apart repeat each other.
+    n_stretches = training.span.n_values / np.maximum(steps * 2 / 3, period) * counts.any(axis=1)
+    weights = family_weights(losses, n_judged, prior, count, n_stretches, training.correlation)
+    weights = weights @ mixing
+
+    # Each member keeps its best forecast and its reserves, so that `update` can turn to them.
+    losses = np.sum(counts[0] * errors[:, 0] ** 2, axis=1) + least_variance(errors[0])
+    faint = (losses.min() / losses) ** 6 + 1e-100
+    weights += _RESERVE * faint * _each(fits, "is_reserve")
+    owners = np.repeat(np.arange(len(fits)), [len(fit.member.names) for fit in fits])
+    for owner in range(len(fits)):
+        best = np.argmax(faint * (owners == owner))
+        weights[:, best] += 1e-12 * faint[best]
+    weights /= weights.sum(axis=1, keepdims=True)
+
+    for k in np.flatnonzero(~has_paths):
+        others = np.einsum("gf,fgt->gt", weights, errors)
+        share = share_beside(errors[k], others, counts, n_stretches)
+        weights *= 1 - share[:, None]
+        weights[:, k] = share
+    return weights
+
+
+def _noise(
+    fits: list[Fitted], weights: Floats, training: Training, jumps: float
+) -> tuple[Noise, Volatility, float]:
+    """The noise before the first value; its volatility after the last; and the squared error."""
+    span = training.span
     variance_floor = least_variance(span.values)
-    errors = linear.errors
-    responses = linear.filters.responses(horizon)
-    families = linear.filters.families
-    weights = family_weights(errors, responses, families, linear.weights, variance_floor)
-    kernel = fit_kernel(span, linear, weights, periods, settings)
-    if kernel is not None:
-        errors = np.vstack([errors, np.where(np.isnan(errors[0]), np.nan, kernel[1].errors)])
-        responses = np.vstack([responses, kernel[0].responses(horizon)])
-        family_shares = np.append(linear.weights, 1.0)
-        weights = family_weights(
-            errors, responses, np.append(families, KERNEL), family_shares, variance_floor
-        )
-        if np.isnan(weights).any() or (not settings.trend and not is_auto(settings.lags)):
-            weights = np.append(0 * linear.weights, 1.0)
-        weights[-1] += 1e-300  # the noise follows it, so it stays
-
-    losses = np.mean(_scored(errors) ** 2, axis=1) + variance_floor
-    linear_places = slice(len(families))
-    # A faint weight keeps one linear member, which fills in missing values.
-    weights[np.argmin(losses[linear_places])] += 1e-12
-    weights[linear_places] += linear.is_reserve * (
-        _RESERVE * (losses.min() / losses[linear_places]) ** 6 + 1e-100
-    )
-    return weights / weights.sum(), errors, kernel
-
-
-def _scored(errors: Floats) -> Floats:
-    """At the steps where every forecast has one."""
-    errors = errors[:, ~np.isnan(errors).any(axis=0)]
-    return errors if errors.size else np.zeros((len(errors), 1))
-
-
-def fit_noise(
-    span: Span,
-    linear: Members,
-    weights: Floats,
-    errors: Floats,
-    kernel: Kernel,
-    jumps: float,
-    settings: Settings,
-) -> tuple[list[Noise], float]:
-    """The noise before the first value and after the last; and the average's squared error."""
-    variance_floor = least_variance(span.values)
-    errors = _scored(errors)
+    times = np.flatnonzero(~np.isnan(span.values))
+    describes = _each(fits, "has_paths")
+    errors = np.vstack([fit.errors(np.ones(1, np.intp), times)[:, 0] for fit in fits])
+    is_known = ~np.isnan(errors[weights[0] > 0.01]).any(axis=0)
+    errors = np.nan_to_num(errors[:, is_known]) if is_known.any() else np.zeros((len(errors), 1))
     count = errors.shape[1]
     sizes = np.sqrt(np.mean(errors**2, axis=1) + variance_floor)
-    average = weights @ errors
+    average = np.average(errors, axis=0, weights=weights[0] * describes + 1e-300)
     loss = float(np.mean(average**2)) + variance_floor
-    freedom = max(count - float(np.average(linear.n_parameters, weights=linear.weights)), 4.0)
-    # The errors are widened for jumps that were set aside, and to the variance of Student's law.
+    freedom = max(count - fits[0].n_parameters, 4.0)
+    # The errors are widened for jumps that were held back, and to the variance of Student's law.
     inflation = np.sqrt((1 + min(jumps / sizes.min() ** 2, 1.0)) * freedom / (freedom - 2))
     inflation *= 1 + _SELECTION / count**0.5
-    if kernel is None:
-        volatility, standardised = fit_volatility(average, settings.volatility, variance_floor)
+    if own := fits[-1].noise:
+        volatilities, standardised = own.volatilities, own.standardised
+        describes = np.arange(len(errors)) == len(errors) - 1
+        scales = inflation * sizes / sizes[-1]
+    else:
+        kind = "constant" if training.sizes else training.settings.volatility
+        volatility, standardised = fit_volatility(average, kind, variance_floor)
         volatilities = volatility, volatility.after(average)
         scales = inflation * sizes / np.sqrt(loss)
-    else:
-        _, volatilities, _, standardised = kernel[1]
-        scales = inflation * np.append(sizes[:-1] / sizes[-1], 1 + _KERNEL_PARAMETERS / count)
-    is_intermittent = zero_share(np.round(span.values + span.offset(), 10)) > 0
+    is_intermittent = zero_share(np.round(span.without(()), 10)) > 0
     shocks = Shocks.fit(standardised, np.inf if is_intermittent else freedom)
-    is_learnt = is_auto(settings.volatility) and isinstance(volatilities[0], Constant)
-    growth = RunningMean(np.ones(1), is_learnt / float(np.clip(count, *MEMORY)))
-    drift = (_KERNEL_PARAMETERS if kernel else 1) / count
-    scales = scales[weights > 0]
-    return [Noise(v, shocks, scales, growth, drift, freedom) for v in volatilities], loss
-
-
-def place_members(
-    whole: Span, span: Span, linear: Members, weights: Floats, kernel: Kernel
-) -> tuple[list[Member], list[Member], Floats]:
-    """The members before the first value of the ``whole``, after the last; and filled values."""
-    filters = linear.filters.weighted(weights[: len(linear.weights)])
-    followed, after = filters.follow(span)
-    opening = float(whole.values[np.argmax(~np.isnan(whole.values))])
-    first: list[Member] = [replace(filters, recent=np.full_like(filters.recent, opening))]
-    last: list[Member] = [after]
-    if kernel is not None:  # it has passed through the series already
-        member, fitted = kernel
-        kept = whole.offset(member.keeps)
-        first.append(replace(member, model=fitted.models[0], last=opening + kept[0]))
-        last.append(replace(member, last=float(followed.filled[-1] + kept[-1])))
-    return first, last, followed.filled
-
-
-def variance_of_jumps(whole: Span, adjusted: Span, limit: float) -> float:
-    """Jumps that were set aside may come again. A far larger one is more likely a data error."""
-    left = whole.values - adjusted.offset(("season", "dates", "effect"))
-    is_jump = np.isnan(adjusted.values) & ~np.isnan(left)
-    if not is_jump.any():
-        return 0.0
-    sizes = np.abs(left[is_jump] - np.nanmedian(left))
-    if n_absurd := np.count_nonzero(sizes > _ABSURD * limit):
-        warn(
-            f"{n_absurd} value(s) lie so far from the rest that they are left out. "
-            "Check the series for errors, such as a code for missing values."
-        )
-    return float((len(sizes) - n_absurd) * limit**2 / len(left))
+    is_learnt = is_auto(training.settings.volatility) and isinstance(volatilities[0], Constant)
+    growth = RunningMean(np.ones(1), is_learnt / float(np.clip(count, *_MEMORY)))
+    kept = weights.any(axis=0)
+    noise = Noise(
+        volatilities[0], shocks, scales[kept], describes[kept], growth, 1 / count, freedom
+    )
+    return noise, volatilities[1], loss

@@ -6,17 +6,14 @@ import numpy as np
 
 from .._dynamics.volatility import Constant
 from .._typing import Floats
-from .adjustments.effects import Regression
 from .adjustments.scale import Scale
 from .adjustments.seasons import Season
-from .bounds import Bounds
-from .chain import Settings, Span, adjust
-from .members.filters import Filters
-from .model import Model
+from .average import Average
+from .members.filters import LEVEL_ALONE, Filters
 from .noise.model import Noise
 from .noise.running_mean import RunningMean
 from .noise.shocks import Shocks
-from .weights import LEVEL_ALONE, Weights
+from .weights import Weights
 
 
 class LocalLevels(NamedTuple):
@@ -37,10 +34,8 @@ class Borrowed(NamedTuple):
     levels: LocalLevels | None  # None if the series is long enough to fit its own members
 
 
-def local_level_model(span: Span, levels: LocalLevels, settings: Settings) -> Model:
-    """The model before the first value of a span, from which the seasons have been taken."""
-    effects = [Regression.fit(span.values, span.exog, settings.exog)] if span.exog.size else []
-    values = adjust(effects, span)[0].values
+def local_levels(values: Floats, levels: LocalLevels) -> Average:
+    """Before the first of the values, from which the adjustments have been taken."""
     values = values[~np.isnan(values)]
     rates = levels.rates
     # Each level starts at the weighted mean of all the values, and so also ends there.
@@ -61,5 +56,7 @@ def local_level_model(span: Span, levels: LocalLevels, settings: Settings) -> Mo
     scales = np.sqrt(1 + (1 - rates) ** len(values) / len(values))
     shocks = Shocks.fit(levels.standardised, levels.freedom)
     growth = RunningMean(np.ones(1))
-    noise = Noise(Constant(levels.variance), shocks, scales, growth, 0.0, levels.freedom)
-    return Model(Scale(), [*effects], [filters], Weights.fixed(levels.weights), noise, Bounds())
+    noise = Noise(
+        Constant(levels.variance), shocks, scales, zeros == 0, growth, 0.0, levels.freedom
+    )
+    return Average([filters], Weights.fixed(levels.weights, levels.variance), noise)

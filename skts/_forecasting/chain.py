@@ -7,7 +7,7 @@ import numpy as np
 
 from .._series.calendar import Calendar, Steps
 from .._tables import Schema
-from .._typing import Floats, Indices, Mask
+from .._typing import Floats, Indices
 from .noise.model import PathErrors
 
 Part = TypeVar("Part")
@@ -38,20 +38,32 @@ class Span(NamedTuple):
     steps: Steps
     offsets: tuple[tuple[str, Floats], ...] = ()  # what each kind of adjustment has taken off
     variance: Any = 0.0  # of the error in those offsets
+    doubt: Any = 0.0  # the variance that an undecided jump adds
     events: Any = None  # each step's kind of event, or -1
+
+    @property
+    def n_values(self) -> int:
+        return int(np.count_nonzero(~np.isnan(self.values)))
 
     def offset(self, kinds: Sequence[str] | None = None) -> Floats:
         """The sum taken off by these kinds of adjustment, or by all."""
         parts = (part for kind, part in self.offsets if kinds is None or kind in kinds)
         return sum(parts, np.zeros(len(self.values)))
 
-    def latest(self, count: int) -> "Span":
-        offsets = tuple((kind, part[-count:]) for kind, part in self.offsets)
-        events = self.events if self.events is None else self.events[-count:]
-        steps = self.steps.take(slice(-count, None))
+    def without(self, kinds: Sequence[str]) -> Floats:
+        """The values with only these kinds of adjustment taken off."""
+        return self.values + self.offset() - self.offset(kinds)
+
+    def take(self, rows: slice) -> "Span":
+        offsets = tuple((kind, part[rows]) for kind, part in self.offsets)
+        events = self.events if self.events is None else self.events[rows]
+        steps = self.steps.take(rows)
         return Span(
-            self.values[-count:], self.exog[-count:], self.calendar, steps, offsets, 0.0, events
+            self.values[rows], self.exog[rows], self.calendar, steps, offsets, events=events
         )
+
+    def latest(self, count: int) -> "Span":
+        return self.take(slice(-count, None))
 
     def less(self, kind: str, offset: Floats, variance: Any = 0.0) -> "Span":
         return self._replace(
@@ -73,7 +85,7 @@ class Followed(NamedTuple):
     means: Floats  # (forecasts, steps)
     filled: Floats  # the values, with any that the member has filled in for the next one
     rows: Floats  # what the volatility may depend on
-    is_ordinary: Mask  # where an error tells of the noise
+    is_ordinary: Any = True  # where an error tells of the noise
     doubt: Any = 0.0  # the variance that missing values add, per unit of noise
 
 
@@ -87,30 +99,22 @@ class Continued(NamedTuple):
 
 
 class Member(Protocol):
-    """It holds one forecast or several. The noise follows the errors of a chain's last member."""
+    """It holds one forecast or several, of what the adjustments leave."""
 
     @property
-    def families(self) -> Indices:
-        """Of each forecast, its place in `FAMILIES`."""
+    def names(self) -> list[str]:
+        """Of each forecast's family."""
+        ...
+
+    def weighted(self, weights: Floats) -> Self:
+        """Without the forecasts that have no weight; at least one has some."""
         ...
 
     def follow(self, span: Span) -> tuple[Followed, Self]: ...
 
-    def responses(self, count: int) -> Floats:
-        """How an error of one carries on: (forecasts, steps)."""
-        ...
-
     def paths(self, span: Span, errors: PathErrors, edges: Indices, strategy: str) -> Continued:
         """Forecast k has the paths from ``edges[k]`` up to ``edges[k + 1]``."""
         ...
-
-
-class Revision(Protocol):
-    """It changes the forecast, on the model's scale, once the adjustments have been put back."""
-
-    def follow(self, span: Span, mean: Floats, variance: Floats) -> tuple[Floats, Floats, Self]: ...
-
-    def paths(self, span: Span, paths: Floats) -> Floats: ...
 
 
 def adjust(adjustments: Sequence[Adjustment], span: Span) -> tuple[Span, list[Adjustment]]:

@@ -25,7 +25,6 @@ from .adjustments.seasons import Season
 from .borrowed import Borrowed
 from .chain import Settings, of_kind
 from .fitting import fit_model
-from .members.direct import Direct
 from .members.kernel import KernelMember
 from .members.linear import linear_autoregression
 from .members.mean import DefaultMean, is_default
@@ -232,13 +231,15 @@ class Forecaster(Estimator):
         self._reader = reader
         self._start = fit.start
         self._model = fit.end
-        self.lags_ = fit.lags.tolist()
-        is_direct = of_kind(Direct, fit.end.revisions)  # its spread follows recent changes
-        self.volatility_ = "memory" if is_direct else fit.end.noise.volatility.kind
-        if kernels := of_kind(KernelMember, fit.end.members):
+        average = fit.end.average
+        # A spread follows recent changes, as a memory does.
+        self.volatility_ = "memory" if average.spread else average.noise.volatility.kind
+        if kernels := of_kind(KernelMember, average.members):
             self.estimator_ = kernels[0].model.estimator
+            self.lags_ = kernels[0].model.lags.own.tolist()
         else:
             self._adjusted = fit.adjusted
+            self.lags_ = fit.lags.tolist()
         seasons = of_kind(Season, fit.end.adjustments)
         self.seasons_ = [season.length for season in seasons if season.table.any()]
         self.seasonal_means_ = None

@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 
 from .. import _validation as check
+from .._series.calendar import Steps
 from .._series.reading import Series
 from .._typing import Data, Floats, Indices
 from .adjustments.effects import Regression
 from .adjustments.seasons import Season
 from .bounds import Bounds
 from .chain import Span, of_kind
+from .members.filters import FAMILIES, LEVEL_ALONE
 from .members.kernel import KernelMember
 from .model import Model
 from .noise import risk
 from .noise.model import ranks
 from .reader import Reader
-from .weights import LEVEL_ALONE
 
 STAGED = ("direct", "multistage")
 MOST_STEPS = 100_000
@@ -37,12 +38,12 @@ class Origin:
     @property
     def borrows_noise(self) -> bool:
         """Whether it is a short series of a panel, with no members of its own."""
-        return bool(self.model.members[0].families[0] == LEVEL_ALONE)
+        return self.model.average.names[0] == FAMILIES[LEVEL_ALONE]
 
     def ahead(self, steps: int, exog: Data) -> Span:
         """The steps ahead, with the exogenous values that the strategy needs."""
         check.check_integer("steps", steps, 1, MOST_STEPS)
-        kernels = [member.model for member in of_kind(KernelMember, self.model.members)]
+        kernels = [member.model for member in of_kind(KernelMember, self.model.average.members)]
         if not kernels and self.strategy != "simulation":
             raise ValueError(f"strategy={self.strategy!r} was set after the fit. Fit again.")
         # A short series of a panel has no kernel member, and its effects alone use the columns.
@@ -66,8 +67,9 @@ class Origin:
                 "Pass them as exog, with one row for each step and none missing."
             )
         calendar = self.reader.calendar
-        is_timed = of_kind(Season, self.model.adjustments) or self.model.revisions
-        ahead = calendar.ahead(steps) if is_timed else calendar.last
+        is_timed = of_kind(Season, self.model.adjustments) or self.model.events
+        counts = calendar.last.ticks[0] + np.arange(1, steps + 1)
+        ahead = calendar.ahead(steps) if is_timed else Steps(counts, counts, None)
         return Span(np.full(steps, np.nan), future, calendar, ahead)
 
     def paths(self, span: Span, n_paths: int) -> Floats:
@@ -88,7 +90,8 @@ class Origin:
         """
         model = replace(self.model, bounds=Bounds())  # bounds would make ties
         medians = np.full(keys.shape, len(lasting) // 2)
-        without_shocks = replace(model, revisions=[]).paths(span, medians, self.seed, self.strategy)
+        bare = replace(model, average=replace(model.average, spread=None), events=None)
+        without_shocks = bare.paths(span, medians, self.seed, self.strategy)
         places = without_shocks[:, -1].argsort(kind="stable")[_ranks_of(lasting)]
         shock_ranks = np.empty(keys.shape, np.intp)
         shock_ranks[:, places] = _ranks_of(keys)
@@ -110,11 +113,13 @@ class Origin:
 
     def _is_staged(self, steps: int) -> bool:
         """Whether later steps are regressions on today's row, and need no future exog."""
-        return self.strategy in STAGED and len(self.model.members) == 1 and steps > 1
+        return self.strategy in STAGED and len(self.model.average.members) == 1 and steps > 1
 
     def _simulate(self, span: Span, n_paths: int) -> Floats:
         steps = len(span.values)
-        depths = [member.model.lags.depth for member in of_kind(KernelMember, self.model.members)]
+        depths = [
+            member.model.lags.depth for member in of_kind(KernelMember, self.model.average.members)
+        ]
         n_numbers = 4.0 * n_paths * max([steps, *depths])
         check.check_size(n_numbers, "These paths", "Lower steps or n_paths.")
         return self.model.paths(span, ranks(steps, n_paths, self.seed), self.seed, self.strategy)

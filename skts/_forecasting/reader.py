@@ -191,7 +191,7 @@ class Reader:
         times = np.interp(ticks, np.append(past.ticks, ahead.ticks), known)
         return times.astype(np.int64).astype("M8[us]") if self.calendar.is_dated else times, values
 
-    def at_past(self, values: Floats) -> Data:
+    def at_past(self, values: Any) -> Data:
         """One result for each value so far, oldest first."""
         times = self.past_steps.times
         if self.library != "pandas":

@@ -9,14 +9,11 @@ from .._typing import Floats
 from .adjustments.breaks import Breaks
 from .adjustments.effects import Regression
 from .adjustments.event_days import EventDays
-from .adjustments.events import Events
 from .adjustments.seasons import Season, interpolated, moving_average
+from .average import Average
 from .chain import adjust, of_kind
-from .members.direct import Direct
-from .members.kernel import KernelMember
 from .model import Model
 from .reader import Reader
-from .weights import FAMILIES, KERNEL
 
 _MOST_EFFECTS = 20
 _MOST_ROWS = 5000
@@ -40,7 +37,7 @@ class Decomposition(NamedTuple):
 
 def describe(model: Model, reader: Reader, lags: list[int], volatility: str) -> str:
     limits = model.bounds
-    volatility = "direct" if of_kind(Direct, model.revisions) else volatility
+    volatility = "direct" if model.average.spread else volatility
     seasons = [
         f"{s.length:g} steps, {'drifting' if len(s.table) > 1 else 'fixed'}"
         for s in of_kind(Season, model.adjustments)
@@ -65,20 +62,21 @@ def describe(model: Model, reader: Reader, lags: list[int], volatility: str) -> 
             lines.append(
                 "The last value is a jump. It is held back until the next shows if it lasts."
             )
-    families = np.concatenate([member.families for member in model.members])
-    weights = np.bincount(families, model.weights.current, len(FAMILIES))
-    names = list(FAMILIES)
-    for kernel in of_kind(KernelMember, model.members):
-        name = names[KERNEL] if len(model.members) > 1 else "autoregression"
-        names[KERNEL] = name + " on changes" * kernel.on_changes
-    rows = [(names[k], f"{weights[k]:.0%}") for k in np.argsort(-weights) if weights[k] >= 0.005]
-    for direct in of_kind(Direct, model.revisions):
-        first, last = direct.weights[[0, -1]]
-        lines.append(
-            f"Direct regression: {first:.0%} of the forecast at step 1, {last:.0%} from step "
-            f"{2 ** (len(direct.weights) - 1)}; the members share the rest"
-        )
-    return "\n".join([*lines, *aligned([("member", "weight"), *rows]), *_effects(model, reader)])
+    return "\n".join([*lines, *_members(model.average), *_effects(model, reader)])
+
+
+def _members(average: Average) -> list[str]:
+    """Each family's weight at the first step, and at the last that past origins could judge."""
+    last = 3 * 2 ** len(average.weights.fitted) // 4
+    steps = np.unique([1, last])
+    names, families = np.unique(average.names, return_inverse=True)
+    weights = np.eye(len(names))[families].T @ average.weights.at(steps)
+    rows = [
+        (names[k], *(f"{weight:.0%}" for weight in weights[k]))
+        for k in np.argsort(-weights.sum(axis=1))
+        if weights[k].max() >= 0.005
+    ]
+    return aligned([("member", "weight at step 1", f"from step {last}")[: 1 + len(steps)], *rows])
 
 
 def _effects(model: Model, reader: Reader) -> list[str]:
@@ -95,9 +93,8 @@ def _effects(model: Model, reader: Reader) -> list[str]:
         ):
             label = f"{name}, low to high"
             sizes[label] = max(sizes.get(label, 0.0), change(-size / 2, size / 2))
-    for days, events in zip(
-        of_kind(EventDays, model.adjustments), of_kind(Events, model.revisions), strict=True
-    ):
+    if events := model.events:
+        days = of_kind(EventDays, model.adjustments)[0]
         names = [name + f", day {k:+d}" * (k != 0) for name, k in days.kinds]
         names += [f"{reader.exog_labels[j]}, when unusual" for j in days.flags]
         seen = np.flatnonzero(~np.isnan(events.effects))
@@ -117,7 +114,7 @@ def decompose(model: Model, reader: Reader) -> Decomposition:
     span = adjust(model.adjustments, reader.span(history)._replace(values=values))[0]
     if of_kind(Regression, model.adjustments):
         seasons["exogenous"] = span.offset(("effect",))
-    for events in of_kind(Events, model.revisions):
+    if events := model.events:
         left = np.where(span.events < 0, values - sum(seasons.values()), np.nan)
         ordinary = interpolated(left) + sum(seasons.values())
         seasons["events"] = events.follow(span, ordinary, 0 * ordinary)[0] - ordinary

@@ -1,107 +1,101 @@
-"""How much each forecast counts: by its errors in the fit, and then by those since."""
+"""How much each forecast counts at each step: by its errors at past origins, then by later ones."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.signal import fftconvolve
 
 from .._storage import record
-from .._typing import Floats, Indices
+from .._typing import Floats, Indices, Mask
 from .noise.running_mean import RunningMean
+from .noise.spread import at_steps
 
-FAMILIES = (
-    "local level, half the drift",
-    "local level with drift",
-    "damped local trend",
-    "linear autoregression on changes",
-    "linear autoregression",
-    "kernel autoregression",
-    "local level, with borrowed noise",
-)
-ON_CHANGES = 3
-ON_LEVELS = 4
-KERNEL = 5
-LEVEL_ALONE = 6
-
-# The studies behind these constants are `m3` and `forecast_rolling`.
-_MOST_SCORED = 3000
+# The studies behind these constants are `m3`, `published_scores` and `forecast_rolling`.
 _NEGLIGIBLE = 0.003
 # A family's weight falls with its log squared error: by the first times the number of values,
 # less so under the second's number of values, and by the square of any excess over the third.
 _SHARPNESS = 0.15
 _SHORT = 200
 _HOPELESS = 2.0
-_PRIOR = np.array([2.0, 1.0, 1.0, 0.6, 1.0, 1.0])  # few trends go on in full
-# Members that are close are averaged, unless the best has all but forgotten an error by the
-# horizon: in returns, a local level is nearly as good, yet keeps a crash for ever.
-_SHARPEST, _FORGOTTEN = 20.0, 0.01
+_SHARPEST = 20.0  # members that are close are averaged, however long the series
+# A step's own errors count beside those of the near steps, given so many values and stretches.
+_OWN_VALUES, _OWN_STRETCHES = 500, 10
+_FORGETTING = 6  # how soon an autocorrelation makes errors count for less than their likelihood
+_MOST_STRETCHES = 200
 _POWER = 8.0  # after the fit, a weight falls with this power of the recent squared error
 
 
 @record("weights")
 @dataclass(frozen=True)
 class Weights:
-    fitted: Floats
+    fitted: Floats  # (groups of steps, forecasts)
     losses: RunningMean  # each forecast's recent squared error; all start alike
+    has_paths: Mask  # these trade their weights after the fit; the others keep theirs
 
     @classmethod
-    def fixed(cls, weights: Floats) -> "Weights":
-        return cls(weights, RunningMean(np.ones(len(weights))))
+    def fixed(cls, weights: Floats, loss: float = 1.0) -> "Weights":
+        ones = np.ones(len(weights))
+        return cls(weights[None], RunningMean(loss * ones), ones > 0)
+
+    def at(self, steps: Indices) -> Floats:
+        """Of shape (forecasts, steps)."""
+        return self._given(at_steps(self.fitted, steps).T, self.losses.means[:, None])
 
     @property
-    def current(self) -> Floats:
-        return self._given(self.losses.means[:, None])[:, 0]
+    def shares(self) -> Floats:
+        """Of the paths. A path follows one forecast, so these are means over the steps."""
+        shares = self._given(self.fitted.T, self.losses.means[:, None]) * self.has_paths[:, None]
+        return np.mean(shares / shares.sum(axis=0), axis=1)
 
     def follow(self, errors: Floats) -> tuple[Floats, "Weights"]:
-        """The weights before each step, from errors of shape (forecasts, steps)."""
+        """The weights before each value, from one-step errors of shape (forecasts, values)."""
         losses, after = self.losses.follow(errors**2)
-        return self._given(losses), replace(self, losses=after)
+        return self._given(self.fitted[:1].T, losses), replace(self, losses=after)
 
-    def _given(self, losses: Floats) -> Floats:
-        losses = losses + 1e-300
-        weights = self.fitted[:, None] * (losses.min(axis=0) / losses) ** _POWER + 1e-300
-        return weights / weights.sum(axis=0)
+    def _given(self, fitted: Floats, losses: Floats) -> Floats:
+        traded = fitted[self.has_paths]
+        losses = losses[self.has_paths] + 1e-300
+        moved = traded * (losses.min(axis=0) / losses) ** _POWER + 1e-300
+        weights = fitted * np.ones(moved.shape[1])
+        weights[self.has_paths] = moved / moved.sum(axis=0) * (traded.sum(axis=0) + 1e-100)
+        return weights
 
 
 def family_weights(
-    errors: Floats,
-    responses: Floats,
-    families: Indices,
-    family_shares: Floats,
-    variance_floor: float,
+    losses: Floats,
+    n_judged: int,
+    prior: Floats,
+    count: int,
+    n_stretches: Floats,
+    correlation: float,
 ) -> Floats:
-    """Each member's weight. Short series leave the families about equal; long ones decide.
+    """(groups, families), from their mean squared errors in that shape.
 
-    A member's errors h steps ahead are its one-step errors, summed with its ``responses``.
+    Short series leave the families about at their ``prior``; long ones decide. The first
+    ``n_judged`` groups count at every step. ``correlation`` is the series' own, at lag 1.
     """
-    errors = errors[:, -_MOST_SCORED:]
-    is_scored = ~np.isnan(errors).any(axis=0)
-    errors = np.where(is_scored, errors, 0.0)
-    horizon = responses.shape[1]
-    present, places = np.unique(families, return_inverse=True)
-    mixing = (places == np.arange(len(present))[:, None]) * family_shares
-    scores = []
-    for h in sorted({1, max(horizon // 4, 1), max(horizon // 2, 1), horizon}):
-        ahead = (
-            errors
-            if h == 1
-            else fftconvolve(errors, responses[:, :h], axes=1)[:, : errors.shape[1]]
-        )
-        scores.append(np.log(np.mean((mixing @ ahead[:, is_scored]) ** 2, axis=1) + variance_floor))
-    count = int(is_scored.sum())
-    score = np.mean(scores, axis=0)
-    # In its own sample an autoregression on levels knows the mean to which the series returns.
-    memory = np.minimum(mixing @ np.abs(responses[:, -1]), 1)
-    score += np.isin(present, (ON_LEVELS, KERNEL)) * 2 * horizon / max(count, 1) * memory
-    excess = score - score.min()
-    sharpness = _SHARPNESS * count * min(count / _SHORT, 1)
-    is_forgetful = present[np.argmin(score)] == ON_LEVELS and memory[np.argmin(score)] < _FORGOTTEN
-    sharpness = sharpness if is_forgetful else min(sharpness, _SHARPEST)
-    logs = np.log(_PRIOR[present]) - sharpness * excess - np.maximum(excess - _HOPELESS, 0) ** 2
-    return normalised(logs)[places] * family_shares
+    scores = np.log(losses)
+    own = count / (count + _OWN_VALUES) * np.c_[n_stretches / (n_stretches + _OWN_STRETCHES)]
+    scores = own * scores + (1 - own) * scores[:n_judged].mean(axis=0)
+    excess = scores - scores.min(axis=1, keepdims=True)
+    sharpness = min(_SHARPNESS * count * min(count / _SHORT, 1), _SHARPEST)
+    # Returns and rare demand forget at once, yet a local level would keep one spike for ever.
+    sharpness = max(sharpness, count / 2 * (1 - max(correlation, 0)) ** _FORGETTING)
+    return normalised(np.log(prior) - sharpness * excess - np.maximum(excess - _HOPELESS, 0) ** 2)
+
+
+def share_beside(errors: Floats, others: Floats, counts: Indices, n_stretches: Floats) -> Floats:
+    """For each group, a forecast's weight beside the others' average, by least absolute errors.
+
+    Weights that are nearly as good are averaged; the fewer stretches a series has, the more so.
+    """
+    options = np.linspace(0, 1, 11)
+    mixed = others + options[:, None, None] * (errors - others)
+    losses = np.sum(counts * np.abs(mixed), axis=2) + 1e-300
+    chances = (losses.min(axis=0) / losses) ** np.minimum(n_stretches, _MOST_STRETCHES)
+    return options @ chances / chances.sum(axis=0)
 
 
 def normalised(logs: Floats) -> Floats:
-    weights = np.exp(logs - logs.max())
-    weights[weights < _NEGLIGIBLE * weights.sum()] = 0.0
-    return weights / weights.sum()
+    weights = np.exp(logs - logs.max(axis=-1, keepdims=True))
+    weights[weights < _NEGLIGIBLE * weights.sum(axis=-1, keepdims=True)] = 0.0
+    return weights / weights.sum(axis=-1, keepdims=True)

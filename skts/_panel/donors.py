@@ -54,15 +54,19 @@ def fit_donors(histories: list[History], lengths: list[Any], power: float) -> li
         if donor_lengths[:1] != lengths[:1] or history.n_values < 2 * FEWEST_VALUES:
             continue
         cycle = steps_in(donor_lengths[-1], history.calendar, history.steps) if donor_lengths else 1
-        values, calendar, steps, _ = history.take(
-            slice(-max(_MOST_CYCLES * cycle, _MOST_VALUES), None)
-        )
+        latest = history.take(slice(-max(_MOST_CYCLES * cycle, _MOST_VALUES), None))
+        values = latest.values
+        calendar = latest.calendar
+        steps = latest.steps
+        if np.isnan(values).all():  # it has long been closed
+            continue
         size = _size(values[~np.isnan(values)][-max(2 * cycle, 8) :])
         lowest = np.nanmin(values)
         if not size or (power != 1 and lowest < 0) or (power <= 0 and lowest == 0):
             continue
         relative = Scale(power).forward(values / size)
-        seasons = fit_seasons(relative, calendar, steps, donor_lengths, are_given=True)
+        found = fit_seasons(relative, calendar, steps, donor_lengths, are_given=True)
+        seasons = [each.season for each in found]
         left = relative - sum(season.at(calendar, steps) for season in seasons)
         errors = _level_errors(left[~np.isnan(left)][-1000:])
         rate = int(np.argmin(np.abs(errors).sum(axis=1)))

@@ -17,6 +17,7 @@ from ..chain import Span
 # A jump must exceed both so many robust standard deviations and so many times nearly all the
 # other changes, so that heavy tails are left alone. Study: `m3`.
 _DEVIATIONS, _OVER_OTHERS = 7.0, 2.5
+_GAP = 5.0  # a ratio; study: `blemished_histories`
 _FEW = 15  # a short series shows little of its own tails
 # While a jump is undecided, this share of it is added to the forecast's standard deviation.
 _DOUBT = 0.2
@@ -47,7 +48,11 @@ class Breaks:
         intercept = float(np.median(errors))
         sizes = np.abs(errors - intercept)
         typical = max(np.median(sizes), np.median(sizes[-max(len(sizes) // 4, 8) :])) / 0.6745
-        others = np.sort(sizes)[-max(len(sizes) // 25, 2) - 1]
+        ordered = np.sort(sizes)
+        others = ordered[-max(len(sizes) // 25, 2) - 1]
+        # More jumps than that are still no tail, if a wide gap parts them from the rest.
+        largest = ordered[-len(sizes) // 6 :]
+        others = largest[:-1][largest[1:] > _GAP * largest[:-1]].min(initial=others)
         limit = (
             strictness * (1 + _FEW / len(seen)) * max(_DEVIATIONS * typical, _OVER_OTHERS * others)
         )
@@ -80,7 +85,7 @@ class Breaks:
         doubts[start:] = state.doubt
         expected = reduce(lambda value, _: state.after(value), values[start:], state.expected)
         state = replace(state, expected=expected)
-        return span.less("level", levels, doubts)._replace(values=cleaned), state
+        return span.less("level", levels)._replace(values=cleaned, doubt=doubts), state
 
     def after(self, value: float) -> float:
         return float(self.intercept + self.slope * value)

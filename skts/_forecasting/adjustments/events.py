@@ -82,13 +82,13 @@ class Events:
             model, slopes=slopes, variances=(squares + prior) / (counts + 1), effects=effects
         )
 
-    def follow(self, span: Span, mean: Floats, variance: Floats) -> tuple[Floats, Floats, "Events"]:
+    def follow(self, span: Span, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
         rows = np.flatnonzero(span.events >= 0)
         mean = mean.copy()
         variance = variance.copy()
         mean[rows] += self._effect(span, rows, mean[rows])
         variance[rows] = self.variances[span.events[rows]]
-        return mean, variance, self
+        return mean, variance
 
     def paths(self, span: Span, paths: Floats) -> Floats:
         rows = np.flatnonzero(span.events >= 0)

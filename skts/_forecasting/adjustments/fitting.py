@@ -10,29 +10,50 @@ from ..._dynamics.memory import volatility_clusters
 from ..._series.seasons import open_phases, seasonal_shifts
 from ..._typing import Floats, Indices
 from ..._validation import is_auto
-from ..chain import Adjustment, Settings, Span, adjust
+from ..._warnings import warn
+from ..chain import Settings, Span, adjust
 from .breaks import Breaks
 from .effects import Regression
 from .season_search import fit_seasons, steps_in
-from .seasons import Season, cells, clock_of, interpolated, n_phases_of
+from .seasons import Found, Season, cells, clock_of, interpolated, n_phases_of
 
+_ABSURD = 1000.0  # times the limit of a jump
 _HEAVY_TAILED = 4.0  # where volatility clusters, a jump must be this much larger to be held back
 
 
-def fit_adjustments(span: Span, lengths: list[Any], settings: Settings) -> list[Adjustment]:
+def fit_adjustments(
+    span: Span, lengths: list[Any], settings: Settings
+) -> tuple[list[Found], list[Regression], Breaks]:
     """Seasons and exogenous effects, each fitted to what the other leaves; then breaks."""
-    seasons: list[Season] = []
+    found: list[Found] = []
     effects: list[Regression] = []
+    left = span.values
     for _ in range(2 if span.exog.size and lengths else 1):
         if span.exog.size:
-            effects = [Regression.fit(adjust(seasons, span)[0].values, span.exog, settings.exog)]
+            effects = [Regression.fit(left, span.exog, settings.exog)]
         if lengths:
             values = _without_breaks(adjust(effects, span)[0], lengths)
             are_given = not is_auto(settings.season)
-            seasons = fit_seasons(values, span.calendar, span.steps, lengths, are_given)
-    left = adjust([*seasons, *effects], span)[0].values
+            found = fit_seasons(values, span.calendar, span.steps, lengths, are_given)
+            left = span.values - sum(season.values for season in found)
+    left = adjust(effects, span._replace(values=left))[0].values
     strictness = _HEAVY_TAILED if volatility_clusters(np.diff(left)) else 1.0
-    return [*seasons, *effects, Breaks.fit(left, strictness)]
+    return found, effects, Breaks.fit(left, strictness)
+
+
+def variance_of_jumps(whole: Span, adjusted: Span, limit: float) -> float:
+    """Jumps that were held back may come again. A far larger one is more likely a data error."""
+    left = whole.values - adjusted.offset(("season", "dates", "effect"))
+    is_jump = np.isnan(adjusted.values) & ~np.isnan(left)
+    if not is_jump.any():
+        return 0.0
+    sizes = np.abs(left[is_jump] - np.nanmedian(left))
+    if n_absurd := np.count_nonzero(sizes > _ABSURD * limit):
+        warn(
+            f"{n_absurd} value(s) lie so far from the rest that they are left out. "
+            "Check the series for errors, such as a code for missing values."
+        )
+    return float((len(sizes) - n_absurd) * limit**2 / len(left))
 
 
 def fit_seasonal_means(

@@ -9,7 +9,7 @@ from scipy import signal, special
 from ..._series.calendar import Calendar, Steps
 from ..._typing import Floats, Indices
 from ..._validation import is_auto
-from .seasons import MONTH, Season, clock_of, fit_season, interpolated
+from .seasons import MONTH, Found, clock_of, fit_season, interpolated
 
 # Standard errors of evidence that a season needs. Study: `m3`.
 _IF_GIVEN = 1.0
@@ -17,7 +17,7 @@ _IF_DATED = 1.8
 _IF_MONTH = 4.0
 # The chance of such a pattern in an autoregression, below which a length is a candidate.
 _IF_USUAL, _IF_UNUSUAL = 2e-3, 1e-7
-_USUAL_LENGTHS = (4, 7, 12, 24, 52, 168)
+USUAL_LENGTHS = (4, 7, 12, 24, 52, 168)
 _MOST_VALUES = 20_000
 
 
@@ -67,7 +67,7 @@ def calendar_lengths(calendar: Calendar) -> list[Any]:
 
 def fit_seasons(
     values: Floats, calendar: Calendar, steps: Steps, lengths: list[Any], are_given: bool
-) -> list[Season]:
+) -> list[Found]:
     """The seasons that help, shortest first."""
     seasons = []
     total = np.zeros(len(values))
@@ -76,7 +76,7 @@ def fit_seasons(
         if found.evidence > (
             _IF_GIVEN if are_given else _IF_MONTH if length == MONTH else _IF_DATED
         ):
-            seasons.append(found.season)
+            seasons.append(found)
             total += found.values
     return seasons
 
@@ -110,10 +110,10 @@ def _from_values(values: Floats) -> list[Any]:
         peaks = signal.find_peaks(correlations)[0]
         peaks = peaks[np.argsort(-correlations[peaks])[:3]].tolist()
         options = [
-            k for k in sorted({*_USUAL_LENGTHS, *peaks}) if 2 * k <= len(values) and k not in found
+            k for k in sorted({*USUAL_LENGTHS, *peaks}) if 2 * k <= len(values) and k not in found
         ]
         surprises = [
-            _log_chance(changes, k) - np.log(_IF_USUAL if k in _USUAL_LENGTHS else _IF_UNUSUAL)
+            _log_chance(changes, k) - np.log(_IF_USUAL if k in USUAL_LENGTHS else _IF_UNUSUAL)
             for k in options
         ]
         if not options or min(surprises) > 0:

@@ -22,6 +22,7 @@ from ..chain import Span
 # The study behind these constants is `m3`.
 _DRIFT_FACTORS = (8.0, 4.0, 2.0, 1.0)
 _PHASE_BANDWIDTHS = (1 / 200, 1 / 60, 1 / 20)  # as shares of a cycle
+_FEWEST_EARLIER = 6  # cycles, from which on a drifting pattern is held out from all later ones too
 _MOST_PHASES = 1440
 MONTH = 30.44  # in days
 
@@ -31,10 +32,9 @@ MONTH = 30.44  # in days
 class Season:
     length: Any  # in counts of the calendar's clock
     table: Floats  # (cycles, phases); the last cycle holds from then on
-    noise: float = 0.0  # the variance that the pattern's own error adds
+    noise: float = 0.0  # the variance that a borrowed pattern's error adds
     follows_calendar: bool = True  # in format 1, a phase was a count of steps
     follows_dates: bool = False  # in format 2, a year was 365.25 days and drifted over the dates
-    n_cycles: float = np.inf  # how many, in effect, each phase's mean rests on
 
     @property
     def kind(self) -> str:
@@ -63,6 +63,7 @@ class Found(NamedTuple):
     season: Season
     values: Floats  # at the steps that it was fitted to
     evidence: float  # in standard errors
+    held_out: Floats  # the same values, each estimated without its own cycle
 
 
 def clock_of(calendar: Calendar, steps: Steps, length: float) -> Any:
@@ -165,7 +166,8 @@ def fit_season(values: Floats, clock: Indices, length: float) -> Found:
         return float(np.sum((deviations - _slope(deviations, fitted) * fitted) ** 2))
 
     # With many cycles, seasonal lags follow quick changes, and without hindsight.
-    shortest_drift = np.clip(shape[0] / 12, 1, 16) if shape[0] > 2 else np.inf
+    n_spanned = shape[0] - all_cycles[0]
+    shortest_drift = np.clip(n_spanned / 12, 1, 16) if n_spanned > 2 else np.inf
     drifts = [
         np.inf,
         *(shortest_drift * factor for factor in _DRIFT_FACTORS if shortest_drift < np.inf),
@@ -176,31 +178,25 @@ def fit_season(values: Floats, clock: Indices, length: float) -> Found:
 
     fitted = held_out((drift, blur))
     # With every cycle in, the pattern is less noisy than it was with one held out.
-    n_cycles = min(len(values) / width, 2 * drift + 1)
+    n_cycles = min(is_seen.sum() / width, 2 * drift + 1)
     slope = _slope(deviations, fitted)
     slope = slope * n_cycles / max(n_cycles - 1 + slope, 1e-9)
-    weighted = _across_phases(_across_cycles(sums, drift), blur)
-    table = _ratio(weighted)
-    is_open = weighted[1] > 1e-9
-    table -= (table.sum(axis=1) / np.maximum(is_open.sum(axis=1), 1))[:, None] * is_open
-    table *= slope
-    errors = deviations - slope * fitted, deviations - table.ravel()[places]
-    # How much worse the pattern does on a cycle that it has not seen. Differences leave out
-    # what a local level would absorb.
-    excess = (
-        np.mean(errors[0] ** 2) - np.mean(errors[1] ** 2),
-        (np.mean(np.diff(errors[0]) ** 2) - np.mean(np.diff(errors[1]) ** 2)) / 2,
-    )
-    noise = max(float(min(excess)), 0.0)
-    season = Season(
-        length,
-        table[-1:] if drift == np.inf else table,
-        noise,
-        True,
-        True,
-        n_cycles * max(2.5 * blur, 1),
-    )
-    return Found(season, table[all_cycles, all_phases], _evidence(deviations, fitted))
+    weighted = _across_cycles(sums, drift)
+    others = weighted - sums
+    if drift < np.inf:  # a forecast cannot see where the pattern drifts next
+        earlier = lfilter([1.0], [1.0, -np.exp(-1 / drift)], sums, axis=1) - sums
+        others = np.where(np.cumsum(sums[1], axis=0) > _FEWEST_EARLIER, earlier, others)
+    table, unseen = (slope * _centred(_across_phases(part, blur)) for part in (weighted, others))
+    season = Season(length, table[-1:] if drift == np.inf else table, follows_dates=True)
+    steps = all_cycles, all_phases
+    return Found(season, table[steps], _evidence(deviations, fitted), unseen[steps])
+
+
+def _centred(sums: Floats) -> Floats:
+    """The means, less each cycle's own over the phases that have values."""
+    table = _ratio(sums)
+    is_open = sums[1] > 1e-9
+    return table - (table.sum(axis=1) / np.maximum(is_open.sum(axis=1), 1))[:, None] * is_open
 
 
 def _across_cycles(sums: Floats, bandwidth: float) -> Floats:

@@ -17,6 +17,14 @@ from ..._typing import Floats, Indices
 from ..chain import Continued, Followed, Span
 from ..noise.model import PathErrors
 
+FAMILIES = {
+    0: "local level, half the drift",
+    1: "local level with drift",
+    2: "damped local trend",
+    (ON_CHANGES := 3): "linear autoregression on changes",
+    (ON_LEVELS := 4): "linear autoregression",
+    (LEVEL_ALONE := 6): "local level, with borrowed noise",
+}
 _MOST_DIRECT_STEPS = 100
 _LONG_GAP = 12
 
@@ -33,6 +41,10 @@ class Filters:
     families: Indices
     shares: Floats  # a missing value is taken to be the forecasts' mean with these weights
     n_missing: int = 0  # values missing in a row at the end
+
+    @property
+    def names(self) -> list[str]:
+        return [FAMILIES[family] for family in self.families.tolist()]
 
     def weighted(self, weights: Floats) -> "Filters":
         """With these shares, and without the members that have none."""
@@ -61,7 +73,7 @@ class Filters:
                 forecasts[:, start:stop] = values[start:stop] - errors
                 state = replace(state, n_missing=n_missing)
                 start = stop
-        return Followed(forecasts, values, span.exog, ~is_missing, doubt), state
+        return Followed(forecasts, values, span.exog, doubt=doubt), state
 
     def paths(self, span: Span, errors: PathErrors, edges: Indices, strategy: str) -> Continued:
         responses = self.responses(len(span.values))

@@ -9,7 +9,6 @@ from ..._storage import record
 from ..._typing import Floats, Indices
 from ..chain import Continued, Followed, Span
 from ..noise.model import PathErrors
-from ..weights import KERNEL
 from .autoregression import Autoregression
 from .filters import Filters
 
@@ -26,8 +25,13 @@ class KernelMember:
     last: float = 0.0  # the latest value, if on changes
 
     @property
-    def families(self) -> Indices:
-        return np.array([KERNEL])
+    def names(self) -> list[str]:
+        return [
+            "kernel " * (not self.is_exact) + "autoregression" + " on changes" * self.on_changes
+        ]
+
+    def weighted(self, weights: Floats) -> "KernelMember":
+        return self
 
     def follow(self, span: Span) -> tuple[Followed, "KernelMember"]:
         kept = span.offset(self.keeps)
@@ -68,6 +72,6 @@ class KernelMember:
         slopes = self.model.guard.slopes[None, : len(lags)]
         zeros = np.zeros((1, 2))
         recent = np.zeros(lags.max(initial=1))
-        line = Filters(lags, np.zeros(1), slopes, zeros, recent, zeros, self.families, np.ones(1))
+        line = Filters(lags, np.zeros(1), slopes, zeros, recent, zeros, lags[:1], np.ones(1))
         responses = line.responses(count)
         return np.cumsum(responses, axis=1) if self.on_changes else responses

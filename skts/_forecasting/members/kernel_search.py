@@ -1,5 +1,6 @@
 """Whether an average needs the kernel autoregression, and on which lags."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,11 @@ from ..._dynamics.lag_selection import Candidates
 from ..._local.linearity import quick_curvature
 from ..._typing import Floats, Indices
 from ..._validation import check_lags, is_auto
-from ..adjustments.seasons import interpolated
-from ..chain import Settings, Span
-from ..weights import ON_CHANGES, ON_LEVELS
-from .autoregression import Autoregression, Fitted
+from .autoregression import Autoregression
+from .filters import ON_CHANGES, ON_LEVELS
 from .kernel import KernelMember
-from .linear import Members
 from .mean import is_default, is_tuned
+from .training import Fitted, Training
 
 # The studies behind these constants are `forecast_nonlinear`, `hourly_load` and `m3`.
 _FEWEST_VALUES, _MOST_VALUES = 60, 3000
@@ -26,20 +25,22 @@ _FEWEST_CYCLES = 20  # with so many, an autoregression on seasonal lags can do w
 _LEAST_GAIN, _LEAST_SEASONAL_GAIN = 0.01, 0.1
 
 
-def fit_kernel(
-    span: Span, linear: Members, weights: Floats, periods: list[int], settings: Settings
-) -> tuple[KernelMember, Fitted] | None:
+def fit_kernel(training: Training) -> Fitted | None:
     """The autoregression, if it is asked for, or there is exog, or the series is not linear."""
+    span = training.span
+    settings = training.settings
+    periods = training.periods
+    linear = training.linear
     has_exog = bool(span.exog.size)
     is_asked = not is_auto(settings.lags) or not is_default(settings.estimator)
     has_own_volatility = not isinstance(settings.volatility, str) or settings.volatility == "lags"
     is_needed = is_asked or is_tuned(settings.estimator) or has_own_volatility or has_exog
-    filled = interpolated(span.values)
-    families = linear.filters.families
+    filled = training.filled.values
     on_changes = bool(settings.trend and not is_asked and _is_persistent(filled))
-    on_changes &= bool(weights @ (families == ON_LEVELS) < 0.5)
     series = np.append(0, np.diff(filled)) if on_changes else filled
-    rivals = linear.weights * (families == (ON_CHANGES if on_changes else ON_LEVELS))
+    rivals = linear.filters.shares * (
+        linear.filters.families == (ON_CHANGES if on_changes else ON_LEVELS)
+    )
     reached = [s for s in periods if _FEWEST_CYCLES * s <= len(filled)]
     least_gain = _LEAST_SEASONAL_GAIN if periods else _LEAST_GAIN
     if not is_needed and not is_nonlinear(series, rivals @ linear.errors, least_gain):
@@ -60,7 +61,12 @@ def fit_kernel(
         lags = Candidates(target, np.arange(len(target)), None, min(reached, default=None)).best()
     settings = settings._replace(lags=lags) if has_exog else settings
     fitted = Autoregression.fit(np.column_stack([target, span.exog]), lags, settings, True)
-    return KernelMember(fitted.models[1], keeps, False, on_changes), fitted
+    opening = training.opening + span.offset(keeps)[0]
+    member = KernelMember(fitted.models[0], keeps, False, on_changes, opening)
+    errors = partial(
+        training.carried, fitted.errors[None], member.responses, np.array([not on_changes])
+    )
+    return Fitted(member, errors, memory=member.model.lags.depth + 1, noise=fitted)
 
 
 def given_lags(lags: Any, length: int) -> Indices:

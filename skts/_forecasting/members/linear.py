@@ -15,12 +15,14 @@ from ..._dynamics.paths import largest_root
 from ..._local import LocalLinearRegressor
 from ..._typing import Floats, Indices, Mask
 from ..adjustments.effects import Lags
-from ..weights import ON_CHANGES, ON_LEVELS, normalised
-from .filters import Filters
+from ..weights import normalised
+from .filters import ON_CHANGES, ON_LEVELS, Filters
 
 # The studies behind these constants are `m3` and `forecast_rolling`.
 _LEVEL_RATES = (0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 0.85, 1.0)  # one less the kernel's decay
 _TREND_GRID = list(product((0.1, 0.3, 0.6, 0.95), (0.03, 0.25), (0.9, 0.98)))
+PRIOR = np.array([2.0, 1.0, 1.0, 0.6, 1.0])  # of each family; few trends go on in full
+_CHANCE_TREND = 4.0  # the squared t-statistic at which a drift is halved
 _LONGEST_LAG = 12
 _SLOW_RATE = 0.005  # for a series longer than its memory
 _RESERVE_RATE = 0.35
@@ -30,7 +32,6 @@ class Members(NamedTuple):
     """Fitted, and standing before the first value."""
 
     filters: Filters
-    weights: Floats  # within each family
     errors: Floats  # (members, steps), as large as a forecast's would be
     n_parameters: Floats
     order: Indices  # the lags of the best autoregression on levels
@@ -94,7 +95,6 @@ def fit_members(values: Floats, is_seen: Mask, seasons: list[int], has_trend: bo
     counts = np.array([fit.n_parameters for fit in fits])
     return Members(
         filters,
-        weights[kept],
         np.where(is_scored, errors[kept], np.nan),
         counts,
         order,
@@ -111,6 +111,10 @@ def _smoothers(values: Floats, is_seen: Mask) -> list[_Fit]:
     times = np.arange(len(values)) - (len(values) - 1) / 2
     # The line's slope suits a fixed trend, and the mean change a random walk.
     drift = float(times @ (values - values[0]) / (times @ times) + np.diff(values).mean()) / 2
+    # A line that white noise could have given is not carried on.
+    explained = (times @ (values - values[0])) ** 2 / (times @ times)
+    noise = max(values.var() - explained / len(values), 0.0)
+    drift *= explained / (explained + _CHANCE_TREND * noise + 1e-300)
     grid = [
         (k, share * drift, {1: 1.0}, (rate - 1, 0.0), 3.0)
         for k, share in enumerate((0.5, 1.0))

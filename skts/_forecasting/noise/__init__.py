@@ -1,1 +1,1 @@
-"""From draws to errors (`model`, `shocks`), and from simulated paths to `risk`."""
+"""From draws to errors (`model`, `shocks`, `spread`), and from simulated paths to `risk`."""

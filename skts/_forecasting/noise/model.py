@@ -11,7 +11,7 @@ from ..._dynamics.memory import Memory, volatility_clusters
 from ..._dynamics.paths import PathVolatility, joint_ranks
 from ..._dynamics.volatility import Constant, Volatility
 from ..._storage import record
-from ..._typing import Floats, Indices
+from ..._typing import Floats, Indices, Mask
 from .running_mean import RunningMean
 from .shocks import Shocks
 
@@ -60,6 +60,7 @@ class Noise:
     volatility: Volatility
     shocks: Shocks
     scales: Floats  # each forecast's errors, over those that the volatility describes
+    describes: Mask  # they are the errors of these forecasts' weighted mean
     growth: RunningMean  # of the variance, since the fit
     drift_variance: float = 0.0  # of an estimated constant, per unit of noise
     freedom: float = np.inf  # behind the estimate of the variance

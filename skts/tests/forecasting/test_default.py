@@ -342,7 +342,7 @@ def test_a_shortfall_is_the_mean_of_the_quantiles_beyond(rng):
 
 def test_members_that_disagree_widen_the_law(rng):
     """Two constant forecasts of 0 and 2d, weighted alike, add d² to every variance."""
-    model = fit(rng.normal(size=400), volatility="constant", season=None)._model
+    model = fit(rng.normal(size=400), volatility="constant", season=None)._model.average
 
     def variances(d):
         zeros = np.zeros((2, 2))
@@ -350,10 +350,10 @@ def test_members_that_disagree_widen_the_law(rng):
         filters = Filters(
             np.array([1]), np.array([0, 2 * d]), zeros[:, :1], zeros, zeros[0], zeros, *two
         )
-        noise = replace(model.noise, scales=np.ones(2))
+        noise = replace(model.noise, scales=np.ones(2), describes=np.ones(2, bool))
         both = replace(model, members=[filters], weights=Weights.fixed(two[1]), noise=noise)
         span = Span(np.full(3, np.nan), np.empty((3, 0)), None, None)
-        return both.paths(span, joint_ranks(3, 1, 20_000, 0)[:, 0], 0, "simulation").var(axis=0)
+        return both.paths(span, joint_ranks(3, 1, 20_000, 0)[:, 0], 0, "simulation")[0].var(axis=0)
 
     assert_allclose(variances(3.0) - variances(0.0), 9, rtol=0.02)
 

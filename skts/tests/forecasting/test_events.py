@@ -11,8 +11,9 @@ from scipy.signal import lfilter
 
 from skts import Forecaster, backtest
 from skts._forecasting import decompose, origin_of
-from skts._forecasting.members.columns import Columns, Past
+from skts._forecasting.members.columns import Columns
 from skts._forecasting.members.direct import _least_deviations
+from skts._forecasting.members.from_past import Past
 
 from ..oracles import covered
 
@@ -168,7 +169,7 @@ def test_direct_intervals_cover_and_are_no_wider_than_need_be(hourly):
 def test_the_direct_regression_never_looks_ahead(hourly):
     model, new = fit(hourly[:1000]), hourly[1000:1030].copy()
     new.iloc[5] = np.nan
-    assert "Direct regression" in model.summary()
+    assert "direct regression" in model.summary()
     predicted = model.predict(new)
     paths = model.sample_paths(40)
     assert_allclose(paths[:, :3], model.sample_paths(3))
@@ -195,7 +196,7 @@ def test_least_deviations_pass_over_outliers(rng):
 def test_a_skewed_seasonal_series_is_forecast_by_its_mean(rng):
     mean = 10 * np.sin(2 * np.pi * np.arange(4824) / 24)
     model = fit(mean[:-24] + rng.exponential(size=4800), season=24)
-    assert "Direct regression" in model.summary()
+    assert "direct regression" in model.summary()
     assert np.mean(model.forecast(24) - mean[-24:]) == pytest.approx(
         1, abs=0.12
     )  # the median is 0.69

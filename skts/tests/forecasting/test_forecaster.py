@@ -310,9 +310,9 @@ def test_fit_and_update_leave_the_memory_alike(rng, tail):
     """After a gap, among copies of a row, and at a leverage point."""
     values = garch(rng, 1500)[0]
     model = Forecaster(lags=5, volatility="memory", random_state=0)
-    updated = model.fit(values).update(tail)._model.noise.volatility.squares
+    updated = model.fit(values).update(tail)._model.average.noise.volatility.squares
     assert_allclose(
-        model.fit(np.append(values, tail))._model.noise.volatility.squares,
+        model.fit(np.append(values, tail))._model.average.noise.volatility.squares,
         updated,
         rtol=0.3,
         atol=0.01,

@@ -1,0 +1,149 @@
+"""Members, their errors at past origins, and the weights and spread that those give."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.signal import lfilter
+
+from skts import Forecaster
+from skts._forecasting.adjustments.breaks import Breaks
+from skts._forecasting.adjustments.seasons import fit_season
+from skts._forecasting.members import MEMBERS
+from skts._forecasting.members.from_past import FromPast, Past
+from skts._forecasting.members.plain import Plain
+from skts._forecasting.noise.spread import Sizes, Spread, phase_means
+from skts._forecasting.weights import share_beside
+
+
+def fit(series, **options):
+    return Forecaster(random_state=0, **options).fit(series)
+
+
+@dataclass(frozen=True)
+class Echo(FromPast):
+    """A toy member: the value of 37 steps before."""
+
+    names = ("echo",)
+
+    def forecast(self, past, origins, steps):
+        rows = origins + (steps - 1) % 37 - 36
+        return np.where(rows >= 0, past.values[np.maximum(rows, 0)], np.nan)
+
+
+def test_a_new_member_is_one_class_and_one_line(rng, monkeypatch):
+    members = [*MEMBERS[:1], lambda training: Echo(Past()).fitted(training), *MEMBERS[1:]]
+    monkeypatch.setattr("skts._forecasting.averaging.MEMBERS", members)
+    truth = np.resize(rng.normal(0, 5, 37), 420)
+    y = truth + rng.normal(size=420)
+    model = fit(y[:400], season=None)
+    assert model.summary().split("weight")[1].splitlines()[1].startswith("echo")
+    assert_allclose(model.forecast(20), truth[400:], atol=3.5)
+    assert_allclose(model.forecast_variance(20), 2, rtol=0.35)
+    assert_allclose(model.predict(y[400:]), truth[400:], atol=3.5)
+    assert_allclose(model.update(y[400:410]).forecast(10), truth[410:], atol=3.5)
+
+
+@pytest.mark.parametrize("count", [100, 800])
+def test_an_absurd_member_gets_no_weight(rng, monkeypatch, count):
+    class Absurd(Echo):
+        def forecast(self, past, origins, steps):
+            return 1e12 * super().forecast(past, origins, steps)
+
+    y = 50 + 10 * np.sin(np.arange(count + 30) * 2 * np.pi / 7) + rng.normal(size=count + 30)
+    members = [*MEMBERS[:1], lambda training: Absurd(Past()).fitted(training), *MEMBERS[1:]]
+    monkeypatch.setattr("skts._forecasting.averaging.MEMBERS", members)
+    model = fit(y[:count], season=7)
+    assert_allclose(model.forecast(30), y[count:], atol=4)
+    assert np.diff(model.forecast_interval(30)).mean() == pytest.approx(4.2, rel=0.35)
+
+
+def test_the_plain_member_is_the_mean_of_the_latest_in_phase(rng):
+    y = rng.normal(size=50)
+    found = Plain(Past(), 7, 3).forecast(Past(y), np.array([40, 8, 2]), np.array([9, 7, 1]))
+    assert_allclose(found, [y[[35, 28, 21]].mean(), y[[8, 1]].mean(), np.nan])
+
+
+def test_carried_errors_are_those_of_forecasts_from_past_origins(rng, monkeypatch):
+    """Each filter is run up to an origin, and then ahead."""
+    seen = []
+    monkeypatch.setattr("skts._forecasting.averaging.MEMBERS", [*MEMBERS, seen.append])
+    y = rng.normal(size=300).cumsum()
+    fit(y, season=None)
+    fitted = MEMBERS[0](seen[0])
+    found = fitted.errors(np.array([1, 5]), np.array([250]))[:, 1, 0]
+    expected = y[250] - fitted.member.errors_of(y[:246])[1].ahead(5)[:, -1]
+    is_level = np.array(fitted.member.names) == "linear autoregression"
+    assert_allclose(found[~is_level], expected[~is_level], rtol=0.03, atol=0.05)
+
+
+def test_a_held_out_season_has_not_seen_its_own_cycle(rng):
+    clock = np.arange(12 * 6)
+    errors = []
+    for _ in range(60):
+        noise = rng.normal(size=72)
+        found = fit_season(np.resize(10 * rng.normal(size=12), 72) + noise, clock, 12)
+        errors.append(
+            [(part - part.reshape(6, 12).mean(0)[clock % 12]) @ noise for part in found[1::2]]
+        )
+    fitted, held_out = np.mean(errors, axis=0) / 72
+    assert fitted > -0.01
+    assert held_out == pytest.approx(-1 / 6, abs=0.05)  # it differs by a fifth of its own noise
+
+
+def test_the_share_beside_the_others_is_the_best_mixture(rng):
+    errors = rng.normal(size=(2, 1, 5000)) * [[[1]], [[2]]]
+    assert share_beside(*errors, np.ones((1, 5000)), np.array([200])) == pytest.approx(
+        0.8, abs=0.03
+    )
+
+
+def test_weighted_means_pass_over_gaps(rng):
+    y = np.where(rng.random(60) < 0.3, np.nan, rng.normal(size=60))
+    by_phase = pd.Series(y).groupby(np.arange(60) % 4)
+    expected = by_phase.transform(lambda part: part.ewm(alpha=0.2, ignore_na=True).mean())
+    assert_allclose(phase_means(y, 0.2, 4), expected.fillna(0))
+
+
+def test_a_spread_allows_for_how_few_stretches_it_has_seen(rng):
+    errors = rng.normal(size=1600)
+    spread = Spread.fit(Sizes(7, 7, 0.0, np.zeros(400)), [errors] * 7)
+    assert_allclose(spread.moments[[0, -1], 1], np.sqrt([1 + 3 / 400, 1 + 3 * 95 / 400]), rtol=0.03)
+
+
+@pytest.mark.parametrize("flat", [slice(0, 60), slice(100, 400)])
+@pytest.mark.parametrize("value", [0.0, np.nan])
+def test_no_size_vanishes_in_a_flat_or_missing_stretch(rng, flat, value):
+    truth = 100 + 10 * np.sin(np.arange(814) * 2 * np.pi / 7)
+    y = truth[:800] + 3 * rng.normal(size=800)
+    y[flat] = value
+    model = fit(y, season=7)
+    assert np.abs(model.forecast(14) - truth[800:]).mean() < 3
+    assert np.diff(model.forecast_interval(14, 0.8)).mean() == pytest.approx(7.7, rel=0.5)
+
+
+def test_weights_differ_by_step(rng):
+    """A level wanders slowly under a lasting autoregression, so no one member suits every step."""
+    y = lfilter([1], [1, -0.9], rng.normal(size=4000))
+    weights = fit(y, season=None)._model.average.weights.fitted
+    assert_allclose(weights.sum(axis=1), 1)
+    assert np.abs(weights[0] - weights[-1]).sum() > 0.2
+
+
+def test_several_wild_values_do_not_pass_for_a_tail(rng):
+    y = 100 + rng.normal(size=100)
+    y[[10, 30, 50, 70]] *= 100
+    assert Breaks.fit(y).limit < 20
+
+
+def test_skewed_demand_with_no_trend_is_not_forecast_far_above_its_mean(rng):
+    panel = rng.lognormal(4, 1.2, (40, 24))
+    found = [fit(series, n_paths=400).forecast(24)[12:].mean() for series in panel]
+    assert np.mean(found) / panel.mean() < 1.5
+
+
+def test_too_many_quantiles_are_refused(rng):
+    with pytest.raises(ValueError, match="Ask for fewer"):
+        fit(rng.normal(size=50)).forecast_quantiles(1000, np.linspace(0.1, 0.9, 10**6))
