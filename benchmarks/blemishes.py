@@ -13,9 +13,9 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from skts import Forecaster, datasets
-from skts.tests.blemishes import BLEMISHES, DECILES, SHAPES, blemished, pinball, simulated
+from skts.tests.blemishes import BLEMISHES, DECILES, SHAPES, blemished, pinball, simulated, spared
 
-from .harness import Table, geometric_mean, quietly, study
+from .harness import Table, geometric_mean, percent, quietly, replicate, study
 
 
 class Case(NamedTuple):
@@ -80,3 +80,15 @@ def blemished_histories() -> Table:
     for name, places in rows.items():
         parts = (ratios[places].ravel() for ratios in found)
         yield name, *(figure for part in parts for figure in (geometric_mean(part), part.max()))
+
+
+def _is_flagged(seed: int) -> list[bool]:
+    every = spared(np.random.default_rng(seed)).values()
+    return [bool(np.any(Forecaster().fit(series).set_aside_)) for series in every]
+
+
+@study
+def false_alarms() -> Table:
+    yield "series", "share with anything set aside"
+    names = spared(np.random.default_rng(0))
+    yield from zip(names, map(percent, replicate(_is_flagged, 100).T), strict=True)

@@ -13,7 +13,7 @@ from .._forecasting.forecaster import FEWEST_VALUES, Forecaster, fitted_clone, o
 from .._forecasting.origin import MOST_STEPS
 from .._forecasting.reader import Reader
 from .._panel.batches import EachSeries
-from .._panel.fitting import history_of, n_values, pool_of, seeded
+from .._panel.fitting import n_sure, pool_of, seeded
 from .._panel.forecaster import PanelForecaster, is_pooling, prepared
 from .._panel.history import History
 from .._panel.pooling import Pool
@@ -151,19 +151,17 @@ def backtest(
 
 def _loans(plan: _Plan, part: Part, pool: Pool) -> _Loans:
     """What a short series could have borrowed at each origin, from the values known by then."""
-    fewest = min(plan.cuts(n_values(part))[0], plan.window or np.inf)
+    fewest = min(plan.cuts(n_sure(part))[0], plan.window or np.inf)
     if fewest >= pool.enough_values:
-        return {}
-    whole = history_of(plan.forecaster, part, part.n_trailing)
-    if whole is None or plan.cuts(len(whole.values))[0] < 1:
         return {}
     loans = {}
     with collecting(), suppress(ValueError):  # the backtest of this series will tell of both
         data = part.placed()
-        for cut in plan.cuts(len(whole.values)).tolist():
+        length = int(data.steps.ticks[-1]) + 1
+        for cut in plan.cuts(length).tolist():
             reader = Reader.fit(plan.known(data, cut), plan.forecaster.target, True)[0]
             last = data.steps.ticks[np.searchsorted(data.steps.ticks, cut) - 1]
-            known = History.of(reader, part.n_trailing + len(whole.values) - 1 - int(last))
+            known = History.of(reader, plan.forecaster, part.n_trailing + length - 1 - int(last))
             loans[cut] = pool.lend(known, sees_later_values=False, window=plan.window)
     return loans
 

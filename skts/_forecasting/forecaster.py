@@ -17,10 +17,12 @@ from .._series.calendar import Calendar, Steps
 from .._series.observations import read_observations
 from .._series.reading import Series, read_series
 from .._storage import Stored, from_plain
-from .._typing import Data, Floats, Seed
+from .._typing import Data, Floats, Indices, Seed
 from .._variance import ResidualVarianceEstimator
 from .._warnings import warn
 from .adjustments.effects import exog_lags_of, same_day_flags
+from .adjustments.holidays import Holidays
+from .adjustments.season_search import given_lengths
 from .adjustments.seasons import Season
 from .borrowed import Borrowed
 from .chain import Settings, of_kind
@@ -34,11 +36,12 @@ from .one_step import OneStep, least_positive
 from .origin import MOST_STEPS, STAGED, Origin
 from .path_cache import remembered
 from .reader import Observed, Reader
+from .screening.following import Follower
+from .screening.screen import FEWEST_VALUES, Screen, Verdict
 from .summary import describe
 
 _STRATEGIES = ("simulation", "recursive", *STAGED)
 _VOLATILITIES = ("auto", "constant", "lags", "memory")
-FEWEST_VALUES = 3
 _BOUNDS = ("lower", "upper")
 
 
@@ -46,10 +49,11 @@ _BOUNDS = ("lower", "upper")
 class Forecaster(Estimator):
     """Forecasts of a series, with intervals that follow its volatility.
 
-    By default it chooses a scale and seasons, sets spikes aside, and averages local trends
-    with linear and kernel autoregressions. If you give ``estimator``, ``lags`` or
-    ``strategy``, it fits that autoregression alone, to the series as given. Then
-    ``season``, ``power``, ``trend`` and ``bounds`` are off, unless you set them too.
+    By default it sets abnormal periods aside, chooses a scale and seasons, and averages
+    local trends with linear and kernel autoregressions. If you give ``estimator``, ``lags``
+    or ``strategy``, it fits that autoregression alone, to the series as given. Then
+    ``screen`` is off, and so are ``season``, ``power``, ``trend`` and ``bounds`` unless you
+    set them too.
 
     See the guide to :doc:`forecasting </forecasting>`.
 
@@ -83,6 +87,10 @@ class Forecaster(Estimator):
     bounds : "auto", None or (low, high), default="auto"
         Limits that no forecast or path crosses. They do not change the mean. "auto" is (0,
         None) unless the series has been negative, and also keeps small counts whole.
+    screen : "auto" or False, default="auto"
+        Whether to treat as missing the values that say nothing about today, such as zeros
+        before a launch, a closure that has ended, or a code of -999. See the guide to
+        :doc:`abnormal periods </abnormal-periods>`.
     holidays : str, sequence of dates or dict, default=None
         For daily or finer series. A country such as "US" or "DE-BY", which needs the
         package ``holidays``; or dates, both past and future; or a dict from names to dates,
@@ -117,6 +125,8 @@ class Forecaster(Estimator):
     fitted_values_, residuals_, conditional_std_ : ndarray or pandas series
         For each value, oldest first: its one-step forecast, its error, and that
         error's standard deviation. The first few rest on little or no past.
+    set_aside_ : ndarray or pandas series of bool
+        For each value, oldest first: whether ``screen`` set it aside.
 
     Examples
     --------
@@ -130,6 +140,8 @@ class Forecaster(Estimator):
     _reader = Stored[Reader]()
     _model = Stored[Model]()
     _start = Stored[Model | None]()
+    _screen = Stored[Screen | None]()
+    _verdict = Stored[Verdict]()
     _stream = 0  # in a panel, the series' own number
 
     def __init__(
@@ -143,6 +155,7 @@ class Forecaster(Estimator):
         power: str | float | None = "auto",
         trend: str | bool = "auto",
         bounds: Any = "auto",
+        screen: str | bool = "auto",
         holidays: Any = None,
         target: Any = None,
         time: Any = None,
@@ -158,6 +171,7 @@ class Forecaster(Estimator):
         self.power = power
         self.trend = trend
         self.bounds = bounds
+        self.screen = screen
         self.holidays = holidays
         self.target = target
         self.time = time
@@ -225,12 +239,18 @@ class Forecaster(Estimator):
         self._seed = check.check_seed(self.random_state)
         longest_lag = MOST_STEPS if borrowed else len(observed.grid)
         settings = self._settings(reader, library, longest_lag)
-        fit = fit_model(reader.span(observed), settings, borrowed)
+        span = reader.span(observed)
+        self._screen = screen_of(self)
+        verdict = self._screen.judge(span) if self._screen else Verdict()
+        verdict.warn_since(Verdict())
+        self._verdict = verdict
+        self._first = verdict.first
+        fit = fit_model(verdict.hide(span).take(slice(self._first, None)), settings, borrowed)
 
         self._check_lag_of_flags(reader, observed.grid)
         self._reader = reader
         self._start = fit.start
-        self._model = fit.end
+        self._model = replace(fit.end, held=verdict.held)
         average = fit.end.average
         # A spread follows recent changes, as a memory does.
         self.volatility_ = "memory" if average.spread else average.noise.volatility.kind
@@ -269,6 +289,8 @@ class Forecaster(Estimator):
             check.check_choice("volatility", self.volatility, _VOLATILITIES)
         if not (check.is_auto(self.trend) or isinstance(self.trend, bool | np.bool_)):
             raise ValueError(f"trend must be 'auto', True or False; got {self.trend!r}.")
+        if not (self.screen is False or check.is_auto(self.screen)):
+            raise ValueError(f"screen must be 'auto' or False; got {self.screen!r}.")
         check_mean("estimator", self.estimator)
         check.check_integer("n_paths", self.n_paths, 2)
 
@@ -514,6 +536,7 @@ class Forecaster(Estimator):
         """Move the forecast origin past new observations, without refitting.
 
         The default goes on learning the level, the size of the noise and the members' weights.
+        It screens the whole series again, so a closure is set aside once it has ended.
 
         Parameters
         ----------
@@ -523,15 +546,30 @@ class Forecaster(Estimator):
         check_is_fitted(self)
         reader = self._reader
         observed = reader.read(new)
-        model = self._model.follow(reader.span(observed))[1]
-        self._model = model
-        self._reader = reader.after(observed)
+        reader = reader.after(observed)
+        if self._screen is None:
+            self._model = self._model.follow(reader.span(observed))[1]
+        else:
+            whole = reader.span(reader.history())
+            verdict = self._screen.judge(whole)
+            verdict.warn_since(self._verdict)
+            self._model = self._follower().through(whole, verdict).model
+            self._verdict = verdict
+        self._reader = reader
         return self
 
     def summary(self) -> str:
-        """The scale, seasons, lags, volatility and members that were chosen, in words."""
+        """What was set aside, and the scale, seasons, volatility and members chosen, in words."""
         check_is_fitted(self)
-        return describe(self._model, self._reader, self.lags_, self.volatility_)
+        return describe(self._model, self._reader, self._verdict, self.lags_, self.volatility_)
+
+    @property
+    def set_aside_(self) -> Data:
+        """Whether each value is set aside. It follows `update`."""
+        check_is_fitted(self)
+        reader = self._reader
+        history = reader.history()
+        return reader.at_past(self._verdict.over(len(history.grid))[history.rows] > 0)
 
     @property
     def fitted_values_(self) -> Data:
@@ -540,7 +578,7 @@ class Forecaster(Estimator):
 
     @property
     def residuals_(self) -> Data:
-        """Each value less its forecast; NaN for a missing value."""
+        """Each value less its forecast; NaN for one that is missing or set aside."""
         return self._in_sample(1)
 
     @property
@@ -550,24 +588,37 @@ class Forecaster(Estimator):
 
     def _in_sample(self, which: int) -> Data:
         check_is_fitted(self)
-        reader = self._reader
-        start = self._start
-        if start is None:
+        values, law, steps = self._past_law()
+        mean, variance = (part[steps] for part in law.moments())
+        return self._reader.at_past((mean, values - mean, np.sqrt(variance))[which])
+
+    def _past_law(self) -> tuple[Floats, OneStep, Indices]:
+        """The values so far, with NaN where set aside; a law; and each value's step in it."""
+        if (start := self._start) is None:
             raise AttributeError(
                 "A model saved by skts 0.1 does not hold its series. Fit it again."
             )
+        reader = self._reader
         history = reader.history()
-        mean, variance = self._law(start, history).moments()
-        results = mean, history.grid[:, 0] - mean, np.sqrt(variance)
-        return reader.at_past(results[which][history.rows])
+        span = self._verdict.hide(reader.span(history))
+        law = start.follow(span.take(slice(self._first, None)))[0]._replace(n_nodes=self.n_paths)
+        return span.values[history.rows], law, np.maximum(history.rows - self._first, 0)
 
-    def _law(self, model: Model, observed: Observed) -> OneStep:
-        return model.follow(self._reader.span(observed))[0]._replace(n_nodes=self.n_paths)
+    def _follower(self) -> Follower:
+        screen = self._screen
+        start = self._start
+        assert screen is not None and start is not None
+        return Follower(screen, start, self._first, self._verdict, self._model)
 
     def _follow(self, new: Data) -> tuple[Observed, OneStep]:
         check_is_fitted(self)
-        observed = self._reader.read(new)
-        return observed, self._law(self._model, observed)
+        reader = self._reader
+        observed = reader.read(new)
+        if self._screen is None:
+            law = self._model.follow(reader.span(observed))[0]
+        else:
+            law = self._follower().laws(reader.span(reader.after(observed).history()))
+        return observed, law._replace(n_nodes=self.n_paths)
 
     def __skts_target__(self, new: Data) -> Floats:
         """The target in later rows, in their order."""
@@ -590,7 +641,13 @@ def origin_of(forecaster: Forecaster) -> Origin:
     check_is_fitted(forecaster)
     forecaster._check_parameters()  # the strategy and n_paths may change after the fit
     settings = forecaster.strategy, forecaster.n_paths, forecaster._seed
-    return Origin(forecaster._reader, forecaster._model, *settings, partial(remembered, forecaster))
+    return Origin(
+        forecaster._reader,
+        forecaster._verdict,
+        forecaster._model,
+        *settings,
+        partial(remembered, forecaster),
+    )
 
 
 def calendar_of(forecaster: Forecaster) -> Calendar:
@@ -634,12 +691,16 @@ def log_likelihoods(forecaster: Forecaster, new: Data) -> Floats:
 
 def standardised_errors(forecaster: Forecaster) -> tuple[Steps, Floats]:
     """The steps of the past values, and their one-step errors on the model's scale."""
-    history = forecaster._reader.history()
-    start = forecaster._start
-    assert start is not None  # release 0.1 had no panels
-    law = forecaster._law(start, history)
-    errors = (law.scale.forward(history.grid[:, 0]) - law.mean) / np.sqrt(law.variance + 1e-300)
-    return history.steps, errors[history.rows]
+    values, law, steps = forecaster._past_law()
+    errors = (law.scale.forward(values) - law.mean[steps]) / np.sqrt(law.variance[steps] + 1e-300)
+    return forecaster._reader.past_steps, errors
+
+
+def screen_of(forecaster: Forecaster) -> Screen | None:
+    if forecaster.screen is False or not forecaster._is_open:
+        return None
+    holidays = None if forecaster.holidays is None else Holidays.read(forecaster.holidays)
+    return Screen(given_lengths(forecaster.season), holidays)
 
 
 def _check_repeats_target(y: Data, data: Series, target: Any) -> None:

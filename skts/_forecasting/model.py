@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from .._storage import record
 from .._typing import Floats, Indices
 from .adjustments.events import Events
@@ -10,6 +12,8 @@ from .average import Average
 from .bounds import Bounds
 from .chain import Adjustment, Span, adjust
 from .one_step import OneStep
+
+_HELD_NOISE = 0.1
 
 
 @record("model")
@@ -20,6 +24,7 @@ class Model:
     average: Average
     bounds: Bounds
     events: Events | None = None
+    held: float | None = None  # a closure or a stuck value that is still going on is taken to last
 
     @property
     def is_linear(self) -> bool:
@@ -35,6 +40,8 @@ class Model:
         mean += span.offset()
         if self.events:
             mean, variance = self.events.follow(span, mean, variance)
+        if self.held is not None:
+            mean, variance = self._while_held(len(mean))
         law = OneStep(mean, variance, self.scale, self.average.shocks, in_force)
         return law, replace(self, adjustments=adjustments, average=average, bounds=bounds)
 
@@ -50,5 +57,13 @@ class Model:
         paths += self.scale.unbiased(mean + span.offset(), estimation) - mean
         if self.events:
             paths = self.events.paths(span, paths)
+        if self.held is not None:
+            mean, variance = self._while_held(len(ranks))
+            paths = mean + np.sqrt(variance) * self.average.shocks.even(len(paths))[ranks].T
         values = self.scale.inverse(paths).T
         return self.bounds.confine(values, values).T
+
+    def _while_held(self, count: int) -> tuple[Floats, Floats]:
+        """A little of the usual noise keeps the likelihood of the stretch's end finite."""
+        variance = _HELD_NOISE**2 * self.average.weights.losses.means.min()
+        return self.scale.forward(np.full(count, self.held)), np.full(count, variance)

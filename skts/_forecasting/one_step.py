@@ -26,6 +26,14 @@ class OneStep(NamedTuple):
     bounds: list[tuple[int, Bounds]]  # each holds up to that step
     n_nodes: int = 2000  # the number of paths, so that a first step ahead is the same
 
+    @classmethod
+    def joined(cls, laws: list["OneStep"]) -> "OneStep":
+        """Of consecutive spans."""
+        starts = np.cumsum([0, *(len(law.mean) for law in laws)]).tolist()
+        bounds = [(k + n, b) for k, law in zip(starts, laws, strict=False) for n, b in law.bounds]
+        mean, variance = np.hstack([(law.mean, law.variance) for law in laws])
+        return laws[0]._replace(mean=mean, variance=variance, bounds=bounds)
+
     def moments(self) -> tuple[Floats, Floats]:
         if self.scale.power == 1 and self.bounds[0][1].is_open:
             return self.mean, self.variance

@@ -21,6 +21,7 @@ from .model import Model
 from .noise import risk
 from .noise.model import ranks
 from .reader import Reader
+from .screening.screen import Verdict
 
 STAGED = ("direct", "multistage")
 MOST_STEPS = 100_000
@@ -29,6 +30,7 @@ MOST_STEPS = 100_000
 @dataclass(frozen=True)
 class Origin:
     reader: Reader
+    verdict: Verdict
     model: Model
     strategy: str
     n_paths: int

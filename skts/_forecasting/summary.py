@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._local.summary import aligned
-from .._typing import Floats
+from .._typing import Floats, Mask
 from .adjustments.breaks import Breaks
 from .adjustments.effects import Regression
 from .adjustments.event_days import EventDays
@@ -14,6 +14,7 @@ from .average import Average
 from .chain import adjust, of_kind
 from .model import Model
 from .reader import Reader
+from .screening.screen import CODE, ONGOING, REASONS, Verdict
 
 _MOST_EFFECTS = 20
 _MOST_ROWS = 5000
@@ -33,9 +34,12 @@ class Decomposition(NamedTuple):
     trend: Floats
     seasons: dict[str, Floats]  # and the effects
     remainder: Floats
+    set_aside: Mask
 
 
-def describe(model: Model, reader: Reader, lags: list[int], volatility: str) -> str:
+def describe(
+    model: Model, reader: Reader, verdict: Verdict, lags: list[int], volatility: str
+) -> str:
     limits = model.bounds
     volatility = "direct" if model.average.spread else volatility
     seasons = [
@@ -55,6 +59,7 @@ def describe(model: Model, reader: Reader, lags: list[int], volatility: str) -> 
     ]
     if reader.exog_names:
         lines.append(f"Exogenous columns: {', '.join(map(str, reader.exog_names))}")
+    lines += _set_aside(reader, verdict)
     for breaks in of_kind(Breaks, model.adjustments):
         if breaks.level:
             lines.append("The level has shifted, and the forecast follows the new one.")
@@ -63,6 +68,26 @@ def describe(model: Model, reader: Reader, lags: list[int], volatility: str) -> 
                 "The last value is a jump. It is held back until the next shows if it lasts."
             )
     return "\n".join([*lines, *_members(model.average), *_effects(model, reader)])
+
+
+def _set_aside(reader: Reader, verdict: Verdict) -> list[str]:
+    history = reader.history()
+    reasons = verdict.over(len(history.grid))[history.rows]
+    times = history.steps.times
+    lines = []
+    for reason in dict.fromkeys(reasons[reasons != 0].tolist()):
+        rows = np.flatnonzero(reasons == reason)
+        first, last = (times.text(row) if times else f"row {row}" for row in rows[[0, -1]].tolist())
+        if reason == ONGOING:
+            lines.append(
+                f"The series has been {verdict.held:g} since {first}, and is taken to stay so."
+            )
+            continue
+        codes = f" ({', '.join(f'{code:.12g}' for code in verdict.codes)})" * (reason == CODE)
+        lines.append(
+            f"Set aside: {REASONS[reason]}{codes}, {len(rows)} value(s) from {first} to {last}"
+        )
+    return lines
 
 
 def _members(average: Average) -> list[str]:
@@ -105,13 +130,14 @@ def _effects(model: Model, reader: Reader) -> list[str]:
     return aligned([("effect", "size"), *rows[:_MOST_EFFECTS]]) if rows else []
 
 
-def decompose(model: Model, reader: Reader) -> Decomposition:
+def decompose(model: Model, reader: Reader, verdict: Verdict) -> Decomposition:
     """The trend is a centred moving average of what the seasons leave."""
     history = reader.history()
     found = of_kind(Season, model.adjustments)
     seasons = {f"season of {s.length:g}": s.at(reader.calendar, history.every) for s in found}
-    values = model.scale.forward(history.grid[:, 0])
-    span = adjust(model.adjustments, reader.span(history)._replace(values=values))[0]
+    span = verdict.hide(reader.span(history))
+    values = model.scale.forward(span.values)
+    span = adjust(model.adjustments, span._replace(values=values))[0]
     if of_kind(Regression, model.adjustments):
         seasons["exogenous"] = span.offset(("effect",))
     if events := model.events:
@@ -121,7 +147,9 @@ def decompose(model: Model, reader: Reader) -> Decomposition:
     left = values - sum(seasons.values())
     width = max([len(left) ** 0.5, *(min(s.length, len(left) / 2) for s in found)])
     trend = moving_average(moving_average(left, width), width / 2)
-    return Decomposition(_scale_name(model), trend, seasons, left - trend)
+    return Decomposition(
+        _scale_name(model), trend, seasons, left - trend, verdict.over(len(left)) > 0
+    )
 
 
 def _scale_name(model: Model) -> str:

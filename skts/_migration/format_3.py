@@ -32,10 +32,11 @@ class _Spread(Spread):
         return np.maximum(variance - self.usual, 0)
 
 
-@upgrades(3, Forecaster)
+@upgrades(3, Forecaster, screen=False)
 def _forecaster(model: Any, state: State) -> None:
     for name in ("_model", "_start"):
         state[name] = state[name] and _model(state[name])
+    state.update(_screen=None, _verdict={"record": "verdict"}, _first=0)
 
 
 def _model(old: State) -> State:

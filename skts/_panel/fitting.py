@@ -70,6 +70,13 @@ def n_values(part: Part) -> int:
     return min(int(np.count_nonzero(~column.missing)) for column in part.given.columns)
 
 
+def n_sure(part: Part) -> int:
+    """As `n_values`, but without those that equal another, which a screen may set aside."""
+    columns = [column for column in part.given.columns if column.kind == "numbers"]
+    n_distinct = [len(np.unique(column.values[~column.missing])) for column in columns]
+    return min([n_values(part), *n_distinct])
+
+
 def history_of(
     template: Forecaster, source: Part | Reader | Forecaster, n_trailing: int
 ) -> History | None:
@@ -82,7 +89,7 @@ def history_of(
                 source = Reader.fit(source.placed(), template.target, True)[0]
         except ValueError:
             return None
-    return History.of(source, n_trailing)
+    return History.of(source, template, n_trailing)
 
 
 def with_loans(jobs: dict[Any, Job], pool: Pool, n_trailing: dict[Any, int]) -> dict[Any, Job]:
@@ -91,7 +98,7 @@ def with_loans(jobs: dict[Any, Job], pool: Pool, n_trailing: dict[Any, int]) -> 
     jobs = dict(jobs)
     for key, job in jobs.items():
         data = job.data
-        if isinstance(data, Reader) or (isinstance(data, Part) and n_values(data) < enough):
+        if isinstance(data, Reader) or (isinstance(data, Part) and n_sure(data) < enough):
             history = history_of(pool.forecaster, data, n_trailing.get(key, 0))
             with suppress(
                 ValueError

@@ -343,16 +343,22 @@ class PanelForecaster(Estimator):
         return self
 
     def summary(self) -> str:
-        """For each of the first 30 series, the seasons, lags and volatility that were chosen."""
+        """For each of the first 30 series, what was chosen, and how many values are set aside."""
         check_is_fitted(self)
         rows = [
-            (str(key), " ".join(map(str, fit.seasons_)) or "none", len(fit.lags_), fit.volatility_)
+            (
+                str(key),
+                " ".join(map(str, fit.seasons_)) or "none",
+                len(fit.lags_),
+                fit.volatility_,
+                int(np.sum(fit.set_aside_)),
+            )
             for key, fit in list(self.forecasters_.items())[:30]
         ]
         lines = [
             f"PanelForecaster: {len(self.forecasters_)} series fitted, "
             f"{len(self.failures_)} failed" + f", {len(self.pooled_)} pooled" * bool(self.pooled_),
-            *aligned([("series", "seasons", "lags", "volatility"), *rows]),
+            *aligned([("series", "seasons", "lags", "volatility", "set aside"), *rows]),
             *(f"{key}: {cause}" for key, cause in list(self.failures_.items())[:30]),
         ]
         return "\n".join(lines)

@@ -7,7 +7,10 @@ import numpy as np
 from .._forecasting.adjustments.season_search import (
     has_two_cycles,
 )
+from .._forecasting.chain import Span
+from .._forecasting.forecaster import Forecaster, screen_of
 from .._forecasting.reader import Reader
+from .._forecasting.screening.screen import Screen, Verdict
 from .._series.calendar import Calendar, Steps
 from .._series.sharing import pattern_of
 from .._typing import Floats
@@ -20,11 +23,17 @@ class History(NamedTuple):
     calendar: Calendar
     steps: Steps
     end: int  # with no dates: its last row, counted from the panel's last; so 0 or less
+    source: Any = None  # the screen, and the span before it was screened
 
     @classmethod
-    def of(cls, reader: Reader, n_trailing: int) -> "History":
-        observed = reader.history()
-        return cls(observed.grid[:, 0], reader.calendar, observed.every, -n_trailing)
+    def of(cls, reader: Reader, template: Forecaster, n_trailing: int) -> "History":
+        return cls.screened(screen_of(template), reader.span(reader.history()), -n_trailing)
+
+    @classmethod
+    def screened(cls, screen: Screen | None, span: Span, end: int) -> "History":
+        verdict = screen.judge(span) if screen else Verdict()
+        kept = verdict.hide(span).take(slice(verdict.first, None))
+        return cls(kept.values, span.calendar, kept.steps, end, (screen, span))
 
     @property
     def n_values(self) -> int:
@@ -55,8 +64,10 @@ class History(NamedTuple):
     def up_to(self, other: "History", window: int | None) -> "History":
         """The values up to the other series' last; with a ``window``, only so many."""
         last = self.place(other, other.steps.take([-1])).slots[0]
-        stop = int(np.searchsorted(self.steps.slots, last, "right"))
-        return self.take(slice(max(stop - (window or stop), 0), stop))
+        screen, span = self.source
+        stop = int(np.searchsorted(span.steps.slots, last, "right"))
+        known = span.take(slice(max(stop - (window or stop), 0), stop))
+        return History.screened(screen, known, self.end - (len(span.values) - stop))
 
     def has_two_cycles(self, length: float) -> bool:
         clock = self.calendar.season_clock(self.steps, length)

@@ -43,9 +43,10 @@ class ResidualDisplay:
         model = Wrapped.of(estimator).inner
         check_offers(model, "forecast_variance", "Pass a Forecaster.")
         ratios = np.asarray(model.residuals_) / np.asarray(model.conditional_std_)
-        times, values = origin_of(model).reader.chart_times(2**40, 1)
+        reader = origin_of(model).reader
+        times, values = reader.chart_times(2**40, 1)
         standardized = np.full(len(values), np.nan)
-        standardized[~np.isnan(values)] = ratios[~np.isnan(ratios)]
+        standardized[reader.history().rows] = ratios
         standardized[: min(max(model.lags_, default=1), len(values) // 4)] = np.nan  # little past
         return cls(times=times[:-1], standardized=standardized).plot(ax=ax)
 

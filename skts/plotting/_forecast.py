@@ -7,7 +7,7 @@ import numpy as np
 
 from .._composition import Wrapped
 from .._forecasting import decompose, origin_of
-from .._typing import Data, Floats
+from .._typing import Data, Floats, Mask
 from .._validation import check_offers
 from . import _style as style
 
@@ -111,17 +111,27 @@ class DecompositionDisplay:
     ----------
     trend, remainder : ndarray of shape (n_steps,)
     seasons : dict from a label to ndarray of shape (n_steps,)
+    set_aside : ndarray of bool, of shape (n_steps,)
+        The steps that the forecaster set aside. They are shaded, and have no remainder.
     axes_ : ndarray of matplotlib Axes
     figure_ : matplotlib Figure
     """
 
     def __init__(
-        self, *, times: Any, trend: Floats, seasons: dict[str, Floats], remainder: Floats, name: str
+        self,
+        *,
+        times: Any,
+        trend: Floats,
+        seasons: dict[str, Floats],
+        remainder: Floats,
+        name: str,
+        set_aside: Mask | None = None,
     ) -> None:
         self.times = times
         self.trend = trend
         self.seasons = seasons
         self.remainder = remainder
+        self.set_aside = np.zeros(len(trend), bool) if set_aside is None else set_aside
         self.name = name
 
     @classmethod
@@ -140,7 +150,9 @@ class DecompositionDisplay:
         model = Wrapped.of(estimator).inner
         check_offers(model, "forecast_variance", "Pass a Forecaster.")
         origin = origin_of(model)
-        scale, trend, seasons, remainder = decompose(origin.model, origin.reader)
+        scale, trend, seasons, remainder, set_aside = decompose(
+            origin.model, origin.reader, origin.verdict
+        )
         shown = slice(-min(last or len(trend), len(trend)), None)
         times = origin.reader.chart_times(len(trend[shown]), 1)[0]
         name = origin.reader.target_name
@@ -149,6 +161,7 @@ class DecompositionDisplay:
             trend=trend[shown],
             seasons={label: values[shown] for label, values in seasons.items()},
             remainder=remainder[shown],
+            set_aside=set_aside[shown],
             name=f"{name or 'value'} ({scale})",
         )
         return display.plot(ax=ax)
@@ -167,7 +180,13 @@ class DecompositionDisplay:
         self.figure_ = top.figure
         top.plot(self.times, self.trend + sum(parts.values()), color=style.MUTED, linewidth=0.8)
         top.plot(self.times, self.trend, color=style.MAIN)
-        top.set_title(self.name, fontsize="medium")
+        top.set_title(
+            self.name + "; shaded: set aside" * bool(self.set_aside.any()), fontsize="medium"
+        )
+        # An edge keeps a single step visible.
+        shading = {"color": style.SECOND, "alpha": 0.2, "transform": top.get_xaxis_transform()}
+        if self.set_aside.any():
+            top.fill_between(self.times, 0, 1, where=self.set_aside, linewidth=1, **shading)
         for axes, values in zip(rest, parts.values(), strict=True):
             axes.plot(self.times, values, color=style.MAIN, linewidth=0.8)
             if axes is not rest[0] and ax is None:

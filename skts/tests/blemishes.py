@@ -101,3 +101,39 @@ def blemished(series, names, n_untouched, seed):
 def pinball(deciles, actual):
     errors = np.asarray(actual)[:, None] - np.asarray(deciles)
     return float(np.nanmean(np.maximum(DECILES * errors, (DECILES - 1) * errors)))
+
+
+def spared(rng):
+    """Series with runs, ties or far values that are no blemish."""
+    days = pd.date_range("2019", periods=1200)
+    hours = pd.date_range("2023-01-02", periods=24 * 50, freq="h")
+    months = pd.date_range("1995", periods=300, freq="MS")
+    sales = pd.Series(100 + 5 * rng.normal(size=1200), days)
+    sun = np.maximum(np.sin((hours.hour - 6) * np.pi / 12), 0).round(6)
+    is_working = (hours.day_of_week < 5) & (hours.hour > 7) & (hours.hour < 18)
+    moves = rng.choice([-0.25, 0.25, 0.5], 300) * (rng.random(300) < 0.3)
+    moves[150:230] = 0
+    prices = pd.Series(rng.uniform(8, 12, 1200).round(2), days)
+    is_wet = pd.Series(rng.random(1200) < 0.3).where(rng.random(1200) < 0.4).ffill().astype(float)
+    return {
+        "rare demand": pd.Series((rng.random(1200) < 0.05) * rng.gamma(2, 3, 1200), days),
+        "short rare demand": (rng.random(48) < 0.25) * rng.integers(1, 9, 48),
+        "demand in lots": (rng.random(200) < 0.4) * rng.choice([1, 2, 3, 100], 200),
+        "small counts": rng.poisson(1.5, 600),
+        "dry spells": is_wet.fillna(0) * rng.gamma(1, 5, 1200),
+        "nights at zero": pd.Series(sun * rng.uniform(20, 100, len(hours)), hours),
+        "office hours": pd.Series(is_working * rng.normal(80, 3, len(hours)), hours),
+        "closed on Sundays": sales.mask(days.day_of_week == 6, 0),
+        "closed every August": sales.mask(days.month == 8, 0),
+        "closed at Christmas": sales.mask((days.month == 12) & (days.day == 25), 0),
+        "a quiet season": sales.mask(days.month.isin([6, 7]), sales / 4),
+        "a monthly payment": sales.mask(days.day == 1, 5000),
+        "a policy rate": pd.Series(4 + moves.cumsum(), months),
+        "a price that holds still": prices.where(rng.random(1200) < 0.03).ffill().bfill(),
+        "a sensor at its limit": np.minimum(
+            np.sin(np.arange(900) / 9) + rng.normal(0, 0.1, 900), 0.7
+        ),
+        "a lasting shift": sales.mask(days.year > 2020, 3 * sales),
+        "steady growth": np.exp(np.arange(120) / 8 + 0.05 * rng.normal(size=120)),
+        "heavy tails": rng.standard_t(2, 1000).round(1),
+    }

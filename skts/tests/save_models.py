@@ -88,6 +88,10 @@ def fitted_models():
     yield from _more_models(series)
     yield from _models_of_format_2(series, X, y)
     yield from _models_of_format_3(X, y)
+    history = np.concatenate([np.zeros(30), series, np.full(12, 3.0)])
+    history[[50, 70]] = -999
+    with warnings.catch_warnings(action="ignore"):
+        yield "forecaster_screened", skts.Forecaster(random_state=0).fit(history)
 
 
 def _models_of_format_3(X, y):

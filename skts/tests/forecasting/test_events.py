@@ -51,7 +51,9 @@ def test_each_named_holiday_and_its_eve_get_their_own_effect(shop):
     assert_allclose(model.predict(sales["2023":]), mean["2023":], rtol=0.08, atol=15)
     assert "Christmas, day -1" in model.summary()
     origin = origin_of(model)
-    events = pd.Series(decompose(origin.model, origin.reader).seasons["events"], DAYS[:-365])
+    events = pd.Series(
+        decompose(origin.model, origin.reader, origin.verdict).seasons["events"], DAYS[:-365]
+    )
     assert (events[EASTER[:-1]] > 0).all()
 
 

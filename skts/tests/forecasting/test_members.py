@@ -119,7 +119,7 @@ def test_no_size_vanishes_in_a_flat_or_missing_stretch(rng, flat, value):
     truth = 100 + 10 * np.sin(np.arange(814) * 2 * np.pi / 7)
     y = truth[:800] + 3 * rng.normal(size=800)
     y[flat] = value
-    model = fit(y, season=7)
+    model = fit(y, season=7, screen=False)
     assert np.abs(model.forecast(14) - truth[800:]).mean() < 3
     assert np.diff(model.forecast_interval(14, 0.8)).mean() == pytest.approx(7.7, rel=0.5)
 

@@ -1,0 +1,5 @@
+"""Values that say nothing about today are set aside, and count as missing.
+
+`blemishes` finds them in an array, `screen` spares those that the calendar or a flag explains, and
+`following` moves a model through new values, which may change the verdict on earlier ones.
+"""

@@ -1,0 +1,153 @@
+"""Find codes, flat stretches and stretches at another level, among values with none missing."""
+
+import re
+
+import numpy as np
+from scipy import ndimage, stats
+
+from ..._local.predictive.quantiles import zero_share
+from ..._typing import Floats, Indices, Mask
+
+# The study behind these constants is `blemished_histories`; `false_alarms` shows what they spare.
+_FAR = 10.0  # robust standard deviations
+_MOST_ALIKE = 4  # what happens more often is a habit of the series
+_CHANCE = 1e-3  # of so long a run of zeros, if they fell at random
+FEWEST_ZEROS, FEWEST_EQUAL = 3, 8
+_ABRUPT, _OTHER_UNITS = 1.5, 10.0  # ratios between the values on either side of a shift
+_FEWEST_SINCE = 24  # values at today's level, before an earlier level is set aside
+
+Stretches = list[tuple[int, int]]  # each one's start and stop
+
+
+def _runs(values: Floats | Mask, tolerance: float = 0.0) -> tuple[Indices, Indices]:
+    """The start and the length of each run of equal values."""
+    starts = np.flatnonzero(np.abs(np.diff(1.0 * values, prepend=np.inf)) > tolerance)
+    return starts, np.diff(starts, append=len(values))
+
+
+def stretches(is_found: Mask) -> Stretches:
+    edges = np.flatnonzero(np.diff(is_found, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def is_nines(value: float) -> bool:
+    """Such as -99, 999 or 9999.9."""
+    return bool(re.fullmatch(r"-99+|999+", f"{value:.12g}".replace(".", "")))
+
+
+def far_values(y: Floats) -> list[float]:
+    """Values that stand alone, far from the rest, and either repeat or are all nines."""
+    distinct, counts = np.unique(y, return_counts=True)
+    # Each value counts once, so that a code may be most of the series.
+    distances = np.abs(distinct - np.median(distinct))
+    std = np.median(distances) / 0.6745
+    # Among positive values, zero or a negative one is odd without being very far.
+    is_low = distinct <= 0
+    is_low &= bool(is_low.sum() <= _MOST_ALIKE <= len(distinct) / 2)
+    is_odd = is_low | (distances > _FAR * std)
+    # Lumpy demand repeats its large orders.
+    may_repeat = (distinct <= 0) | (len(distinct) >= 20 and not zero_share(y))
+    found = [k for k in np.flatnonzero(is_odd).tolist() if is_nines(distinct[k])]
+    found += np.flatnonzero(is_odd & may_repeat & (counts > 1)).tolist()
+    if not 0 < len(set(found)) <= _MOST_ALIKE:
+        return []
+    rest = np.delete(distinct, found)
+    near = max(std / 2, 5 * np.median(np.diff(distinct)))
+    codes = []
+    for k in set(found):
+        value = float(distinct[k])
+        gap = np.abs(rest - value).min()
+        is_alone = gap > (near * (3 if value == 0 else 1) if is_low[k] else distances[k] / 2)
+        is_shift = value > 0 and len(stretches(y == value)) == 1
+        if (is_alone or value < 0) if is_nines(value) else (is_alone and not is_shift):
+            codes.append(value)
+    return sorted(codes)
+
+
+def zero_runs(y: Floats) -> Stretches:
+    """Those that are few and too long for chance, in a series that moves when it is not zero."""
+    starts, lengths = _runs(y)
+    is_zero = y[starts] == 0
+    if y.min() < 0 or is_zero.all() or np.mean(lengths[~is_zero] > 1) > 0.5:
+        return []
+    count = len(y)
+    n_open = np.count_nonzero(y)
+    found = []
+    starts = starts[is_zero]
+    lengths = lengths[is_zero]
+    for k in np.argsort(-lengths, kind="stable")[:_MOST_ALIKE]:
+        is_rare = lengths[k] >= FEWEST_ZEROS and np.sum(3 * lengths >= lengths[k]) <= _MOST_ALIKE
+        # It could have followed any of the other values, or the start.
+        if is_rare and (n_open + 1) * stats.hypergeom.pmf(0, count, n_open, lengths[k]) < _CHANCE:
+            found.append((starts[k], starts[k] + lengths[k]))
+            count -= lengths[k]
+    return found
+
+
+def straight_runs(y: Floats) -> Stretches:
+    """Where a series that seldom repeats a change is stuck, or follows a straight line."""
+    changes = np.diff(y)
+    tolerance = 1e-13 * np.abs(y).max()
+    starts, n_changes = _runs(changes, tolerance)
+    lengths = n_changes + 1
+    is_long = lengths >= FEWEST_EQUAL
+    others = np.abs(changes[np.repeat(~is_long, n_changes)])
+    # A price or a policy rate holds still for most of the time, ...
+    if not 0 < FEWEST_EQUAL * is_long.sum() <= len(others):
+        return []
+    # ... and, like a count, moves by a few sizes of step. The more so, the longer a run must be.
+    counts = np.unique(np.rint(others[others > 0] / (1e4 * tolerance)), return_counts=True)[1]
+    coarseness = (np.sum(others == 0) + counts.max(initial=1) - 1) / len(others)
+    is_long &= lengths * (1 - coarseness) ** 3 >= FEWEST_EQUAL
+    # A sensor that often reaches its limit is not stuck.
+    is_flat = changes[starts] == 0
+    flat_values = y[starts[is_flat]]
+    flat_lengths = lengths[is_flat]
+    return [
+        (start, start + length)
+        for start, length in zip(starts[is_long], lengths[is_long], strict=True)
+        if np.sum((flat_values == y[start]) & (3 * flat_lengths >= length)) <= _MOST_ALIKE
+    ]
+
+
+def trial_period(y: Floats) -> Stretches:
+    """The first values, if they are not all zero, yet on average tiny beside most later ones."""
+    if y.min() < 0:
+        return []
+    totals = np.cumsum(y)
+    stops = np.arange(FEWEST_EQUAL, len(y) - _FEWEST_SINCE + 1)
+    # The latest of them must be tiny too, which spares steady growth.
+    latest = np.convolve(y, np.ones(FEWEST_EQUAL) / FEWEST_EQUAL)[stops - 1]
+    limits = _OTHER_UNITS * np.maximum(totals[stops - 1] / stops, latest)
+    is_rise = (np.minimum(y[stops], y[stops + 1]) > limits) & (limits > 0)
+    for stop, limit in zip(stops[is_rise][:20], limits[is_rise], strict=False):
+        is_large = y[stop:] > limit
+        if min(is_large.mean(), is_large[:_FEWEST_SINCE].mean()) > 0.7:
+            return [(0, stop)]
+    return []
+
+
+def other_levels(y: Floats, width: int) -> tuple[Stretches, Stretches]:
+    """The values before a change of units; and those between an abrupt shift and its reversal.
+
+    At a shift, the ``width`` values on one side are all well above as many on the other.
+    """
+    places = np.flatnonzero(y)
+    if len(places) < 3 * width or y.min() < 0:
+        return [], []
+    logs = np.log(y[places])
+    low, high = (
+        extreme(logs, width, origin=-(width // 2))[: len(logs) - width + 1]
+        for extreme in (ndimage.minimum_filter1d, ndimage.maximum_filter1d)
+    )
+    gaps = np.maximum(low[width:] - high[:-width], low[:-width] - high[width:])
+    shifts = (width + np.flatnonzero(gaps > np.log(_ABRUPT))).tolist()
+    passing: Stretches = []
+    while 0 < len(shifts) <= 2 * _MOST_ALIKE:
+        shift = shifts.pop()
+        after = np.median(logs[shift : shift + width])
+        if shifts and abs(after - np.median(logs[: shifts[-1]][-width:])) < np.log(_ABRUPT):
+            passing.append((places[shifts.pop()], places[shift]))
+        elif gaps[shift - width] > np.log(_OTHER_UNITS) and shift + _FEWEST_SINCE <= len(logs):
+            return [(0, places[shift])], passing
+    return [], passing

@@ -1,0 +1,61 @@
+"""Move a model through new values.
+
+A closure is known only some steps after it began. The model then passes through the series again,
+with that stretch hidden.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..chain import Span
+from ..model import Model
+from ..one_step import OneStep
+from .screen import Screen, Verdict
+
+
+class Follower(NamedTuple):
+    screen: Screen
+    start: Model  # before the series' first value that the fit kept ...
+    first: int  # ... which is this step
+    verdict: Verdict
+    model: Model  # after the last step of the verdict
+
+    def through(self, whole: Span, verdict: Verdict) -> "Follower":
+        """After the last value of the ``whole`` series, on which this is the verdict."""
+        count = len(self.verdict.reasons)
+        model = self.model
+        if not np.array_equal(verdict.reasons[:count] == 0, self.verdict.reasons == 0):
+            count = self.first
+            model = self.start
+        model = model.follow(verdict.hide(whole).take(slice(count, None)))[1]
+        return self._replace(verdict=verdict, model=replace(model, held=verdict.held))
+
+    def laws(self, whole: Span) -> OneStep:
+        """Of each later value, under the verdict on the values before it."""
+        earlier = self.screen.judge(whole.take(slice(-1)))
+        state = self
+        laws = []
+        for verdict in [*self._changes(whole, self.verdict, earlier), None]:
+            part = whole.take(slice(verdict and len(verdict.reasons)))
+            later = state.verdict.hide(part).take(slice(len(state.verdict.reasons), None))
+            laws.append(state.model.follow(later)[0])
+            state = state.through(part, verdict) if verdict else state
+        return OneStep.joined(laws)
+
+    def _changes(self, whole: Span, before: Verdict, after: Verdict) -> Iterator[Verdict]:
+        """By bisection, each verdict up to ``after`` that the one before it did not foresee."""
+        start = len(before.reasons)
+        stop = len(after.reasons)
+        part = whole.take(slice(stop))
+        is_same = np.array_equal(before.hide(part).values, after.hide(part).values, equal_nan=True)
+        if start == stop or (is_same and (before.codes, before.held) == (after.codes, after.held)):
+            return
+        if stop == start + 1:
+            yield after
+            return
+        middle = self.screen.judge(whole.take(slice((start + stop) // 2)))
+        yield from self._changes(whole, before, middle)
+        yield from self._changes(whole, middle, after)

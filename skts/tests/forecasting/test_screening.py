@@ -1,0 +1,232 @@
+"""What is set aside, what is spared, and what a blemish costs."""
+
+import pickle
+import warnings
+from copy import deepcopy
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
+
+from skts import Forecaster, PanelForecaster, backtest
+from skts._forecasting.screening.blemishes import zero_runs
+from skts.plotting import DecompositionDisplay, ResidualDisplay
+
+from ..blemishes import BLEMISHES, DECILES, SHAPES, blemished, pinball, simulated, spared
+
+WEEK = np.array([0, 1, 2, 3, 8, 15, -10.0])
+
+
+def fit(series, **options):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The value|.* so far from the rest")
+        return Forecaster(random_state=0, n_paths=400, **options).fit(series)
+
+
+def sales(rng, count=500):
+    days = pd.date_range("2021-01-04", periods=count)
+    return pd.Series(100 + WEEK[days.weekday] + 3 * rng.normal(size=count), days)
+
+
+def error(model, steps=14):
+    """The RMSE from the true mean of `sales`."""
+    forecast = model.forecast(steps)
+    return np.sqrt(np.mean((forecast - 100 - WEEK[forecast.index.weekday]) ** 2))
+
+
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(
+    st.lists(st.sampled_from(list(BLEMISHES)), min_size=1, max_size=2, unique=True),
+    st.sampled_from(list(SHAPES)),
+    st.integers(0, 1000),
+)
+def test_no_blemish_makes_a_forecast_absurd(names, freq, seed):
+    """Beside the deciles of the latest values by phase, which no blemish touches."""
+    _, season, steps, n_untouched = SHAPES[freq]
+    series = simulated(freq, seed)
+    past = blemished(series[:-steps], names, n_untouched, seed)
+    table = past.to_numpy()[-(n_untouched // season) * season :].reshape(-1, season)
+    means = table.mean(axis=0)
+    plain = np.resize(means, steps)[:, None] + 1.2 * np.quantile(table - means, DECILES)
+    ours = fit(past).forecast_quantiles(steps, DECILES)
+    assert pinball(ours, series[-steps:]) < 3 * pinball(plain, series[-steps:])
+
+
+CASES = {
+    "zeros before a launch": (slice(0, 60), lambda y: 0),
+    "a closure": (slice(100, 420), lambda y: 0),
+    "a stuck value": (slice(200, 230), lambda y: 101.5),
+    "a straight line": (slice(200, 260), lambda y: np.linspace(90, 110, 60)),
+    "a likely code": (slice(5, 480, 23), lambda y: -999),
+    "stray zeros": (slice(5, 480, 23), lambda y: 0),
+    "a very different level": (slice(0, 300), lambda y: 1000 * y),
+    "a passing change of level": (slice(300, 400), lambda y: 0.3 * y),
+}
+
+
+@pytest.mark.parametrize("reason", CASES)
+def test_a_blemish_is_named_and_counts_as_missing(rng, reason):
+    rows, change = CASES[reason]
+    y = sales(rng)
+    y.iloc[rows] = change(y.iloc[rows])
+    is_bad = np.isin(np.arange(len(y)), np.arange(len(y))[rows])
+    model = fit(y)
+    pd.testing.assert_series_equal(model.set_aside_, pd.Series(is_bad, y.index), check_freq=False)
+    first, last = y.index[is_bad][[0, -1]].date
+    assert f"Set aside: {reason}" in model.summary()
+    assert f"{is_bad.sum()} value(s) from {first} to {last}" in model.summary()
+    assert error(model) < 1.5
+    by_hand = fit(y.mask(is_bad)[np.argmin(is_bad) :], screen=False)
+    assert_allclose(model.forecast_interval(14), by_hand.forecast_interval(14), rtol=0.01)
+    assert_array_equal(model.residuals_.isna(), is_bad)
+    assert np.abs(model.fitted_values_ - 100).max() < 30
+
+
+@pytest.mark.parametrize("name", spared(np.random.default_rng(0)))
+def test_what_is_no_blemish_is_spared(name):
+    for seed in range(2):
+        assert not np.any(fit(spared(np.random.default_rng(seed))[name]).set_aside_)
+
+
+def test_the_chance_of_a_run_of_zeros_is_combinatorial(rng):
+    """Three zeros fall together among n values with a chance of 6 / (n (n - 1))."""
+    for count, is_found in [(77, False), (78, True)]:
+        y = rng.uniform(1, 2, count)
+        y[40:43] = 0
+        assert bool(zero_runs(y)) == is_found
+
+
+@pytest.mark.parametrize("code", [-999, -1, 9999, 99999.9, -200, 12345.0])
+def test_a_code_gets_a_warning_and_leaves_the_bounds(rng, code):
+    y = sales(rng, 120)
+    y.iloc[[7, 50, 51, 119]] = code
+    with pytest.warns(UserWarning, match=f"{code:.12g} looks like a code"):
+        model = Forecaster(bounds=(0, 200)).fit(y)
+    assert np.flatnonzero(model.set_aside_).tolist() == [7, 50, 51, 119]
+    assert error(model) < 2.5
+
+
+@pytest.mark.parametrize("options", [{"screen": False}, {"lags": 2}])
+def test_the_screen_can_be_off(rng, options):
+    y = sales(rng)
+    y.iloc[:60] = 0
+    model = fit(y, **options)
+    assert not model.set_aside_.any()
+    assert error(model) < 10
+    with pytest.raises(ValueError, match="screen must be"):
+        fit(y, screen="yes")
+
+
+@pytest.mark.parametrize("value", [0.0, 93.5])
+def test_a_flat_stretch_is_forecast_to_last_until_it_ends(rng, value):
+    y = sales(rng, 520)
+    y.iloc[440:490] = value
+    model = pickle.loads(pickle.dumps(fit(y[:480])))
+    assert not model.set_aside_.any()
+    assert f"has been {value:g} since {y.index[440].date()}" in model.summary()
+    assert_allclose(model.forecast(28), value, atol=0.1)
+    assert error(model.update(y[480:492])) < 2.5
+    assert model.set_aside_.sum() == 50
+
+
+def test_a_closure_with_a_flag_or_a_holiday_is_learnt(rng):
+    y = sales(rng, 330)
+    is_closed = np.isin(np.arange(330) // 10, [5, 20, 32])
+    y[is_closed] = 0
+    table = pd.DataFrame({"y": y, "closed": is_closed})
+    flagged = fit(table[:310], target="y", exog_lags=0)
+    dated = fit(y[:310], holidays=y.index[is_closed])
+    assert fit(y[:310]).set_aside_.sum() == 20
+    for model, exog in [(flagged, table[310:]), (dated, None)]:
+        assert not model.set_aside_.any()
+        assert_allclose(model.forecast(20, exog=exog), y[310:], atol=12)
+
+
+@pytest.mark.filterwarnings("ignore:The value")
+@pytest.mark.parametrize("count", [150, 400])
+def test_update_and_predict_screen_without_looking_ahead(rng, count):
+    y = sales(rng, count + 70)
+    new = y[count:].copy()
+    new.iloc[[3, 9, 60]] = -999
+    new.iloc[15:27] = 0
+    new.iloc[35:50] = 97.0
+    whole = fit(y[:count])
+    stepwise = deepcopy(whole)
+    ahead = []
+    for t in range(len(new)):
+        ahead.append(stepwise.forecast(1).iloc[0])
+        stepwise.update(new[t : t + 1])
+    assert_allclose(whole.predict(new), ahead, rtol=1e-6, atol=1e-6)
+    assert ahead[15] > 80 and ahead[26] < 1 and ahead[28] > 80
+    whole.update(new)
+    assert_allclose(whole.forecast_interval(7), stepwise.forecast_interval(7), rtol=1e-6)
+    assert_array_equal(whole.set_aside_, fit(pd.concat([y[:count], new])).set_aside_)
+    assert whole.set_aside_.sum() == 30
+    assert error(whole) < 2
+
+
+def test_a_launch_after_the_fit_is_followed(rng):
+    y = sales(rng, 200)
+    y.iloc[:120] = 0
+    model = fit(y[:100]).update(y[100:])
+    assert model.set_aside_.sum() == 120
+    assert error(model) < 12
+
+
+@pytest.mark.parametrize("refit", [True, False])
+def test_a_backtest_screens_what_each_origin_knew(rng, refit):
+    y = sales(rng, 200)
+    y.iloc[140:165] = 0
+    found = backtest(Forecaster(random_state=0), y, steps=10, n_origins=7, refit=refit)
+    assert_allclose(found.forecast.mean(axis=1), [102, 102, 0, 0, 102, 102, 102], atol=4)
+
+
+def panel(rng):
+    months = pd.date_range("2018", periods=72, freq="MS")
+    season = 100 + 20 * np.sin(2 * np.pi * months.month.to_numpy() / 12)
+    return pd.DataFrame(season[:, None] + 3 * rng.normal(size=(72, 5)), months, list("abcde"))
+
+
+def test_a_panel_lends_to_a_launch_and_totals_a_stuck_meter(rng):
+    table = panel(rng)
+    past = table[:60].copy()
+    past.iloc[:50, 0] = 0
+    past.iloc[10:35, 1] = 88.0
+    model = PanelForecaster().fit(past)
+    assert model.pooled_ == ["a"]
+    assert_allclose(model.forecast(12), table[60:], atol=13)
+    assert_allclose(model.forecast_total(12), np.c_[table[60:].sum(axis=1)] * [1, 1, 1], rtol=0.12)
+    assert [line.split()[-1] for line in model.summary().splitlines()[2:5]] == ["50", "25", "0"]
+
+
+def test_a_backtest_screens_the_donors_as_they_were(rng):
+    """Four equal values are ordinary; that they went on to be stuck is not known yet."""
+    table = panel(rng)
+    table.iloc[:50, 0] = 0
+    table.iloc[56:60, 1:] = 90.0
+    stuck = table.copy()
+    stuck.iloc[60:, 1:] = 90.0
+    first, second = (backtest(PanelForecaster(), t, steps=12, n_origins=1) for t in (table, stuck))
+    assert_array_equal(first.forecast, second.forecast)
+
+
+def test_the_displays_show_what_was_set_aside(rng):
+    y = sales(rng, 200)
+    y.iloc[50:80] = 0
+    model = fit(y, power=None)
+    parts = DecompositionDisplay.from_estimator(model)
+    assert_array_equal(parts.set_aside, model.set_aside_)
+    assert_array_equal(np.isnan(parts.remainder), model.set_aside_)
+    assert np.abs(parts.trend - 102.7).max() < 5
+    assert len(parts.axes_[0].collections) == 1
+    assert np.isnan(ResidualDisplay.from_estimator(model).standardized[50:80]).all()
+
+
+def test_a_coarse_sensor_may_still_stick(rng):
+    y = np.round(20 + 3 * lfilter([1], [1, -0.9], rng.normal(size=2000)))
+    y[700:1000] = 21.0
+    assert 300 <= fit(y).set_aside_.sum() < 305
