@@ -7,12 +7,18 @@ import numpy as np
 from .._smoothing import KERNELS, Kernel
 from .._typing import Floats
 
+_LEAST_SHARE = 0.01  # of the range without its tails; a Cauchy's quartiles span three times that
+
 
 def robust_spread(X: Floats) -> Floats:
     """Per column, the standard deviation or the scaled interquartile range if smaller."""
     std = X.std(axis=0)
     quartile_range = np.subtract(*np.quantile(X, [0.75, 0.25], axis=0)) / 1.349
-    spread = np.where(quartile_range > 1e-9 * std, np.minimum(std, quartile_range), std)
+    # Quartiles that fall in a flat stretch measure its jitter, and not the column.
+    low = np.quantile(X, 0.02, axis=0, method="higher")
+    high = np.quantile(X, 0.98, axis=0, method="lower")
+    least = np.maximum(_LEAST_SHARE * (high - low) / 1.349, 1e-9 * std)
+    spread = np.where(quartile_range > least, np.minimum(std, quartile_range), std)
     return np.where(spread > 0, spread, 1.0)
 
 

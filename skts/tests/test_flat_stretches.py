@@ -1,0 +1,20 @@
+"""A flat stretch takes local scales to zero, and nothing may then be divided by them."""
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from skts import LocalLinearRegressor
+
+
+def autoregression(n_rows, seed=0):
+    """With a slope of 0.6, a mean of zero and errors of size one."""
+    return lfilter([1.0], [1.0, -0.6], np.random.default_rng(seed).normal(size=n_rows))
+
+
+@pytest.mark.parametrize("jitter", [1e-8, 1e-4])
+def test_rule_of_thumb_does_not_measure_jitter(jitter):
+    x = autoregression(400)
+    x[:320] *= jitter
+    model = LocalLinearRegressor("rule_of_thumb").fit(x[:, None], autoregression(400, seed=1))
+    np.testing.assert_allclose(model.bandwidth_, 1.06 * x.std() * 400**-0.2, rtol=0.01)
