@@ -11,6 +11,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import optimize, special
 
 from .._local.predictive.quantiles import zero_share
@@ -19,6 +20,7 @@ from .._typing import Floats
 # A positive mean stays within this factor of the average response.
 _WIDEST_RATIO = 1e12
 _BOX_COX_FLOOR = 1e-3
+_ZEROS_IN_A_RUN = 6  # scattered zeros hardly ever lie so close
 
 
 @dataclass(frozen=True)
@@ -58,10 +60,17 @@ class Link:
     def is_identity(self) -> bool:
         return self.name == "identity"
 
-    def suited_to(self, y: Floats) -> "Link":
-        """Poisson's weights for the logarithm of counts, or of amounts that are often zero."""
+    def suited_to(self, y: Floats, given: tuple[Floats, Floats]) -> "Link":
+        """Poisson's weights for the logarithm of counts, or of amounts that are often zero.
+
+        Likewise if zeros fill a region of the ``given`` X and y, whose copies are not merged.
+        A residual is divided by the mean, so with equal weights they pull as hard however near
+        to zero it has come.
+        """
+        if self.power != 0:
+            return self
         is_counted = bool((y == y.round()).all()) or zero_share(y) > 0
-        return replace(self, is_poisson=self.power == 0 and is_counted)
+        return replace(self, is_poisson=is_counted or _has_run_of_zeros(*given))
 
     def weights(self, predictor: Floats) -> Floats | float:
         """Of the rows, on the link's scale; about one on average."""
@@ -133,3 +142,11 @@ class Link:
             if balance(-reach) * balance(reach) < 0:
                 return start + float(optimize.brentq(balance, -reach, reach, xtol=1e-13 * reach))
         return start
+
+
+def _has_run_of_zeros(X: Floats, y: Floats) -> bool:
+    """Whether several zeros follow each other along any column."""
+    if np.count_nonzero(y == 0) < _ZEROS_IN_A_RUN:
+        return False
+    is_zero = y[np.argsort(X, axis=0, kind="stable")] == 0
+    return bool(sliding_window_view(is_zero, _ZEROS_IN_A_RUN, axis=0).all(axis=-1).any())

@@ -279,6 +279,7 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
         self, X: Floats, y: Floats, weights: Floats | None, is_plain: bool
     ) -> tuple[Sample, Link]:
         """Clean the rows, check them against the link, and compress the columns."""
+        given = (X, y) if weights is None else (X[weights > 0], y[weights > 0])
         X, responses, weights, outliers, _ = clean_rows(X, y[None], weights, screen=not is_plain)
         check.warn_of_outliers(outliers)
         outlying = outlying_rows(X.T)
@@ -294,7 +295,7 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
         if self.link != "boxcox":
             check.check_unused(self, "link is not 'boxcox'", link_power=0.5)
         link.check_domain(y)
-        link = link if is_plain else link.suited_to(responses[0])
+        link = link if is_plain else link.suited_to(responses[0], given)
         is_warped = not (link.is_identity or is_plain)
         self._warp = (np.median(X, axis=0), robust_spread(X)) if is_warped else None
         kernel = KERNELS[self.kernel]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from skts import LocalLinearRegressor
+from skts import AdditiveIVRegressor, LocalLinearRegressor
 
 
 def autoregression(n_rows, seed=0):
@@ -18,3 +18,14 @@ def test_rule_of_thumb_does_not_measure_jitter(jitter):
     x[:320] *= jitter
     model = LocalLinearRegressor("rule_of_thumb").fit(x[:, None], autoregression(400, seed=1))
     np.testing.assert_allclose(model.bandwidth_, 1.06 * x.std() * 400**-0.2, rtol=0.01)
+
+
+@pytest.mark.parametrize("n_zeros", [20, 320])
+def test_log_link_after_a_stretch_of_zeros(n_zeros):
+    y = 6 + autoregression(400)
+    y[-n_zeros:] = 0
+    X = np.column_stack([y[1:-1], y[:-2]])
+    model = AdditiveIVRegressor(link="log").fit(X, y[2:])
+    live = X[X.min(axis=1) > 0]
+    errors = model.predict(live) - (6 + 0.6 * (live[:, 0] - 6))
+    assert np.sqrt(np.mean(errors**2)) < 0.7
