@@ -20,7 +20,7 @@ from .._storage import Stored
 from .._tables import column_names
 from .._typing import Bandwidth, Data, Floats, Mask
 from .covariance import CovarianceSmoother, ranked
-from .memory import CovarianceMemory, Reweighting
+from .memory import CovarianceMemory, Reweighting, is_flat
 from .parametric import LinearMean, UserMean, equation_mask
 from .quasi_score import estimates, reweighted_fit, whitener
 from .wald import WaldTest, wald_test
@@ -266,7 +266,7 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         if self.covariance == "memory" or (
             may_remember and any(map(volatility_clusters, residuals.T))
         ):
-            candidate = Reweighting(residuals)
+            candidate = Reweighting(residuals, is_flat(sample.y.T / self._scale))
             if self.covariance == "memory" or candidate.beats_columns(sample.X):
                 remembered = candidate
                 self.covariance_ = "memory"
@@ -343,9 +343,15 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         check.check_size(
             5.0 * values.size * len(self._scale), "These covariances", "Use fewer rows."
         )
-        errors = (values - self._mean(X)) / self._scale
-        earlier = self._scaled_residuals[: _n_rows_before(X, self._X)]
-        return memory.covariances(earlier, errors) * np.outer(self._scale, self._scale)
+        count = _n_rows_before(X, self._X)
+        later = (values - self._mean(X)) / self._scale
+        errors = np.vstack([self._scaled_residuals[:count], later])
+        errors[is_flat(np.vstack([self._scaled_values()[:count], values / self._scale]))] = np.nan
+        covariances = memory.covariances(errors[:count], errors[count:])
+        return covariances * np.outer(self._scale, self._scale)
+
+    def _scaled_values(self) -> Floats:
+        return self._mean(self._X) / self._scale + self._scaled_residuals
 
     def predict(self, X: Data) -> Floats:
         """The fitted mean.
@@ -400,10 +406,14 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         X = check.check_queries(self, X)
         level = check.check_level(level)
         residuals = self.standardized_residuals_.reshape(len(self._X), -1)
+        is_used = np.ones(residuals.shape, bool)
         if self.covariance_ == "memory" and y is None:  # without it, the tails are heavier
             residuals = self._scaled_residuals / _stds(self._given_columns(None))
+        elif self.covariance_ == "memory":
+            is_used = ~is_flat(self._scaled_values())
         tails = np.array([1 - level, 1 + level]) / 2
-        shape = np.array([residual_quantiles(z, tails) for z in residuals.T])
+        pairs = zip(residuals.T, is_used.T, strict=True)
+        shape = np.array([residual_quantiles(z[used], tails) for z, used in pairs])
         stds = _stds(self._covariance(X, y))
         bounds = self._mean(X)[..., None] + stds[..., None] * shape
         for i, share in enumerate(self._zero_shares):

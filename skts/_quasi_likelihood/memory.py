@@ -5,6 +5,9 @@
 Dₜ holds each series' standard deviation under its own `Memory`. C is the constant correlation of
 the standardised errors, and each Rₜₖ their correlation under exponential weights on the earlier
 rows. The shares wₖ maximise the Gaussian likelihood.
+
+Errors in a flat stretch are passed over. They would take the variance to zero, and the first rows
+after the stretch would then outweigh all the others.
 """
 
 from dataclasses import dataclass
@@ -16,7 +19,7 @@ from scipy.signal import lfilter
 from .._dynamics.memory import Memory
 from .._smoothing import some_rows
 from .._storage import record
-from .._typing import Floats, Indices
+from .._typing import Floats, Indices, Mask
 from .._variance.volatility import arch_terms, fit_positive_sum
 from .covariance import JITTER, MOST_GAIN, outer
 
@@ -26,6 +29,14 @@ _MOST_SHARE = 0.98  # the constant keeps the rest, so that every matrix is posit
 _MOST_NUMBERS = 200_000  # the shares are chosen on as many rows as hold so many
 _SETTLED, _MOST_FITS = 0.01, 8  # the first is a mean square, in standard deviations
 _WARM_UP = 5000  # rows; twenty of the longest half-lives
+_FLAT_RUN = 10  # rows; rounded values repeat for a few by chance
+
+
+def is_flat(values: Floats) -> Mask:
+    """Whether each value ends a run on a straight line. They are in units of the errors' size."""
+    is_bent = np.ones(values.shape, bool)
+    is_bent[2:] = ~(np.abs(np.diff(values, 2, axis=0)) < 1e-6)  # so is an unknown value
+    return lfilter(np.ones(_FLAT_RUN - 2), 1.0, is_bent, axis=0) == 0
 
 
 @record("covariance memory")
@@ -38,14 +49,15 @@ class CovarianceMemory:
     shares: Floats
 
     @classmethod
-    def fit(cls, errors: Floats) -> tuple["CovarianceMemory", Floats]:
+    def fit(cls, errors: Floats, is_skipped: Mask) -> tuple["CovarianceMemory", Floats]:
         """The model, and each row's covariance, which does not depend on the row's own error."""
-        models, variances = zip(*(Memory.fit(_jittered(e)) for e in errors.T), strict=True)
+        models, variances = zip(*map(_fit_variance, errors.T, is_skipped.T), strict=True)
         stds = np.sqrt(variances).T
-        standardised = errors / stds
+        standardised = np.where(is_skipped, 0.0, errors / stds)
         correlation = _normalised(standardised.T @ standardised / len(errors))
-        departures = _departures(standardised, correlation)
-        rows = some_rows(len(errors), max(_MOST_NUMBERS // correlation.size, 300))
+        departures = _departures(np.where(is_skipped, np.nan, standardised), correlation)
+        rows = np.flatnonzero(~is_skipped.any(axis=1))
+        rows = rows[some_rows(len(rows), max(_MOST_NUMBERS // correlation.size, 300))]
         shares = _fit_shares(standardised[rows], correlation, departures[:, rows])
         correlations = correlation + np.tensordot(shares, departures, 1)
         return cls(list(models), correlation, shares), outer(stds) * correlations
@@ -67,7 +79,8 @@ class Reweighting:
     A fit is slow, so it is repeated only while the rounds still change the errors noticeably.
     """
 
-    def __init__(self, errors: Floats) -> None:
+    def __init__(self, errors: Floats, is_skipped: Mask) -> None:
+        self.is_skipped = is_skipped
         self.n_fits = 0
         self._fit(errors)
 
@@ -78,7 +91,7 @@ class Reweighting:
         return self.covariances
 
     def _fit(self, errors: Floats) -> None:
-        self.memory, self.covariances = CovarianceMemory.fit(errors)
+        self.memory, self.covariances = CovarianceMemory.fit(errors, self.is_skipped)
         self.errors = errors
         self.n_fits += 1
 
@@ -114,6 +127,13 @@ def _arch_on_best(X: Floats, squares: Floats) -> tuple[Floats, int]:
 def _losses(covariances: Floats, errors: Floats) -> Floats:
     solved = np.linalg.solve(covariances, errors[..., None])[..., 0]
     return np.linalg.slogdet(covariances)[1] + np.sum(solved * errors, axis=1)
+
+
+def _fit_variance(errors: Floats, is_skipped: Mask) -> tuple[Memory, Floats]:
+    """A row that is skipped has the variance of the next one that is not, or of the last."""
+    model, variances = Memory.fit(_jittered(errors[~is_skipped]))
+    before: Indices = np.cumsum(~is_skipped) - ~is_skipped
+    return model, variances[np.minimum(before, len(variances) - 1)]
 
 
 def _jittered(errors: Floats) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from skts import AdditiveIVRegressor, LocalLinearRegressor
+from skts import AdditiveIVRegressor, KernelAQL, LocalLinearRegressor
 
 
 def autoregression(n_rows, seed=0):
@@ -29,3 +29,25 @@ def test_log_link_after_a_stretch_of_zeros(n_zeros):
     live = X[X.min(axis=1) > 0]
     errors = model.predict(live) - (6 + 0.6 * (live[:, 0] - 6))
     assert np.sqrt(np.mean(errors**2)) < 0.7
+
+
+def test_memory_weights_pass_over_a_flat_start():
+    Y = np.column_stack([autoregression(400), autoregression(400, seed=1)])
+    Y[:300] = 0
+    model = KernelAQL(covariance="memory").fit(Y[:-1], Y[1:])
+    # The errors are of one size, so least squares on the rows that move is efficient.
+    live = Y[300:-1]
+    slopes = np.linalg.lstsq(live, Y[301:])[0].T
+    sandwich = (Y[301:] - live @ slopes.T).T ** 2 @ np.linalg.pinv(live).T ** 2
+    np.testing.assert_allclose(model.coef_, slopes, atol=0.06)
+    np.testing.assert_allclose(model.coef_stderr_, np.sqrt(sandwich), rtol=0.3)
+
+
+@pytest.mark.parametrize("n_later", [1, 20])
+def test_memory_intervals_outlast_a_flat_end(n_later):
+    y = autoregression(400 + n_later)
+    y[250:400] = 0
+    X = y[:-1, None]
+    model = KernelAQL(covariance="memory").fit(X[:399], y[1:400])
+    widths = np.diff(model.predict_interval(X[399:], y=y[400:]))
+    np.testing.assert_allclose(widths, 2 * 1.96, rtol=0.5)
