@@ -1,6 +1,6 @@
 """The variance of the next error: constant, a function of the lags, or with a memory."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -114,6 +114,10 @@ def fit_noise(
     if kind == "lags" or (kind == "auto" and may_use_lags):
         estimator = fit_around(template, mean, residuals, schema)
         places = np.searchsorted(kept, residuals.places[is_kept])
+        # A flat stretch far from the rest is one leverage point, which the variance has not seen.
+        seen = residuals.X.values[is_kept]
+        low, high = np.clip([guard.low, guard.high], seen.min(axis=0), seen.max(axis=0))
+        guard = replace(guard, low=low, high=high)
         by_lags = Noise(ByLags(estimator, guard), estimator.standardized_residuals_[places])
         if kind == "lags" or is_clear_gain(gains(best, by_lags)):
             best = by_lags

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from skts import AdditiveIVRegressor, KernelAQL, LocalLinearRegressor
+from skts import AdditiveIVRegressor, Forecaster, KernelAQL, LocalLinearRegressor
 
 
 def autoregression(n_rows, seed=0):
@@ -51,3 +51,10 @@ def test_memory_intervals_outlast_a_flat_end(n_later):
     model = KernelAQL(covariance="memory").fit(X[:399], y[1:400])
     widths = np.diff(model.predict_interval(X[399:], y=y[400:]))
     np.testing.assert_allclose(widths, 2 * 1.96, rtol=0.5)
+
+
+def test_volatility_is_not_extrapolated_to_a_distant_flat_stretch():
+    y = 1000 + autoregression(400)
+    y[200:] = 0
+    model = Forecaster(lags=2, volatility="lags", random_state=0).fit(y)
+    assert model.conditional_std_[-1] < np.ptp(y)
