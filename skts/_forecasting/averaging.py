@@ -10,7 +10,6 @@ from .._local.predictive.quantiles import zero_share
 from .._typing import Floats, Indices
 from .._validation import is_auto
 from .average import Average
-from .chain import Member
 from .members import MEMBERS
 from .members.linear import least_variance
 from .members.training import Fitted, Training
@@ -51,16 +50,12 @@ def fit_average(training: Training, jumps: float) -> Averaged:
         errors = np.einsum("gf,fgt->gt", weights, past.errors)
         spread = Spread.fit(training.sizes, list(map(np.repeat, errors, past.counts)))
 
-    span = training.adjusted
-    first: list[Member] = []
-    last: list[Member] = []
     edges = np.cumsum([len(fit.member.names) for fit in fits])
-    for fit, own in zip(fits, np.split(weights.mean(axis=0), edges[:-1]), strict=True):
-        first.append(fit.member.weighted(own))
-        followed, member = first[-1].follow(span.latest(fit.memory or len(span.values)))
-        last.append(member)
-        if fit.memory is None:
-            span = span._replace(values=followed.filled)
+    parts = np.split(weights.mean(axis=0), edges[:-1])
+    first = [fit.member.weighted(part) for fit, part in zip(fits, parts, strict=True)]
+    followed, filler = first[0].follow(training.adjusted)
+    span = training.adjusted._replace(values=followed.filled)
+    last = [filler, *(member.after(span) for member in first[1:])]
 
     kept = weights.any(axis=0)
     losses = RunningMean(np.full(kept.sum(), loss), 1 / _MEMORY[1])
@@ -143,26 +138,31 @@ def _noise(
     variance_floor = least_variance(span.values)
     times = np.flatnonzero(~np.isnan(span.values))
     describes = _each(fits, "has_paths")
-    errors = np.vstack([fit.errors(np.ones(1, np.intp), times)[:, 0] for fit in fits])
-    is_known = ~np.isnan(errors[weights[0] > 0.01]).any(axis=0)
+    errors = np.vstack(
+        [fit.errors(np.ones(1, np.intp), times)[:, 0] for fit in fits if fit.has_paths]
+    )
+    shares = weights[0, describes] + 1e-300
+    is_known = ~np.isnan(errors[shares > 0.01 * shares.sum()]).any(axis=0)
     errors = np.nan_to_num(errors[:, is_known]) if is_known.any() else np.zeros((len(errors), 1))
     count = errors.shape[1]
     sizes = np.sqrt(np.mean(errors**2, axis=1) + variance_floor)
-    average = np.average(errors, axis=0, weights=weights[0] * describes + 1e-300)
+    average = np.average(errors, axis=0, weights=shares)
     loss = float(np.mean(average**2)) + variance_floor
     freedom = max(count - fits[0].n_parameters, 4.0)
     # The errors are widened for jumps that were held back, and to the variance of Student's law.
     inflation = np.sqrt((1 + min(jumps / sizes.min() ** 2, 1.0)) * freedom / (freedom - 2))
     inflation *= 1 + _SELECTION / count**0.5
+    scales = np.ones(len(describes))
+    scales[describes] = inflation * sizes
     if own := fits[-1].noise:
         volatilities, standardised = own.volatilities, own.standardised
-        describes = np.arange(len(errors)) == len(errors) - 1
-        scales = inflation * sizes / sizes[-1]
+        describes = np.arange(len(scales)) == len(scales) - 1
+        scales /= sizes[-1]
     else:
         kind = "constant" if training.sizes else training.settings.volatility
         volatility, standardised = fit_volatility(average, kind, variance_floor)
         volatilities = volatility, volatility.after(average)
-        scales = inflation * sizes / np.sqrt(loss)
+        scales /= np.sqrt(loss)
     is_intermittent = zero_share(np.round(span.without(()), 10)) > 0
     shocks = Shocks.fit(standardised, np.inf if is_intermittent else freedom)
     is_learnt = is_auto(training.settings.volatility) and isinstance(volatilities[0], Constant)

@@ -112,6 +112,10 @@ class Member(Protocol):
 
     def follow(self, span: Span) -> tuple[Followed, Self]: ...
 
+    def after(self, span: Span) -> Self:
+        """The same as `follow` leaves, without the forecasts."""
+        ...
+
     def paths(self, span: Span, errors: PathErrors, edges: Indices, strategy: str) -> Continued:
         """Forecast k has the paths from ``edges[k]`` up to ``edges[k + 1]``."""
         ...

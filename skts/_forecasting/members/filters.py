@@ -75,9 +75,12 @@ class Filters:
                 start = stop
         return Followed(forecasts, values, span.exog, doubt=doubt), state
 
+    def after(self, span: Span) -> "Filters":
+        return self.follow(span)[1]
+
     def paths(self, span: Span, errors: PathErrors, edges: Indices, strategy: str) -> Continued:
         responses = self.responses(len(span.values))
-        deviations = _carried(errors.all()[edges[0] : edges[-1]], responses, edges - edges[0])
+        deviations = _carried(errors.all[edges[0] : edges[-1]], responses, edges - edges[0])
         drift = np.cumsum(responses, axis=1) ** 2
         return Continued(self.ahead(len(span.values)), deviations, drift, self.doubt)
 

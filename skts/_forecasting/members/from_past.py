@@ -49,18 +49,20 @@ class FromPast:
     def weighted(self, weights: Floats) -> Self:
         return self
 
+    def after(self, span: Span) -> Self:
+        return replace(self, past=self.past.followed_by(span, self.relies_on))
+
     def follow(self, span: Span) -> tuple[Followed, Self]:
         count = len(span.values)
-        means, past = self._means(span, np.arange(count), np.ones(count, np.intp))
-        return Followed(means, span.values, span.exog), replace(self, past=past)
+        means = self._means(span, np.arange(count), np.ones(count, np.intp))
+        return Followed(means, span.values, span.exog), self.after(span)
 
     def paths(self, span: Span, errors: PathErrors, edges: Indices, strategy: str) -> Continued:
         """No error carries on to the next step."""
         steps = np.arange(1, len(span.values) + 1)
-        means = self._means(span, np.zeros_like(steps), steps)[0]
-        return Continued(means, errors.all()[edges[0] : edges[1]], np.ones_like(means))
+        means = self._means(span, np.zeros_like(steps), steps)
+        return Continued(means, errors.all[edges[0] : edges[1]], np.ones_like(means))
 
-    def _means(self, span: Span, n_known: Indices, steps: Indices) -> tuple[Floats, Past]:
-        past = self.past.followed_by(span, self.relies_on)
-        means = self.forecast(past, len(self.past.values) - 1 + n_known, steps)
-        return (means + span.offset(self.relies_on) - span.offset())[None], past
+    def _means(self, span: Span, n_known: Indices, steps: Indices) -> Floats:
+        means = self.forecast(self.after(span).past, len(self.past.values) - 1 + n_known, steps)
+        return (means + span.offset(self.relies_on) - span.offset())[None]

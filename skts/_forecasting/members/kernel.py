@@ -43,6 +43,9 @@ class KernelMember:
         after = replace(self, model=model, last=float(levels[-1]))
         return Followed(means[None], span.values, rows, is_ordinary), after
 
+    def after(self, span: Span) -> "KernelMember":
+        return self.follow(span.latest(self.model.lags.depth + 1))[1]
+
     def paths(self, span: Span, errors: PathErrors, edges: Indices, strategy: str) -> Continued:
         future = self.model.future_rows(span.exog)
         is_open = np.isnan(future)

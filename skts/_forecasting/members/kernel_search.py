@@ -66,7 +66,7 @@ def fit_kernel(training: Training) -> Fitted | None:
     errors = partial(
         training.carried, fitted.errors[None], member.responses, np.array([not on_changes])
     )
-    return Fitted(member, errors, memory=member.model.lags.depth + 1, noise=fitted)
+    return Fitted(member, errors, noise=fitted)
 
 
 def given_lags(lags: Any, length: int) -> Indices:

@@ -32,7 +32,6 @@ class Fitted(NamedTuple):
     n_parameters: float = 1.0
     is_reserve: Any = False  # then it keeps a little weight, in case the series changes
     has_paths: bool = True  # if not, it only moves the others' paths
-    memory: int | None = None  # its state depends on so many of the latest values; None for all
     noise: Any = None  # an autoregression's volatility, which the average then uses
 
 

@@ -1,7 +1,7 @@
 """The size and the law of a forecast's errors."""
 
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import special
@@ -46,6 +46,7 @@ class PathErrors:
         self.volatility.observe(errors)
         self.drawn.append(errors)
 
+    @cached_property
     def all(self) -> Floats:
         """Of shape (paths, steps). They are drawn now, unless a member has simulated them."""
         no_rows = np.empty((self.shocks.shape[1], 0))
