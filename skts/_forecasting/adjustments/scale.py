@@ -15,6 +15,7 @@ from ..._validation import is_auto
 _MARGIN_AS_GIVEN = 5.0
 _MARGIN = 15.0
 _MARGIN_PER_VALUE = 0.1
+_REACH = 2.0
 
 
 @record("scale")
@@ -39,7 +40,12 @@ class Scale:
             return cls()
         unit = float(np.abs(seen).mean()) or 1.0
         lowest = seen.min() / unit / 10 if power <= 0 else -np.inf
-        highest = seen.max() / unit * (1e4 if power >= 0 else 10) or np.inf
+        # Mapped back from logarithms, a heavy tail has no mean. So the curve ends a little above
+        # the values, or as far above as the series would reach if it went on growing.
+        halves = [np.median(half) for half in np.array_split(seen, 2) if len(half)]
+        growth = np.clip(halves[-1] / (halves[0] or unit), 1, 70) ** 2
+        reach = 1e4 if power >= 0.5 else _REACH * growth if power >= 0 else 10
+        highest = seen.max() / unit * reach or np.inf
         return cls(power, unit, float(lowest), float(highest))
 
     def forward(self, y: Floats) -> Floats:
