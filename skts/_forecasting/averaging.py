@@ -35,7 +35,9 @@ class Averaged(NamedTuple):
 
 class PastErrors(NamedTuple):
     steps: Indices  # the middle of each group
-    errors: Floats  # (forecasts, groups, times)
+    times: Indices
+    errors: Floats  # (forecasts, groups, times), over ...
+    divisors: Any  # ... these
     counts: Indices  # (groups, times): how often each time counts; never, if a forecast lacks it
 
 
@@ -47,8 +49,12 @@ def fit_average(training: Training, jumps: float) -> Averaged:
     noise, volatility, loss = _noise(fits, weights, training, jumps)
     spread = None
     if training.sizes:
-        errors = np.einsum("gf,fgt->gt", weights, past.errors)
-        spread = Spread.fit(training.sizes, list(map(np.repeat, errors, past.counts)))
+        errors = np.einsum("gf,fgt->gt", weights, past.errors) * past.divisors
+        groups = [
+            (step, np.repeat(past.times, counts), np.repeat(row, counts))
+            for step, row, counts in zip(past.steps, errors, past.counts, strict=True)
+        ]
+        spread = Spread.fit(training.sizes, groups)
 
     edges = np.cumsum([len(fit.member.names) for fit in fits])
     parts = np.split(weights.mean(axis=0), edges[:-1])
@@ -87,15 +93,15 @@ def _past_errors(fits: list[Fitted], training: Training) -> PastErrors:
     is_known = np.where(is_seen.mean(axis=1, keepdims=True) > 0.1, is_seen, is_known)
     errors = np.where(is_known, errors, 0.0)
     if not sizes:  # a short series cannot spare its early errors
-        return PastErrors(steps, errors, 1 * is_known)
+        return PastErrors(steps, times, errors, 1.0, 1 * is_known)
     # Otherwise the errors of a stormy stretch would decide everything.
-    errors /= sizes.divisor(np.maximum(origins, 0), steps[:, None], errors[0])
-    return PastErrors(steps, errors, counts * is_known)
+    divisors = sizes.divisor(np.maximum(origins, 0), steps[:, None], errors[0])
+    return PastErrors(steps, times, errors / divisors, divisors, counts * is_known)
 
 
 def _weights(fits: list[Fitted], past: PastErrors, training: Training) -> Floats:
     """Of shape (groups, forecasts)."""
-    steps, errors, counts = past
+    steps, _, errors, _, counts = past
     period = min(training.periods, default=1)
     has_paths = _each(fits, "has_paths")
     names = np.concatenate([fit.member.names for fit in fits])

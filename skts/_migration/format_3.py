@@ -23,7 +23,7 @@ _ABSURD = 100.0
 class _Spread(Spread):
     """It counts values that were filled in, and adds the members' variance beyond the usual."""
 
-    usual: float
+    usual: float = np.inf
 
     def after(self, span: Span, is_filled: Mask | bool = False) -> Spread:
         return super().after(span)
@@ -71,6 +71,7 @@ def _with_direct(average: State, direct: State, place: int) -> State:
     member = {"record": "direct member", "past": past, "slopes": direct["slopes"], **seasons}
     sizes = {"record": "sizes", "phase_share": direct["phase_share"], "values": past["values"]}
     spread = {name: direct[name] for name in ("moments", "shocks", "usual")}
+    spread.update(lasting_shares=np.zeros(len(direct["weights"])), widest=1e100)
 
     weights = average["weights"]
     others = (1 - direct["weights"][:, None]) * weights["fitted"]

@@ -5,6 +5,7 @@ Steps ahead are grouped as 1, 2-3, 4-7 and so on. A group's figures belong to it
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.signal import lfilter
@@ -17,10 +18,11 @@ from .shocks import Shocks
 KNOWN = ("effect", "dates")  # the adjustments that no change over a cycle can stand in for
 # The study behind these constants is `published_scores`.
 _LONGEST_STEP = 1023
-_N_TIMES = 1600
+_PLACES = (np.arange(1600) + 0.5) / 1600
 _RECENCY = 0.6
 _FEWEST_CYCLES, _FEWEST_VALUES = 14, 300
 _PHASE_SHARES = (0.0, 0.45, 0.8, 0.95)
+_LASTING, _LASTING_SHARES = 0.005, np.array([0.0, 0.2, 0.4, 0.7])  # a rate for each cycle
 _SYMMETRY, _STRONG_SKEW = 0.4, 0.25
 _LARGEST = 20.0  # no error counts as more than so many sizes; study: `blemished_histories`
 
@@ -42,8 +44,7 @@ def past_times(values: Floats, first: int) -> Indices:
     """A fixed number of the times that have a value, denser toward the end. They may repeat."""
     seen = np.flatnonzero(~np.isnan(values))
     seen = seen[min(np.searchsorted(seen, first), len(seen) - 1) :]
-    places = (np.arange(_N_TIMES) + 0.5) / _N_TIMES
-    return seen[(places**_RECENCY * len(seen)).astype(np.intp)]
+    return seen[(_PLACES**_RECENCY * len(seen)).astype(np.intp)]
 
 
 def same_phase(origins: Indices, steps: Indices, period: int) -> Indices:
@@ -93,13 +94,12 @@ class Sizes:
         longer = [p for p in [*usual, *periods] if p % short == 0 and short < p <= count / 4]
         sizes = cls(short, min(longer, default=short), 0.0, span.without(KNOWN))
         times = past_times(sizes.values, sizes.warm_up + short)
-        errors = np.abs(sizes.values[times] - phase_means(sizes.values, 0.1, short)[times - short])
+        errors = sizes.values[times] - phase_means(sizes.values, 0.1, short)[times - short]
 
-        def laplace_loss(option: Sizes) -> float:
-            scale = option.divisor(times - short, np.array(short), errors)
-            return float(np.mean(np.log(scale)) + np.log(np.mean(errors / scale) + 1e-300))
-
-        return min((replace(sizes, phase_share=s) for s in _PHASE_SHARES), key=laplace_loss)
+        options = [replace(sizes, phase_share=share) for share in _PHASE_SHARES]
+        return options[
+            _likeliest(errors, [o.divisor(times - short, short, errors) for o in options])
+        ]
 
     @property
     def warm_up(self) -> int:
@@ -107,19 +107,27 @@ class Sizes:
 
     @cached_property
     def _means(self) -> tuple[Floats, Floats]:
+        """By phase, and over all phases. Each has a row of recent means, and one of lasting."""
         changes = np.abs(self.values - earlier(self.values, self.short))
-        quick, slow = (phase_means(changes, rate / self.short) for rate in (1, 0.1))
-        return phase_means(changes, 0.1, self.short), 0.45 * quick + 0.55 * slow
+        by_phase = [phase_means(changes, rate, self.short) for rate in (0.1, _LASTING)]
+        quick, slow, lasting = (phase_means(changes, r / self.short) for r in (1, 0.1, _LASTING))
+        return np.array(by_phase), np.array([0.45 * quick + 0.55 * slow, lasting])
 
-    def at(self, origins: Indices, steps: Indices) -> Floats:
+    @cached_property
+    def ranges(self) -> Floats:
+        """Of the values up to each."""
+        return np.fmax.accumulate(self.values) - np.fmin.accumulate(self.values)
+
+    def at(self, origins: Indices, steps: Any, lasting_share: Any = 0.0) -> Floats:
         by_phase, overall = self._means
-        at_phase = by_phase[np.maximum(same_phase(origins, steps, self.short), 0)]
-        return self.phase_share * at_phase + (1 - self.phase_share) * overall[origins]
+        at_phase = by_phase[:, np.maximum(same_phase(origins, steps, self.short), 0)]
+        recent, lasting = self.phase_share * at_phase + (1 - self.phase_share) * overall[:, origins]
+        return recent + lasting_share * (lasting - recent)
 
-    def divisor(self, origins: Indices, steps: Indices, errors: Floats) -> Floats:
+    def divisor(self, origins: Indices, steps: Any, errors: Floats, lasting: Any = 0.0) -> Floats:
         """A flat stretch takes a size to zero, so the errors that it divides set a floor."""
-        least = 1e-12 * (np.nanmax(np.abs(self.values)) or 1.0)
-        return np.fmax(self.at(origins, steps), np.abs(errors) / _LARGEST) + least
+        least = 1e-12 * (self.ranges[-1] or 1.0)
+        return np.fmax(self.at(origins, steps, lasting), np.abs(errors) / _LARGEST) + least
 
 
 @record("spread")
@@ -128,20 +136,18 @@ class Spread:
     """The law of the average's errors at past origins, over their `Sizes`."""
 
     sizes: Sizes
-    moments: Floats  # for each group, the mean and the standard deviation ...
-    shocks: list[Shocks]  # ... and the shape
+    lasting_shares: Floats  # for each group: how far a size returns to its lasting mean, ...
+    moments: Floats  # ... the errors' mean and standard deviation, ...
+    shocks: list[Shocks]  # ... and their shape
+    widest: float = 0.3  # the largest standard deviation, as a share of the values' range
 
     @classmethod
-    def fit(cls, sizes: Sizes, groups: list[Floats]) -> "Spread":
-        """Before the first value."""
-        # A mean and a spread from n stretches of a step's length leave Student's excess variance.
-        n_stretches = len(sizes.values) / middle_steps(sizes.values, sizes.warm_up)
-        groups = [
-            _without_chance(np.sort(errors).clip(-_LARGEST, _LARGEST)) * np.sqrt(1 + 3 / n)
-            for errors, n in zip(groups, n_stretches, strict=True)
-        ]
-        moments = np.array([(errors.mean(), errors.std()) for errors in groups])
-        return cls(replace(sizes, values=np.empty(0)), moments, list(map(Shocks.fit, groups)))
+    def fit(cls, sizes: Sizes, groups: list[tuple[int, Indices, Floats]]) -> "Spread":
+        """Before the first value. Each group has its middle step, some times and their errors."""
+        shares, laws = zip(*(_fit_group(sizes, *group) for group in groups), strict=True)
+        moments = np.array([(law.mean(), law.std()) for law in laws])
+        empty = replace(sizes, values=np.empty(0))
+        return cls(empty, np.array(shares), moments, list(map(Shocks.fit, laws)))
 
     def after(self, span: Span, is_filled: Mask | bool = False) -> "Spread":
         values = np.append(self.sizes.values, np.where(is_filled, np.nan, span.without(KNOWN)))
@@ -157,9 +163,12 @@ class Spread:
         They are NaN where the past is too short.
         """
         origins = len(self.sizes.values) - 1 - n_later
-        sizes = np.where(origins >= self.sizes.warm_up, self.sizes.at(origins, steps), np.nan)
-        bias, std = at_steps(self.moments, steps).T * sizes
-        return bias, std
+        sizes = self.sizes.at(origins, steps, at_steps(self.lasting_shares, steps))
+        sizes[origins < self.sizes.warm_up] = np.nan
+        bias, std = at_steps(self.moments, steps).T
+        # A large size times a heavy tail could go far beyond anything that the series has done.
+        sizes = np.minimum(sizes, self.widest * self.sizes.ranges[origins] / (std + 1e-100))
+        return bias * sizes, std * sizes
 
     def reshaped(self, deviations: Floats, added: Floats) -> Floats:
         """Each path keeps its rank at each step, and so the dependence between steps."""
@@ -173,6 +182,25 @@ class Spread:
         ranked = np.empty(deviations.T.shape)
         np.put_along_axis(ranked, np.argsort(deviations.T, axis=1), shocks[groups], axis=1)
         return bias + np.sqrt(std**2 + added) * ranked.T
+
+
+def _fit_group(sizes: Sizes, step: int, times: Indices, errors: Floats) -> tuple[float, Floats]:
+    """The lasting share, and evenly spread quantiles of the errors over their sizes."""
+    options = sizes.divisor(times - step, step, errors, _LASTING_SHARES[:, None])
+    best = _likeliest(errors, options)
+    # Where the series hardly moved, an error over its size says little about today's.
+    found = sizes.at(times - step, step, _LASTING_SHARES[best]) + 1e-300
+    weights = np.minimum(found / found[-len(found) // 4 :].mean(), 1)
+    ordered = np.quantile(errors / options[best], _PLACES, weights=weights, method="inverted_cdf")
+    # A mean and a spread from n stretches of a step's length leave Student's excess, 3 / n.
+    excess = 3 * step / len(sizes.values)
+    return _LASTING_SHARES[best], _without_chance(ordered) * np.sqrt(1 + excess)
+
+
+def _likeliest(errors: Floats, scales: Any) -> int:
+    """Under Laplace's law."""
+    means = np.mean(np.abs(errors) / scales, axis=1) + 1e-300
+    return int(np.argmin(np.mean(np.log(scales), axis=1) + np.log(means)))
 
 
 def _without_chance(ordered: Floats) -> Floats:

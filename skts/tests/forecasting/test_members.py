@@ -109,7 +109,8 @@ def test_weighted_means_pass_over_gaps(rng):
 
 def test_a_spread_allows_for_how_few_stretches_it_has_seen(rng):
     errors = rng.normal(size=1600)
-    spread = Spread.fit(Sizes(7, 7, 0.0, np.zeros(400)), [errors] * 7)
+    times = np.arange(1600) // 16 + 300  # every change over a cycle is one
+    spread = Spread.fit(Sizes(7, 7, 0.0, np.arange(400) / 7), [(k, times, errors) for k in (1, 95)])
     assert_allclose(spread.moments[[0, -1], 1], np.sqrt([1 + 3 / 400, 1 + 3 * 95 / 400]), rtol=0.03)
 
 
@@ -122,6 +123,24 @@ def test_no_size_vanishes_in_a_flat_or_missing_stretch(rng, flat, value):
     model = fit(y, season=7, screen=False)
     assert np.abs(model.forecast(14) - truth[800:]).mean() < 3
     assert np.diff(model.forecast_interval(14, 0.8)).mean() == pytest.approx(7.7, rel=0.5)
+
+
+def test_a_size_returns_to_its_lasting_mean_further_ahead(rng):
+    volatility = np.exp(lfilter([0.15], [1, -0.97], rng.normal(size=6000)))
+    y = 5 * np.sin(np.arange(6000) * np.pi / 2) + volatility * rng.normal(size=6000)
+    shares = fit(y, season=4)._model.average.spread.lasting_shares
+    assert shares[0] <= 0.2 and shares[-1] == 0.7
+
+
+def test_a_heavy_tail_in_logarithms_leaves_the_mean_in_range(rng):
+    """Like a pollutant: at the floor of its sensor for months, and then in morning episodes."""
+    hours = np.arange(24 * 150)
+    episodes = np.repeat(rng.random(150) < np.where(np.arange(150) < 100, 0.03, 0.5), 24)
+    logs = episodes * (hours % 24 // 3 == 2) * rng.uniform(2, 5, len(hours))
+    y = np.ceil(np.exp(logs) + (rng.random(len(hours)) < 0.05))
+    forecast = fit(y, season=24, power=0).forecast(48)
+    assert forecast.max() < y.max()
+    assert forecast.mean() < 3 * y[-480:].mean()
 
 
 def test_weights_differ_by_step(rng):
