@@ -77,19 +77,20 @@ def _least_deviations(X: Floats, y: Floats) -> tuple[Floats, Floats]:
 
     The first block takes the later ones instead. These held-out fits choose the ridge.
     """
-    places = np.arange(len(y)) * _BLOCKS // len(y)
-    is_used = np.vstack([places > 0, places < np.c_[1 : _BLOCKS + 1]])
-    weights = is_used / np.maximum(np.abs(y), 2 * np.abs(y).mean() + 1e-100)
+    places = np.arange(_BLOCKS)
+    is_used = np.vstack([places > 0, places <= places[:, None]])
     blocks = X.reshape(_BLOCKS, -1, X.shape[1])
+    both = np.column_stack([X, y]).reshape(_BLOCKS, -1, X.shape[1] + 1)
+    errors = np.maximum(np.abs(y), 2 * np.abs(y).mean())
     for _ in range(3):
-        weighted = weights[:, None] * X.T
-        products = weighted @ X
-        sizes = np.einsum("fjj->fj", products)
+        weighted = blocks / (errors.reshape(_BLOCKS, -1, 1) + 1e-100)
+        sums = np.tensordot(is_used, weighted.mT @ both, 1)
+        sizes = np.einsum("fjj->fj", sums[:, :, :-1])
         sizes = sizes + 1e-9 * sizes.sum(axis=1, keepdims=True) + 1e-100
         ridges = _RIDGES[:, None, None, None] * sizes[:, None] * np.eye(X.shape[1])
-        options = np.linalg.solve(products + ridges, (weighted @ y)[None, :, :, None])
+        options = np.linalg.solve(sums[:, :, :-1] + ridges, sums[None, :, :, -1:])
         held_out = (blocks @ options[:, :_BLOCKS]).reshape(len(options), -1)
         slopes = options[np.argmin(np.abs(y - held_out).sum(axis=1)), :, :, 0]
-        errors = np.abs(y - slopes @ X.T)
-        weights = is_used / np.maximum(errors, 0.2 * errors[-1].mean() + 1e-100)
+        errors = np.abs(y - X @ slopes[-1])
+        errors = np.maximum(errors, 0.2 * errors.mean())
     return slopes[-1], slopes[:-1]
