@@ -74,8 +74,14 @@ class Bounds:
     def quantiles(self, paths: Floats, probabilities: Floats) -> Floats:
         """Of confined paths: (steps, probabilities)."""
         check_size(1.0 * paths.shape[1] * len(probabilities), "These quantiles", "Ask for fewer.")
-        method: Any = "inverted_cdf" if self.is_count else "linear"
-        values = np.quantile(paths, probabilities, axis=0, method=method).T
+        # NumPy's "inverted_cdf" and "linear" rules; one sort is quicker than its partitions.
+        ordered = np.sort(paths.T)
+        count = len(paths)
+        places = (
+            np.ceil(count * probabilities) - 1 if self.is_count else (count - 1) * probabilities
+        )
+        below = ordered[:, places.astype(np.intp)]
+        values = below + places % 1 * (ordered[:, np.ceil(places).astype(np.intp)] - below)
         if not self.zero_share:
             return values
         return holding_zero(values, probabilities, paths.std(axis=0)[:, None], self.zero_share)

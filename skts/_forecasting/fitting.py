@@ -48,6 +48,7 @@ class Fit(NamedTuple):
 
 class _Parts(NamedTuple):
     adjustments: list[Adjustment]
+    after: list[Adjustment]  # the same, after the last value
     averaged: Averaged
     adjusted: Floats
     lags: Indices = np.empty(0, np.intp)
@@ -59,8 +60,8 @@ def fit_model(span: Span, settings: Settings, borrowed: Borrowed | None = None) 
     bounds = Bounds.fit(span.values, settings.bounds)
     shortest = steps_in(lengths[0], span.calendar, span.steps) if lengths else 1
     scale = borrowed.scale if borrowed else Scale.fit(span.values, settings.power, shortest)
-    scaled = span._replace(values=scale.forward(span.values))
-    span, adjustments = adjust(borrowed.seasons if borrowed else [], scaled)
+    span = span._replace(values=scale.forward(span.values))
+    span, adjustments = adjust(borrowed.seasons if borrowed else [], span)
     events = None
     if borrowed and borrowed.levels:
         parts = _borrowed(span, borrowed.levels, settings)
@@ -79,9 +80,8 @@ def fit_model(span: Span, settings: Settings, borrowed: Borrowed | None = None) 
             filled = parts.averaged.filled
             marked = span._replace(events=ordinary.events).latest(len(filled))
             events = Events.fit(days, marked, filled, parts.averaged.loss)
-    adjustments += parts.adjustments
-    start = Model(scale, adjustments, parts.averaged.start, bounds, events)
-    end = Model(scale, adjust(adjustments, scaled)[1], parts.averaged.end, bounds, events)
+    start = Model(scale, adjustments + parts.adjustments, parts.averaged.start, bounds, events)
+    end = Model(scale, adjustments + parts.after, parts.averaged.end, bounds, events)
     return Fit(start, end, parts.lags, parts.adjusted)
 
 
@@ -100,9 +100,11 @@ def _season_lengths(span: Span, season: Any, borrowed: Borrowed | None) -> list[
 
 def _borrowed(span: Span, levels: LocalLevels, settings: Settings) -> _Parts:
     effects = [Regression.fit(span.values, span.exog, settings.exog)] if span.exog.size else []
-    adjusted = adjust(effects, span)[0]
+    adjusted, after = adjust(effects, span)
     start = local_levels(adjusted.values, levels)
-    return _Parts([*effects], Averaged(start, start.follow(adjusted)[2]), interpolated(span.values))
+    return _Parts(
+        [*effects], after, Averaged(start, start.follow(adjusted)[2]), interpolated(span.values)
+    )
 
 
 def _may_be_limit_cycle(parts: _Parts) -> bool:
@@ -134,14 +136,14 @@ def _autoregression(span: Span, lengths: list[Any], settings: Settings) -> _Part
         Average([KernelMember(model)], Weights.fixed(one), noise)
         for model, noise in zip(fitted.models, noises, strict=True)
     )
-    return _Parts(adjustments, Averaged(start, end), span.values)
+    return _Parts(adjustments, adjustments, Averaged(start, end), span.values)
 
 
 def _averaged(whole: Span, lengths: list[Any], settings: Settings) -> _Parts:
     """Adjust the series, and average the members' forecasts of what is left."""
     found, effects, breaks = fit_adjustments(whole, lengths, settings)
     adjustments: list[Adjustment] = [*(each.season for each in found), *effects, breaks]
-    adjusted = adjust(adjustments, whole)[0]
+    adjusted, after = adjust(adjustments, whole)
     training = Training.of(adjusted, found, settings)
     averaged = fit_average(training, variance_of_jumps(whole, adjusted, breaks.limit))
-    return _Parts(adjustments, averaged, training.filled.values, training.linear.order)
+    return _Parts(adjustments, after, averaged, training.filled.values, training.linear.order)

@@ -9,6 +9,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import qr
 from scipy.signal import lfilter
 
 from ..._dynamics.paths import largest_root
@@ -170,23 +171,21 @@ def _nested(values: Floats, is_seen: Mask, lags: list[int], fewest: int) -> list
         np.append(np.full(depth, fill), x)
         for fill, x in ((values[0] - centre, values - centre), (False, is_seen))
     )
-    design = np.column_stack(
-        [np.ones(len(values)), *(padded[depth - k : len(padded) - k] for k in lags)]
-    )
+    design = np.array([np.ones(len(values)), *(padded[depth - k : -k] for k in lags)]).T
     rows = np.all([is_seen, *(known[depth - k : len(known) - k] for k in lags)], axis=0)
     if rows.sum() < max(len(values) / 3, 2 * len(lags) + 2):  # too many gaps to do without
         rows = np.arange(len(values)) >= min(depth, len(values) - 1)
     y = values - centre
-    basis, triangle = np.linalg.qr(design[rows])
-    sizes = np.abs(np.diag(triangle)) > 1e-9 * np.linalg.norm(design[rows], axis=0)[: len(triangle)]
+    basis, triangle = qr(design.T[:, rows].T, mode="economic", check_finite=False)
+    sizes = np.abs(np.diag(triangle)) > 1e-9 * np.linalg.norm(triangle, axis=0)[: len(triangle)]
     count = int(np.argmin(np.append(sizes, False)))  # a lag that repeats earlier ones ends the list
     # The first k columns of one QR factorisation solve the regression on the first k lags.
     inverse = np.linalg.inv(triangle[:count, :count])
     projections = y[rows] @ basis[:, :count]
     coefficients = np.cumsum(inverse * projections, axis=1)
-    hats = np.cumsum(basis[:, :count] ** 2, axis=1)
-    errors = y[:, None] - design[:, :count] @ coefficients
-    errors[rows] /= np.maximum(1 - hats, 0.2)
+    hats = np.cumsum(basis.T[:count] ** 2, axis=0)
+    errors = y - coefficients.T @ design.T[:count]
+    errors[:, rows] /= np.maximum(1 - hats, 0.2)
     fits = []
     for k in range(fewest, count):
         intercept = coefficients[0, k]
@@ -194,7 +193,7 @@ def _nested(values: Floats, is_seen: Mask, lags: list[int], fewest: int) -> list
         if (root := largest_root(lags[:k], slopes)) > 1:  # a trend goes on, but no faster
             shrunk = slopes / root ** np.array(lags[:k])
             change = design[:, 1 : k + 1] @ (slopes - shrunk)
-            errors[:, k] += change - change[rows].mean()
+            errors[k] += change - change[rows].mean()
             intercept = intercept + change[rows].mean()
             slopes = shrunk
         constant = float(intercept + centre * (1 - slopes.sum()))
@@ -205,7 +204,7 @@ def _nested(values: Floats, is_seen: Mask, lags: list[int], fewest: int) -> list
                 dict(zip(lags, slopes.tolist(), strict=False)),
                 (0.0, 0.0),
                 k + 1.0,
-                errors[:, k],
+                errors[k],
             )
         )
     return fits

@@ -104,11 +104,10 @@ class Training:
         shifts = has_mean[:, None] * totals / (np.arange(count) + 4)
         size = fft.next_fast_len(count + steps[-1], real=True)
         spectra = fft.rfft(errors, size)
-        longest = responses(steps[-1])
+        later = responses(steps[-1]) * (np.arange(steps[-1]) > 0)
         for g, step in list(enumerate(steps))[1:]:
-            earlier = longest[:, :step] * (np.arange(step) > 0)
-            found[:, g] += fft.irfft(spectra * fft.rfft(earlier, size), size)[:, times]
-            lasting = longest[:, :step].sum(axis=1, keepdims=True)
+            found[:, g] += fft.irfft(spectra * fft.rfft(later[:, :step], size), size)[:, times]
+            lasting = 1 + later[:, :step].sum(axis=1, keepdims=True)
             found[:, g] -= lasting * shifts[:, np.maximum(times - step, 0)]
             # And a drifting season was known only as it stood then.
             for period, values in self.drifts:

@@ -21,7 +21,7 @@ _LONGEST_STEP = 1023
 _PLACES = (np.arange(1600) + 0.5) / 1600
 _RECENCY = 0.6
 _FEWEST_CYCLES, _FEWEST_VALUES = 14, 300
-_PHASE_SHARES = (0.0, 0.45, 0.8, 0.95)
+_PHASE_SHARES = np.array([0.0, 0.45, 0.8, 0.95])
 _LASTING, _LASTING_SHARES = 0.005, np.array([0.0, 0.2, 0.4, 0.7])  # a rate for each cycle
 _SYMMETRY, _STRONG_SKEW = 0.4, 0.25
 _LARGEST = 20.0  # no error counts as more than so many sizes; study: `blemished_histories`
@@ -79,7 +79,7 @@ class Sizes:
 
     short: int  # the lengths of two seasons, in steps
     long: int
-    phase_share: float  # so much of a size is that of the step's own phase
+    phase_share: Any  # so much of a size is that of the step's own phase
     values: Floats  # less the `KNOWN` adjustments
 
     @classmethod
@@ -96,10 +96,9 @@ class Sizes:
         times = past_times(sizes.values, sizes.warm_up + short)
         errors = sizes.values[times] - phase_means(sizes.values, 0.1, short)[times - short]
 
-        options = [replace(sizes, phase_share=share) for share in _PHASE_SHARES]
-        return options[
-            _likeliest(errors, [o.divisor(times - short, short, errors) for o in options])
-        ]
+        each = replace(sizes, phase_share=_PHASE_SHARES[:, None])
+        best = _likeliest(errors, each.divisor(times - short, short, errors))
+        return replace(sizes, phase_share=_PHASE_SHARES[best])
 
     @property
     def warm_up(self) -> int:
@@ -120,8 +119,11 @@ class Sizes:
 
     def at(self, origins: Indices, steps: Any, lasting_share: Any = 0.0) -> Floats:
         by_phase, overall = self._means
-        at_phase = by_phase[:, np.maximum(same_phase(origins, steps, self.short), 0)]
-        recent, lasting = self.phase_share * at_phase + (1 - self.phase_share) * overall[:, origins]
+        rows = np.maximum(same_phase(origins, steps, self.short), 0)
+        recent, lasting = (
+            self.phase_share * at_phase[rows] + (1 - self.phase_share) * mean[origins]
+            for at_phase, mean in zip(by_phase, overall, strict=True)
+        )
         return recent + lasting_share * (lasting - recent)
 
     def divisor(self, origins: Indices, steps: Any, errors: Floats, lasting: Any = 0.0) -> Floats:
@@ -197,7 +199,7 @@ def _fit_group(sizes: Sizes, step: int, times: Indices, errors: Floats) -> tuple
     return _LASTING_SHARES[best], _without_chance(ordered) * np.sqrt(1 + excess)
 
 
-def _likeliest(errors: Floats, scales: Any) -> int:
+def _likeliest(errors: Floats, scales: Floats) -> int:
     """Under Laplace's law."""
     means = np.mean(np.abs(errors) / scales, axis=1) + 1e-300
     return int(np.argmin(np.mean(np.log(scales), axis=1) + np.log(means)))

@@ -76,7 +76,9 @@ class Screen:
 
         def without(found: Stretches, reason: int, may_be_explained: bool = True) -> Indices:
             """Set aside these stretches of ``rows``, and return the rows that are left."""
-            if found and may_be_explained:
+            if not found:
+                return rows
+            if may_be_explained:
                 found = self._unexplained(span, rows, found)
             is_found = np.zeros(len(rows), bool)
             for start, stop in found:
