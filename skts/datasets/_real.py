@@ -27,6 +27,23 @@ def load_lynx(*, as_frame: bool = False) -> Bunch:
     )
 
 
+def load_passengers(*, as_frame: bool = False) -> Bunch:
+    """Weekly air passengers between Melbourne and Sydney, 1987-1992: 283 values, one missing.
+
+    Parameters
+    ----------
+    as_frame : bool, default=False
+        Return pandas objects, with their names and dates, and not arrays.
+    """
+    return _series(
+        "passengers",
+        as_frame,
+        "Thousands of economy passengers a week between Melbourne and Sydney, June 1987 to "
+        "November 1992; none flew for seven weeks of a pilots' dispute in 1989. A week is dated "
+        "by its Monday. Source: Ansett Airlines; from the R package fpp2 (melsyd).",
+    )
+
+
 def load_sunspots(*, as_frame: bool = False) -> Bunch:
     """Yearly sunspot numbers, 1700-1988: 289 values.
 

@@ -14,6 +14,7 @@ from skts import datasets, make_lagged
         ("exchange_rates", (1867, 5), 2.249),
         ("stock_returns", (864,), 5.965),
         ("unemployment", (120,), 1.1),
+        ("passengers", (283,), 20.167),
         ("bikes", (8645, 6), 16),
         ("motorcycle", (133, 1), 2.4),
     ],
