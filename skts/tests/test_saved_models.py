@@ -27,6 +27,14 @@ def test_saved_models_still_work(path):
         assert np.isfinite(model.sample_paths(3, exog=exog)).all()
 
 
+def test_a_model_that_a_flat_start_ruined_opens_sound():
+    """Release 0.3 fitted it to 60 zeros, and then to 100 + 10 sin(2πt / 7) with noise of 3."""
+    model = PublicNamesOnly.loads((FOLDER / "flat_start.v3.ruined").read_bytes())
+    truth = 100 + 10 * np.sin(2 * np.pi * np.arange(500, 514) / 7)
+    assert_allclose(model.forecast(14), truth, atol=6)
+    assert np.diff(model.forecast_interval(1, 0.8)) < 15
+
+
 def layout(value):
     """The names that a state holds, however deep, without their values."""
     state = vars(value) if isinstance(value, _base.Estimator) else value
