@@ -49,18 +49,16 @@ def _real() -> Iterator[Case]:
     yield Case(dated("fpp2", "ausbeer", "QS"), 8, 24)
 
 
-def _loss(case: Case, names: tuple[str, ...], seed: int, options: dict[str, Any]) -> float:
+def _loss(case: Case, names: tuple[str, ...], seed: int) -> float:
     past = blemished(case.series[: -case.steps], names, case.n_untouched, seed)
-    deciles = (
-        Forecaster(random_state=0, **options).fit(past).forecast_quantiles(case.steps, DECILES)
-    )
+    deciles = Forecaster(random_state=0).fit(past).forecast_quantiles(case.steps, DECILES)
     return pinball(deciles, case.series[-case.steps :])
 
 
-def _ratios(cases: list[Case], choices: list[tuple[str, ...]], **options: Any) -> Any:
+def _ratios(cases: list[Case], choices: list[tuple[str, ...]]) -> Any:
     """Of shape (choices, cases)."""
     jobs = (
-        delayed(quietly)(_loss, case, names, 100 * j + k, options)
+        delayed(quietly)(_loss, case, names, 100 * j + k)
         for j, names in enumerate([(), *choices])
         for k, case in enumerate(cases)
     )
@@ -89,6 +87,10 @@ def _is_flagged(seed: int) -> list[bool]:
 
 @study
 def false_alarms() -> Table:
-    yield "series", "share with anything set aside"
-    names = spared(np.random.default_rng(0))
-    yield from zip(names, map(percent, replicate(_is_flagged, 100).T), strict=True)
+    yield "series", "kinds", "share with anything set aside"
+    names = np.array(list(spared(np.random.default_rng(0))))
+    found = replicate(_is_flagged, 100)
+    is_clear = ~found.any(axis=0)
+    yield ", ".join(names[is_clear]), is_clear.sum(), percent(found[:, is_clear])
+    for name, flagged in zip(names[~is_clear], found.T[~is_clear], strict=True):
+        yield name, 1, percent(flagged)
