@@ -6,14 +6,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.signal import lfilter
 
 from skts import Forecaster
 from skts._forecasting.adjustments.breaks import Breaks
-from skts._forecasting.adjustments.seasons import fit_season
+from skts._forecasting.chain import Span
 from skts._forecasting.members import MEMBERS
+from skts._forecasting.members.direct import _least_deviations
 from skts._forecasting.members.from_past import FromPast, Past
+from skts._forecasting.members.linear import _smoothers
 from skts._forecasting.members.plain import Plain
+from skts._forecasting.members.training import fit_filters
 from skts._forecasting.noise.spread import Sizes, Spread, phase_means
 from skts._forecasting.weights import share_beside
 
@@ -66,31 +70,74 @@ def test_the_plain_member_is_the_mean_of_the_latest_in_phase(rng):
     assert_allclose(found, [y[[35, 28, 21]].mean(), y[[8, 1]].mean(), np.nan])
 
 
-def test_carried_errors_are_those_of_forecasts_from_past_origins(rng, monkeypatch):
-    """Each filter is run up to an origin, and then ahead."""
+@pytest.fixture
+def training_of(monkeypatch):
     seen = []
     monkeypatch.setattr("skts._forecasting.averaging.MEMBERS", [*MEMBERS, seen.append])
+
+    def training_of(y, season):
+        fit(y, season=season, power=None)
+        return seen[-1]
+
+    return training_of
+
+
+def test_carried_errors_are_those_of_forecasts_from_past_origins(rng, training_of):
+    """Each filter is run up to an origin, and then ahead."""
     y = rng.normal(size=300).cumsum()
-    fit(y, season=None)
-    fitted = MEMBERS[0](seen[0])
+    fitted = fit_filters(training_of(y, None))
     found = fitted.errors(np.array([1, 5]), np.array([250]))[:, 1, 0]
     expected = y[250] - fitted.member.errors_of(y[:246])[1].ahead(5)[:, -1]
     is_level = np.array(fitted.member.names) == "linear autoregression"
     assert_allclose(found[~is_level], expected[~is_level], rtol=0.03, atol=0.05)
 
 
-def test_a_held_out_season_has_not_seen_its_own_cycle(rng):
-    clock = np.arange(12 * 6)
-    errors = []
-    for _ in range(60):
-        noise = rng.normal(size=72)
-        found = fit_season(np.resize(10 * rng.normal(size=12), 72) + noise, clock, 12)
-        errors.append(
-            [(part - part.reshape(6, 12).mean(0)[clock % 12]) @ noise for part in found[1::2]]
-        )
-    fitted, held_out = np.mean(errors, axis=0) / 72
-    assert fitted > -0.01
-    assert held_out == pytest.approx(-1 / 6, abs=0.05)  # it differs by a fifth of its own noise
+def test_a_past_origin_knows_only_the_mean_up_to_then(rng, training_of):
+    y = rng.normal(size=400) + (np.arange(400) < 200)
+    constant = (y - y.mean())[None], lambda count: np.eye(1, count), np.array([True])
+    found = training_of(y, None).carried(*constant, np.array([1, 5]), np.array([200]))
+    assert found[0, 1, 0] == pytest.approx(y[200] - y[:196].mean(), abs=0.02)
+
+
+def test_members_are_fitted_to_seasons_that_did_not_see_the_value(rng, training_of):
+    """Noise about a mean of c cycles shrinks by (c - 1) / c, and about the others' it does not."""
+    training = training_of(np.resize(20 * rng.normal(size=40), 160) + rng.normal(size=160), 40)
+    assert training.span.values.std() / training.adjusted.values.std() == pytest.approx(4 / 3, 0.1)
+
+
+def test_a_past_origin_does_not_know_where_a_season_will_drift(rng, training_of):
+    """The pattern doubles at step 240. A forecast from before then misses by all of that."""
+    pattern = np.resize([3.0, -3.0, 1.0, -1.0], 400)
+    y = pattern * (1 + (np.arange(400) >= 240)) + 0.1 * rng.normal(size=400)
+    training = training_of(y, 4)
+    constant = training.span.values[None], lambda count: np.eye(1, count), np.array([False])
+    times = np.arange(280, 284)
+    found = training.carried(*constant, np.array([1, 47]), times)
+    assert_allclose(found[0, 1], pattern[times], atol=0.3)
+
+
+def test_a_block_of_the_direct_regression_is_forecast_from_earlier_ones(rng):
+    X = rng.normal(size=(1600, 2))
+    y = X[:, 0] + X[:, 1] * (np.arange(1600) >= 800) + 0.1 * rng.normal(size=1600)
+    assert_allclose(_least_deviations(X, y)[1][1:3, 1], 0, atol=0.1)
+
+
+def test_a_drift_that_may_be_chance_is_shrunk(rng):
+    y = rng.normal(size=30) + 0.04 * np.arange(30)
+    line = stats.linregress(np.arange(30), y)
+    t_squared = (line.slope / line.stderr) ** 2 * 30 / 28
+    expected = (line.slope + np.diff(y).mean()) / 2 * t_squared / (t_squared + 4)
+    assert _smoothers(y, np.ones(30, bool))[8].constant == pytest.approx(expected)
+
+
+def test_flat_origins_do_not_shape_the_spread(rng):
+    values = np.append(np.zeros(800), np.arange(800) / 7)  # then every change over a cycle is one
+    times = np.append(np.arange(20, 800), np.arange(1100, 1600))
+    errors = rng.normal(size=len(times))
+    spread = Spread.fit(Sizes(7, 7, 0.0, values), [(1, times, errors)])
+    assert spread.after(Span(values, None, None, None)).at(0 * times[:1], times[:1])[1] == (
+        pytest.approx(1, rel=0.2)
+    )
 
 
 def test_the_share_beside_the_others_is_the_best_mixture(rng):

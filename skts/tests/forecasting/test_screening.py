@@ -203,15 +203,20 @@ def test_a_panel_lends_to_a_launch_and_totals_a_stuck_meter(rng):
     assert [line.split()[-1] for line in model.summary().splitlines()[2:5]] == ["50", "25", "0"]
 
 
+@pytest.mark.filterwarnings("ignore:.*looks like a code")
 def test_a_backtest_screens_the_donors_as_they_were(rng):
     """Four equal values are ordinary; that they went on to be stuck is not known yet."""
     table = panel(rng)
     table.iloc[:50, 0] = 0
+    table.iloc[[5, 17, 30], 1:] = -999
     table.iloc[56:60, 1:] = 90.0
     stuck = table.copy()
     stuck.iloc[60:, 1:] = 90.0
     first, second = (backtest(PanelForecaster(), t, steps=12, n_origins=1) for t in (table, stuck))
     assert_array_equal(first.forecast, second.forecast)
+    assert_allclose(
+        first.forecast[0, 0], PanelForecaster().fit(table[:60]).forecast(12)["a"], rtol=0.01
+    )
 
 
 def test_the_displays_show_what_was_set_aside(rng):
