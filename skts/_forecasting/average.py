@@ -73,6 +73,8 @@ class Average:
         owners = np.repeat(np.arange(len(centres)), np.diff(edges))
         paths: Floats = self.noise.scales[owners, None] * deviations + centres[owners]
         paths -= paths.mean(axis=0)
+        mean, damping = _damped(np.sum(weights * centres, axis=0), paths, self.noise.n_values)
+        paths *= damping
         # Missing values and the adjustments' own errors add variance, so the paths are stretched.
         doubt = errors.first_variance * doubt + span.doubt
         added = doubt + span.variance + np.zeros(len(ranks))
@@ -85,9 +87,9 @@ class Average:
         paths[:, 0] = np.sqrt(variance) * errors.first_shocks
         if self.spread:
             paths = self.spread.reshaped(paths, self.spread.added(doubt, variance))
-        estimation = self.noise.drift_variance * sizes @ drift + disagreement
+        estimation = (self.noise.drift_variance * sizes @ drift + disagreement) * damping**2
         estimation = np.maximum(estimation - estimation[0], 0) * (self.weights.has_paths @ weights)
-        return np.sum(weights * centres, axis=0) + paths, estimation
+        return mean + paths, estimation
 
     def _mixture(self, means: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """The weights among the forecasts that have paths; and the variance of their means."""
@@ -105,3 +107,21 @@ class Average:
         found = [m.paths(span, errors, edges[a : b + 1], strategy) for m, (a, b) in turns[::-1]]
         means, deviations, drift, doubt = zip(*found[::-1], strict=True)
         return Continued(np.vstack(means), np.vstack(deviations), np.vstack(drift), sum(doubt))
+
+
+def _damped(mean: Floats, deviations: Floats, n_values: float) -> tuple[Floats, Floats]:
+    """Further ahead than a series is long, its trend and its spread are not taken at face value.
+
+    The mean goes on as far as it stands out of the spread. The factors that are returned with it
+    let the variance grow with the root of the step at most, or its tails would swamp the mean.
+    """
+    factors = np.ones(len(mean))
+    if n_values >= len(mean):
+        return mean, factors
+    last = int(n_values) - 1
+    variances = deviations[:, last:].var(axis=0) + 1e-300
+    changes = mean[last:] - mean[last]
+    mean[last:] = mean[last] + changes * changes**2 / (changes**2 + variances)
+    allowed = variances[0] * np.sqrt(np.arange(last + 1, len(mean) + 1) / (last + 1))
+    factors[last:] = np.sqrt(np.minimum(allowed / variances, 1))
+    return mean, factors

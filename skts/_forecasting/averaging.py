@@ -175,6 +175,13 @@ def _noise(
     growth = RunningMean(np.ones(1), is_learnt / float(np.clip(count, *_MEMORY)))
     kept = weights.any(axis=0)
     noise = Noise(
-        volatilities[0], shocks, scales[kept], describes[kept], growth, 1 / count, freedom
+        volatilities[0],
+        shocks,
+        scales[kept],
+        describes[kept],
+        growth,
+        1 / count,
+        freedom,
+        span.n_values,
     )
     return noise, volatilities[1], loss

@@ -91,7 +91,7 @@ def _choose_power(y: Floats, season: int) -> float:
     """By the likelihood of differences on each scale, robustly, so that one spike has no say."""
     seen = y[~np.isnan(y)]
     is_narrow = np.ptp(seen) <= 1e-3 * abs(seen.mean())  # then all scales are alike
-    if seen.min() < 0 or np.mean(seen == 0) > 0.2 or is_narrow or len(seen) < 6:
+    if seen.min() < 0 or np.mean(seen == 0) > 0.2 or is_narrow or len(seen) < 12:
         return 1.0
     y = y / seen.mean()
     logs = np.log(np.maximum(y, np.nanmin(np.where(y > 0, y, np.nan))))

@@ -65,6 +65,7 @@ class Noise:
     growth: RunningMean  # of the variance, since the fit
     drift_variance: float = 0.0  # of an estimated constant, per unit of noise
     freedom: float = np.inf  # behind the estimate of the variance
+    n_values: float = np.inf  # that the members were fitted to
 
     def follow(self, rows: Floats, errors: Floats) -> tuple[Floats, "Noise"]:
         """The variance of each error, given the earlier ones."""
