@@ -250,7 +250,7 @@ class Forecaster(Estimator):
         self._check_lag_of_flags(reader, observed.grid)
         self._reader = reader
         self._start = fit.start
-        self._model = replace(fit.end, held=verdict.held)
+        self._model = verdict.applied(fit.end)
         average = fit.end.average
         # A spread follows recent changes, as a memory does.
         self.volatility_ = "memory" if average.spread else average.noise.volatility.kind
@@ -523,6 +523,8 @@ class Forecaster(Estimator):
     def score(self, new: Data, y: Data = None) -> float:
         """Mean Gaussian log-likelihood of the values in ``new``, each given the earlier ones.
 
+        Values that ``screen`` sets aside are left out, and so is the first after them.
+
         Parameters
         ----------
         new : array-like of shape (n_values,) or (n_values, n_columns)
@@ -679,14 +681,22 @@ def fitted_clone(
 
 
 def log_likelihoods(forecaster: Forecaster, new: Data) -> Floats:
-    """Of each later value that is not missing."""
+    """Of each later value that is neither missing nor set aside."""
     observed, law = forecaster._follow(new)
     mean, variance = law.moments()
     errors = observed.grid[:, 0] - mean
     if np.isnan(errors).all():
         raise ValueError("new has only missing values, so there is nothing to score.")
     logs = -0.5 * (np.log(2 * np.pi * variance) + errors**2 / variance)
-    return logs[~np.isnan(errors)]
+    is_scored = ~np.isnan(errors)
+    if screen := forecaster._screen:
+        reader = forecaster._reader
+        reasons = screen.judge(reader.span(reader.after(observed).history())).reasons
+        # Nor is the first value after them scored: one reopening would outweigh all the rest.
+        is_kept = reasons[-len(logs) - 1 :] == 0
+        is_kept = is_scored & is_kept[1:] & is_kept[:-1]
+        is_scored = is_kept if is_kept.any() else is_scored
+    return logs[is_scored]
 
 
 def standardised_errors(forecaster: Forecaster) -> tuple[Steps, Floats]:

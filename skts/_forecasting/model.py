@@ -24,7 +24,8 @@ class Model:
     average: Average
     bounds: Bounds
     events: Events | None = None
-    held: float | None = None  # a closure or a stuck value that is still going on is taken to last
+    held: float | None = None  # a closure or a stuck value that is still going on lasts ...
+    n_held: float = np.inf  # ... for so many steps
 
     @property
     def is_linear(self) -> bool:
@@ -58,8 +59,10 @@ class Model:
         if self.events:
             paths = self.events.paths(span, paths)
         if self.held is not None:
-            mean, variance = self._while_held(len(ranks))
-            paths = mean + np.sqrt(variance) * self.average.shocks.even(len(paths))[ranks].T
+            count = int(min(len(ranks), self.n_held))
+            mean, variance = self._while_held(count)
+            shocks = self.average.shocks.even(len(paths))[ranks[:count]].T
+            paths[:, :count] = mean + np.sqrt(variance) * shocks
         values = self.scale.inverse(paths).T
         return self.bounds.confine(values, values).T
 

@@ -79,11 +79,11 @@ def _set_aside(reader: Reader, verdict: Verdict) -> list[str]:
         rows = np.flatnonzero(reasons == reason)
         first, last = (times.text(row) if times else f"row {row}" for row in rows[[0, -1]].tolist())
         if reason == ONGOING:
-            lines.append(
-                f"The series has been {verdict.held:g} since {first}, and is taken to stay so."
-            )
+            until = f" for {verdict.n_held:g} more step(s)" * (verdict.n_held < np.inf)
+            state = f"The series has been {verdict.held:g} since {first}"
+            lines.append(f"{state}, and is taken to stay so{until}.")
             continue
-        codes = f" ({', '.join(f'{code:.12g}' for code in verdict.codes)})" * (reason == CODE)
+        codes = f" ({', '.join(f'{code:.7g}' for code in verdict.codes)})" * (reason == CODE)
         lines.append(
             f"Set aside: {REASONS[reason]}{codes}, {len(rows)} value(s) from {first} to {last}"
         )

@@ -127,6 +127,8 @@ def spared(rng):
         "closed every August": sales.mask(days.month == 8, 0),
         "closed at Christmas": sales.mask((days.month == 12) & (days.day == 25), 0),
         "a quiet season": sales.mask(days.month.isin([6, 7]), sales / 4),
+        "a busy summer, still going on": sales.mask(days.month.isin([7, 8]), 3 * sales)[:940],
+        "a monthly debit": sales.mask(days.day == 1, -2000),
         "a monthly payment": sales.mask(days.day == 1, 5000),
         "a policy rate": pd.Series(4 + moves.cumsum(), months),
         "a price that holds still": prices.where(rng.random(1200) < 0.03).ffill().bfill(),

@@ -11,7 +11,7 @@ from functools import reduce
 import numpy as np
 
 from ..._storage import record
-from ..._typing import Floats
+from ..._typing import Floats, Indices
 from ..chain import Span
 
 # A jump must exceed both so many robust standard deviations and so many times nearly all the
@@ -21,6 +21,13 @@ _GAP = 5.0  # a ratio; study: `blemished_histories`
 _FEW = 15  # a short series shows little of its own tails
 # While a jump is undecided, this share of it is added to the forecast's standard deviation.
 _DOUBT = 0.2
+
+
+def is_regular(times: Indices) -> bool:
+    """Whether they come again and again at one interval, which makes them a pattern."""
+    gaps = np.diff(times)
+    counts = np.unique(gaps[gaps > 1], return_counts=True)[1]
+    return bool(counts.max(initial=0) > max(0.6 * counts.sum(), 2))
 
 
 @record("breaks")
@@ -52,7 +59,9 @@ class Breaks:
         others = ordered[-max(len(sizes) // 25, 2) - 1]
         # More jumps than that are still no tail, if a wide gap parts them from the rest.
         largest = ordered[-len(sizes) // 6 :]
-        others = largest[:-1][largest[1:] > _GAP * largest[:-1]].min(initial=others)
+        below = largest[:-1][largest[1:] > _GAP * largest[:-1]].min(initial=others)
+        if below < others and not is_regular(np.flatnonzero(sizes > below)):
+            others = below
         limit = (
             strictness * (1 + _FEW / len(seen)) * max(_DEVIATIONS * typical, _OVER_OTHERS * others)
         )

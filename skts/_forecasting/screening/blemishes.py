@@ -7,11 +7,13 @@ from scipy import ndimage, stats
 
 from ..._local.predictive.quantiles import zero_share
 from ..._typing import Floats, Indices, Mask
+from ..adjustments.breaks import is_regular
 
 # The study behind these constants is `blemished_histories`; `false_alarms` shows what they spare.
 _FAR = 10.0  # robust standard deviations
 _MOST_ALIKE = 4  # what happens more often is a habit of the series
 _CHANCE = 1e-3  # of so long a run of zeros, if they fell at random
+_TINY = 0.15  # of the upper quartile
 FEWEST_ZEROS, FEWEST_EQUAL = 3, 8
 _ABRUPT, _OTHER_UNITS = 1.5, 10.0  # ratios between the values on either side of a shift
 _FEWEST_SINCE = 24  # values at today's level, before an earlier level is set aside
@@ -32,7 +34,8 @@ def stretches(is_found: Mask) -> Stretches:
 
 def is_nines(value: float) -> bool:
     """Such as -99, 999 or 9999.9."""
-    return bool(re.fullmatch(r"-99+|999+", f"{value:.12g}".replace(".", "")))
+    texts = f"{value:.7g}", f"{value:.12g}"  # the first is for single precision
+    return any(re.fullmatch(r"-99+|999+", text.replace(".", "")) for text in texts)
 
 
 def far_values(y: Floats) -> list[float]:
@@ -58,21 +61,35 @@ def far_values(y: Floats) -> list[float]:
         value = float(distinct[k])
         gap = np.abs(rest - value).min()
         is_alone = gap > (near * (3 if value == 0 else 1) if is_low[k] else distances[k] / 2)
-        is_shift = value > 0 and len(stretches(y == value)) == 1
-        if (is_alone or value < 0) if is_nines(value) else (is_alone and not is_shift):
+        rows = np.flatnonzero(y == value)
+        # One unbroken stretch may be a new level. If it is long or has ended, it is something else.
+        is_shift = np.ptp(rows) < len(rows) and (
+            rows[-1] == len(y) - 1 or len(rows) >= FEWEST_EQUAL
+        )
+        is_plain_code = is_nines(value) and (
+            value < 0 <= rest[0] or abs(value) > 3 * abs(rest).max()
+        )
+        is_repeated = len(rows) > 1 and not (is_shift or (value > 0 and is_regular(rows)))
+        if (is_alone and (is_repeated or is_plain_code)) or (is_plain_code and value < 0):
             codes.append(value)
     return sorted(codes)
 
 
 def zero_runs(y: Floats) -> Stretches:
     """Those that are few and too long for chance, in a series that moves when it is not zero."""
+    if not (y == 0).any() or np.mean(y < 0) > 0.05 or y.max() <= 0:
+        return []
+    # A refund or a tiny sale does not end a closure.
+    n_zeros = np.append(0, np.cumsum(y == 0))
+    y = np.where(y < _TINY * np.quantile(y[y > 0], 0.75), 0.0, y)
     starts, lengths = _runs(y)
     is_zero = y[starts] == 0
-    if y.min() < 0 or is_zero.all() or np.mean(lengths[~is_zero] > 1) > 0.5:
+    if np.mean(lengths[~is_zero] > 1) > 0.5:
         return []
     count = len(y)
     n_open = np.count_nonzero(y)
     found = []
+    is_zero &= n_zeros[starts + lengths] - n_zeros[starts] > lengths / 2
     starts = starts[is_zero]
     lengths = lengths[is_zero]
     for k in np.argsort(-lengths, kind="stable")[:_MOST_ALIKE]:
@@ -135,7 +152,8 @@ def other_levels(y: Floats, width: int) -> tuple[Stretches, Stretches]:
     places = np.flatnonzero(y)
     if len(places) < 3 * width or y.min() < 0:
         return [], []
-    logs = np.log(y[places])
+    # The last value is repeated, so that a reversal shows at once.
+    logs = np.pad(np.log(y[places]), (0, width - 1), mode="edge")
     low, high = (
         extreme(logs, width, origin=-(width // 2))[: len(logs) - width + 1]
         for extreme in (ndimage.minimum_filter1d, ndimage.maximum_filter1d)
@@ -146,8 +164,12 @@ def other_levels(y: Floats, width: int) -> tuple[Stretches, Stretches]:
     while 0 < len(shifts) <= 2 * _MOST_ALIKE:
         shift = shifts.pop()
         after = np.median(logs[shift : shift + width])
-        if shifts and abs(after - np.median(logs[: shifts[-1]][-width:])) < np.log(_ABRUPT):
+        gap = gaps[shift - width]
+        if shifts and abs(after - np.median(logs[: shifts[-1]][-width:])) < max(
+            gap / 4, np.log(_ABRUPT)
+        ):
             passing.append((places[shifts.pop()], places[shift]))
-        elif gaps[shift - width] > np.log(_OTHER_UNITS) and shift + _FEWEST_SINCE <= len(logs):
+        elif gap > np.log(_OTHER_UNITS) and shift + _FEWEST_SINCE <= len(places):
             return [(0, places[shift])], passing
-    return [], passing
+    # If most of the series is at another level, it is today's that is passing.
+    return [], passing if sum(stop - start for start, stop in passing) < len(y) / 2 else []

@@ -5,7 +5,7 @@ with that stretch hidden.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,8 @@ from ..chain import Span
 from ..model import Model
 from ..one_step import OneStep
 from .screen import Screen, Verdict
+
+_MOST_TIES = 300  # each costs a pass over the series
 
 
 class Follower(NamedTuple):
@@ -31,14 +33,19 @@ class Follower(NamedTuple):
             count = self.first
             model = self.start
         model = model.follow(verdict.hide(whole).take(slice(count, None)))[1]
-        return self._replace(verdict=verdict, model=replace(model, held=verdict.held))
+        return self._replace(verdict=verdict, model=verdict.applied(model))
 
     def laws(self, whole: Span) -> OneStep:
         """Of each later value, under the verdict on the values before it."""
-        earlier = self.screen.judge(whole.take(slice(-1)))
+        # A verdict that is reached and then withdrawn would escape bisection. Those arise at ties.
+        count = len(self.verdict.reasons)
+        ties = count + 1 + np.flatnonzero(np.diff(whole.values[count - 1 : -1]) == 0)
+        stops = [*ties[:_MOST_TIES].tolist(), len(whole.values) - 1]
+        verdicts = chain([self.verdict], (self.screen.judge(whole.take(slice(k))) for k in stops))
+        changes = (found for pair in pairwise(verdicts) for found in self._changes(whole, *pair))
         state = self
         laws = []
-        for verdict in [*self._changes(whole, self.verdict, earlier), None]:
+        for verdict in chain(changes, [None]):
             part = whole.take(slice(verdict and len(verdict.reasons)))
             later = state.verdict.hide(part).take(slice(len(state.verdict.reasons), None))
             laws.append(state.model.follow(later)[0])

@@ -1,6 +1,6 @@
 """Which values of a series are set aside, and why."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..adjustments.holidays import Holidays
 from ..adjustments.season_search import USUAL_LENGTHS, calendar_lengths, steps_in
 from ..adjustments.seasons import cells, clock_of, n_phases_of
 from ..chain import Span
+from ..model import Model
 from . import blemishes
 from .blemishes import Stretches, is_nines, stretches
 
@@ -35,7 +36,8 @@ FEWEST_VALUES = 3
 class Verdict(NamedTuple):
     reasons: Indices = np.zeros(0, np.intp)  # for each step; 0 if it is kept
     codes: tuple[float, ...] = ()
-    held: float | None = None  # the value of a flat stretch that is still going on
+    held: float | None = None  # the value of a flat stretch that is still going on, ...
+    n_held: float = np.inf  # ... and for how many more steps it is expected to
 
     @property
     def first(self) -> int:
@@ -52,10 +54,13 @@ class Verdict(NamedTuple):
         is_hidden = np.append(self.reasons, np.isin(span.values[len(self.reasons) :], known)) != 0
         return span._replace(values=np.where(is_hidden, np.nan, span.values))
 
+    def applied(self, model: Model) -> Model:
+        return replace(model, held=self.held, n_held=self.n_held)
+
     def warn_since(self, earlier: "Verdict") -> None:
         for code in sorted(set(self.codes) - set(earlier.codes)):
             warn(
-                f"The value {code:.12g} looks like a code for a missing value, and is set aside. "
+                f"The value {code:.7g} looks like a code for a missing value, and is set aside. "
                 "Replace it by NaN; or, if it is real, pass screen=False."
             )
 
@@ -89,7 +94,9 @@ class Screen:
 
         far = blemishes.far_values(values[rows])
         for code in filter(None, far):
-            rows = without(stretches(values[rows] == code), CODE, code > 0 and not is_nines(code))
+            found = stretches(values[rows] == code)
+            if is_nines(code) or len(self._unexplained(span, rows, found)) > len(found) / 4:
+                rows = without(found, CODE, False)
         last = rows[-1]
         rows = without(blemishes.trial_period(values[rows]), UNITS)
         rows = without(blemishes.zero_runs(values[rows]), CLOSURE)
@@ -149,10 +156,13 @@ def _is_dated(span: Span) -> bool:
 def _with_ongoing(values: Floats, reasons: Indices, last: int) -> Verdict:
     """``last`` is the step of the latest value that is no code."""
     codes = tuple(np.unique(values[reasons == CODE]).tolist())
-    is_other = (values != values[last]) & ~np.isnan(values) & (reasons != CODE)
-    start = len(values) - int(np.argmax(is_other[::-1]))
-    # A sensor that has stuck before, and come back, is expected to come back again.
-    if reasons[last] == CLOSURE or (reasons[last] == STUCK and STUCK not in reasons[:start]):
-        reasons[start:][values[start:] == values[last]] = ONGOING
-        return Verdict(reasons, codes, float(values[last]))
-    return Verdict(reasons, codes)
+    if reasons[last] not in (CLOSURE, STUCK):
+        return Verdict(reasons, codes)
+    rows = np.flatnonzero(~np.isnan(values) & (reasons != CODE))
+    found = stretches(reasons[rows] == reasons[last])
+    held = float(values[last]) if reasons[last] == STUCK else 0.0
+    reasons[rows[found[-1][0] :]] = ONGOING
+    # It should last as long as the longest before it; or for good, if it has outlasted that.
+    lengths = [rows[stop - 1] - rows[start] for start, stop in found]
+    n_left = max(lengths[:-1], default=-1) - lengths[-1]
+    return Verdict(reasons, codes, held, np.inf if n_left < 0 else float(max(n_left, 1)))

@@ -200,7 +200,7 @@ def test_weights_differ_by_step(rng):
 
 def test_several_wild_values_do_not_pass_for_a_tail(rng):
     y = 100 + rng.normal(size=100)
-    y[[10, 30, 50, 70]] *= 100
+    y[[10, 27, 50, 81]] *= 100
     assert Breaks.fit(y).limit < 20
 
 

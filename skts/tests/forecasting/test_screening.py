@@ -29,13 +29,13 @@ def fit(series, **options):
 
 def sales(rng, count=500):
     days = pd.date_range("2021-01-04", periods=count)
-    return pd.Series(100 + WEEK[days.weekday] + 3 * rng.normal(size=count), days)
+    return pd.Series(100 + WEEK[days.day_of_week] + 3 * rng.normal(size=count), days)
 
 
 def error(model, steps=14):
     """The RMSE from the true mean of `sales`."""
     forecast = model.forecast(steps)
-    return np.sqrt(np.mean((forecast - 100 - WEEK[forecast.index.weekday]) ** 2))
+    return np.sqrt(np.mean((forecast - 100 - WEEK[forecast.index.day_of_week]) ** 2))
 
 
 @settings(max_examples=40, deadline=None, derandomize=True)
@@ -104,7 +104,7 @@ def test_the_chance_of_a_run_of_zeros_is_combinatorial(rng):
 def test_a_code_gets_a_warning_and_leaves_the_bounds(rng, code):
     y = sales(rng, 120)
     y.iloc[[7, 50, 51, 119]] = code
-    with pytest.warns(UserWarning, match=f"{code:.12g} looks like a code"):
+    with pytest.warns(UserWarning, match=f"{code:.7g} looks like a code"):
         model = Forecaster(bounds=(0, 200)).fit(y)
     assert np.flatnonzero(model.set_aside_).tolist() == [7, 50, 51, 119]
     assert error(model) < 2.5
@@ -131,6 +131,66 @@ def test_a_flat_stretch_is_forecast_to_last_until_it_ends(rng, value):
     assert_allclose(model.forecast(28), value, atol=0.1)
     assert error(model.update(y[480:492])) < 2.5
     assert model.set_aside_.sum() == 50
+
+
+def test_a_closure_is_expected_to_last_as_long_as_an_earlier_one(rng):
+    y = sales(rng, 310)
+    y.iloc[100:130] = y.iloc[300:] = 0
+    found = fit(y).forecast(28)
+    assert found[:20].max() < 0.1 and found[20:].min() > 80
+
+
+@pytest.mark.parametrize("last", [1.0, -1.0])
+def test_a_tiny_sale_or_a_refund_does_not_end_a_closure(rng, last):
+    y = sales(rng, 200)
+    y.iloc[150:] = 0
+    y.iloc[-1] = last
+    assert fit(y).forecast(14).max() < 1
+
+
+@pytest.mark.parametrize("n_back", [1, 6])
+def test_a_stretch_near_zero_is_set_aside_as_soon_as_it_ends(rng, n_back):
+    y = sales(rng, 200)
+    y.iloc[-30 - n_back : -n_back] = rng.uniform(0, 0.01, 30)
+    model = fit(y)
+    assert model.set_aside_.sum() == 30
+    assert error(model) < 3
+
+
+@pytest.mark.parametrize("n_since", [7, 10, 14])
+def test_a_fresh_launch_is_not_extrapolated_for_months(rng, n_since):
+    y = sales(rng, 200)
+    y.iloc[:-n_since] = 0
+    model = fit(y)
+    assert model.forecast(180).between(50, 200).all()
+    assert (model.forecast_interval(180)["upper"] > 100).all()
+
+
+def test_a_clear_trend_goes_on_beyond_the_length_of_the_series():
+    assert_allclose(fit(np.arange(20.0) + 5).forecast(60), np.arange(25, 85), rtol=0.02)
+
+
+def test_a_reopening_does_not_decide_the_score(rng):
+    y = sales(rng, 360)
+    model = fit(y[:300])
+    closed = y[300:].copy()
+    closed.iloc[20:30] = 0
+    assert model.score(closed) == pytest.approx(model.score(y[300:]), abs=0.2)
+
+
+def test_a_prediction_does_not_depend_on_later_values(rng):
+    y = 100 + 3 * rng.normal(size=80)
+    y[[55, 68, 69, 70, 71]] = 0
+    model = fit(y[:50])
+    whole = model.predict(y[50:])
+    for stop in range(69, 75):
+        assert_allclose(model.predict(y[50:stop]), whole[: stop - 50])
+
+
+def test_a_peak_every_fortnight_is_learnt(rng):
+    y = sales(rng, 196)
+    y.iloc[3::14] = rng.normal(1000, 10, 14)
+    assert_allclose(fit(y[:-14]).forecast(14), y[-14:], rtol=0.2)
 
 
 def test_a_closure_with_a_flag_or_a_holiday_is_learnt(rng):
