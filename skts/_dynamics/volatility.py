@@ -7,10 +7,10 @@ import numpy as np
 
 from .._bandwidth import is_clear_gain
 from .._composition import Residuals
-from .._smoothing import outlying_rows
+from .._smoothing import group_rows, outlying_rows
 from .._storage import record
 from .._tables import Schema
-from .._typing import Floats
+from .._typing import Floats, Mask
 from .._variance import ResidualVarianceEstimator, fit_around
 from .memory import Memory
 from .paths import Guard, Memoryless, PathVolatility
@@ -77,6 +77,15 @@ class Noise(NamedTuple):
     standardised: Floats
 
 
+def _is_distant_start(residuals: Residuals) -> Mask:
+    """Whether a row is of a flat start far from the rest. Its errors would outvote the noise."""
+    X = residuals.X.values
+    if np.ptp(residuals.y[:2]):
+        return np.zeros(len(X), bool)
+    first, groups = group_rows(np.column_stack([X, residuals.y]))
+    return np.logical_and.accumulate(np.isin(groups, outlying_rows(X[first].T)))
+
+
 def fit_noise(
     kind: Any, mean: Any, residuals: Residuals, guard: Guard, schema: Schema, may_use_lags: bool
 ) -> Noise:
@@ -88,7 +97,7 @@ def fit_noise(
     # An error at a leverage point says nothing about the noise.
     distinct = np.arange(len(residuals.distinct))
     kept = np.delete(distinct, outlying_rows(residuals.X.values[residuals.distinct].T))
-    is_kept = np.isin(residuals.places, kept)
+    is_kept = np.isin(residuals.places, kept) & ~_is_distant_start(residuals)
     errors = residuals.errors[is_kept]
     variance_floor = (1e-12 * (np.abs(residuals.y[residuals.distinct]).max() or 1.0)) ** 2
     variance = max(float(np.mean(errors**2)), float(variance_floor))
@@ -114,7 +123,7 @@ def fit_noise(
     if kind == "lags" or (kind == "auto" and may_use_lags):
         estimator = fit_around(template, mean, residuals, schema)
         places = np.searchsorted(kept, residuals.places[is_kept])
-        # A flat stretch far from the rest is one leverage point, which the variance has not seen.
+        # The guard's range may hold leverage points, which the variance has not seen.
         seen = residuals.X.values[is_kept]
         low, high = np.clip([guard.low, guard.high], seen.min(axis=0), seen.max(axis=0))
         guard = replace(guard, low=low, high=high)

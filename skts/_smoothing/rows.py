@@ -17,6 +17,7 @@ _LEVERAGE_GAP = 10.0
 OUTLIER_GAP = 1000.0
 _FEWEST_ROWS = 10
 _FEW_DISTINCT_ROWS = 20
+_MOST_DRAWS = 5  # resampling hardly ever draws a row more often
 
 
 class Rows(NamedTuple):
@@ -72,6 +73,10 @@ def some_rows(n_rows: int, most: int) -> Indices:
     return np.sort(np.random.default_rng(0).choice(n_rows, most, replace=False))
 
 
+def _few(n_rows: int) -> int:
+    return n_rows // 50 + 1
+
+
 def outlying_rows(columns: Floats, gap: float = _LEVERAGE_GAP) -> Indices:
     """The few rows that a wide gap cuts off from the rest, in any of (columns, rows)."""
     n_rows = columns.shape[1]
@@ -84,7 +89,7 @@ def outlying_rows(columns: Floats, gap: float = _LEVERAGE_GAP) -> Indices:
         if max(column.max() - centre, centre - column.min()) <= gap * bulk:
             continue
         distance = np.abs(column - centre)
-        most = n_rows // 50 + 1
+        most = _few(n_rows)
         largest = np.sort(np.partition(distance, n_rows - most - 1)[-most - 1 :])
         jumps = np.flatnonzero((largest[1:] > gap * largest[:-1]) & (largest[:-1] > 0))
         if len(jumps):
@@ -111,14 +116,19 @@ def clean_rows(
         X = X[is_kept]
         y = y[:, is_kept]
         weights = weights[is_kept] / weights.max()
-    if merge and (copies := _copies(X, y)) is not None:
-        first, groups = copies
+    copies = _copies(X, y) if merge else None
+    distinct = slice(None) if copies is None else copies[0]
+    found = outlying_rows(y[:, distinct], OUTLIER_GAP) if screen else outliers
+    if len(found):  # an extreme response with an extreme row of X may be right, so it stays
+        found = np.setdiff1d(found, outlying_rows(X[distinct].T))
+    if copies is not None:
+        first, groups = _without_distant_stretches(X, *copies)
+        found = np.flatnonzero(np.isin(copies[1][first], found))
         places = moved(groups)
         X = X[first]
         y = y[:, first]
         weights = np.bincount(groups, weights).astype(float)
-    # An extreme response with an extreme row of X may be right, so it stays.
-    if screen and len(found := np.setdiff1d(outlying_rows(y, OUTLIER_GAP), outlying_rows(X.T))):
+    if len(found):
         outliers = found if places is None else np.flatnonzero(np.isin(places, found))
         is_kept = ~np.isin(np.arange(len(X)), found)
         places = moved(_places_of(is_kept))
@@ -132,6 +142,22 @@ def clean_rows(
 
 def _places_of(is_kept: Mask) -> Indices:
     return np.where(is_kept, np.cumsum(is_kept) - 1, -1)
+
+
+def _without_distant_stretches(
+    X: Floats, first: Indices, groups: Indices
+) -> tuple[Indices, Indices]:
+    """Regroup, so that a flat stretch far from the other rows stays as many rows.
+
+    As one row it would pass for a leverage point, and be predicted by extrapolation.
+    """
+    counts = np.bincount(groups)
+    is_many = counts > np.median(counts) * max(_few(len(first)), _MOST_DRAWS)
+    if not is_many.any():
+        return first, groups
+    is_apart = is_many[groups] & np.isin(groups, outlying_rows(X[first].T))
+    leaders = np.where(is_apart, np.arange(len(X)), first[groups])
+    return np.unique(leaders, return_inverse=True)
 
 
 def _copies(X: Floats, y: Floats) -> tuple[Indices, Indices] | None:

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from skts import AdditiveIVRegressor, Forecaster, KernelAQL, LocalLinearRegressor
+from skts import AdditiveIVRegressor, Forecaster, GIREstimator, KernelAQL, LocalLinearRegressor
+from skts._smoothing import clean_rows
 
 
 def autoregression(n_rows, seed=0):
@@ -58,3 +59,35 @@ def test_volatility_is_not_extrapolated_to_a_distant_flat_stretch():
     y[200:] = 0
     model = Forecaster(lags=2, volatility="lags", random_state=0).fit(y)
     assert model.conditional_std_[-1] < np.ptp(y)
+
+
+def lag_table(y):
+    return np.column_stack([y[1:-1], y[:-2]]), y[2:]
+
+
+@pytest.mark.parametrize("stretch", [slice(200, 400), slice(380, 400), slice(0, 200)])
+@pytest.mark.parametrize("estimator", [LocalLinearRegressor, AdditiveIVRegressor, GIREstimator])
+def test_distant_flat_stretch_is_predicted_by_its_own_rows(estimator, stretch):
+    y = 1000 + autoregression(400, seed=1)
+    y[stretch] = 0
+    X, y = lag_table(y)
+    followers = y[~X.any(axis=1)]
+    found = estimator().fit(X, y).predict([[0.0, 0.0]])
+    np.testing.assert_allclose(found, followers.mean(), atol=0.2)
+
+
+def test_copies_beside_a_distant_flat_stretch_are_still_merged():
+    y = 1000 + autoregression(400)
+    y[200:] = 0
+    X, y = lag_table(y)
+    places = clean_rows(X.repeat(2, axis=0), y.repeat(2)[None], None).places
+    np.testing.assert_array_equal(places[:400], np.arange(200).repeat(2))
+    assert len(np.unique(places[400:])) == len(places[400:])
+
+
+def test_forecast_interval_forgets_a_distant_flat_start():
+    y = 1000 + autoregression(400)
+    y[:200] = 0
+    interval = Forecaster(lags=2, random_state=0).fit(y).predict_interval(2)
+    mean = 1000 + 0.6 * (y[-1] - 1000)
+    np.testing.assert_allclose(interval.ravel(), [mean - 1.96, mean + 1.96], atol=0.7)
