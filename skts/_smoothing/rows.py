@@ -17,6 +17,7 @@ _LEVERAGE_GAP = 10.0
 OUTLIER_GAP = 1000.0
 _FEWEST_ROWS = 10
 _FEW_DISTINCT_ROWS = 20
+_BRIEFLY_FLAT = 0.05  # as a share of the rows
 _MOST_DRAWS = 5  # resampling hardly ever draws a row more often
 
 
@@ -39,7 +40,7 @@ def group_rows(table: Floats) -> tuple[Indices, Indices]:
     return np.flatnonzero(is_leader), (np.cumsum(is_leader) - 1)[leaders]
 
 
-def run_starts(labels: Floats | Indices) -> Indices:
+def run_starts(labels: Floats | Indices | Mask) -> Indices:
     """Where each run of equal labels begins."""
     return np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))
 
@@ -95,6 +96,30 @@ def outlying_rows(columns: Floats, gap: float = _LEVERAGE_GAP) -> Indices:
         if len(jumps):
             found.append(np.flatnonzero(distance > largest[jumps[0]]))
     return np.unique(np.concatenate(found))
+
+
+def idle_rows(X: Floats, y: Floats) -> Indices:
+    """The rows of a lag table's flat stretches, where those lie among the other rows.
+
+    Their errors would hide the noise of their neighbours. A distant stretch has no neighbours,
+    and a series that is often flat for a short while, as counts are, is flat by nature.
+    """
+    # On a straight line, the response and all its lags take the same step.
+    steps = np.diff(y)
+    tolerance = 1e-12 * np.abs(y).max()
+    is_flat = np.append(False, np.abs(np.diff(X[:, 0]) - steps) <= tolerance)
+    shortest = max(len(y) // 20, _FEWEST_ROWS)
+    if is_flat.sum() < shortest:
+        return np.empty(0, np.intp)
+    is_flat[1:] &= (np.abs(np.diff(X.T) - steps) <= tolerance).all(axis=0)
+    starts = run_starts(is_flat)
+    lengths = np.diff(starts, append=len(y))
+    is_long = is_flat & (lengths >= shortest).repeat(lengths)
+    others = is_flat[~is_long]
+    if len(others) < _FEW_DISTINCT_ROWS or others.mean() > _BRIEFLY_FLAT:
+        return np.empty(0, np.intp)
+    distances = np.abs(y - np.median(y[~is_long]))
+    return np.flatnonzero(is_long & (distances <= 2 * np.quantile(distances[~is_long], 0.9)))
 
 
 def clean_rows(

@@ -40,7 +40,8 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
     A mean is fitted first, and each row's residual is taken from a fit without that row, so
     that overfitting cannot shrink the variance. The squared residuals are then smoothed by
     a local linear fit. Where the rows run out, an ARCH model takes over. The estimate is
-    always positive: it never falls far below the local average of the squares.
+    always positive: it never falls far below the local average of the squares. In a table of
+    lags, a long flat stretch among values that otherwise move is left out of the variance.
 
     See the guide to :doc:`volatility </volatility>`.
 
@@ -167,7 +168,8 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
         self._check_parameters()
         table = self._schema.table(values, X)
         gap = check.check_gap(self.cv_gap, len(y))
-        self._fit_variance(*fit_mean(self._mean_template(), table, y, "mean_estimator", gap=gap))
+        mean, residuals = fit_mean(self._mean_template(), table, y, "mean_estimator", gap=gap)
+        self._fit_variance(mean, residuals.without_idle_rows())
         return self
 
     def _check_parameters(self) -> None:

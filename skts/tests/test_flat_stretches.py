@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from skts import AdditiveIVRegressor, Forecaster, GIREstimator, KernelAQL, LocalLinearRegressor
+from skts import (
+    AdditiveIVRegressor,
+    Forecaster,
+    GIREstimator,
+    KernelAQL,
+    LocalLinearRegressor,
+    ResidualVarianceEstimator,
+)
 from skts._smoothing import clean_rows
 
 
@@ -91,3 +98,29 @@ def test_forecast_interval_forgets_a_distant_flat_start():
     interval = Forecaster(lags=2, random_state=0).fit(y).predict_interval(2)
     mean = 1000 + 0.6 * (y[-1] - 1000)
     np.testing.assert_allclose(interval.ravel(), [mean - 1.96, mean + 1.96], atol=0.7)
+
+
+@pytest.mark.parametrize("settings", [{}, {"method": "direct"}, {"shrinkage": 0}])
+@pytest.mark.parametrize("slope", [0.0, 0.005])
+def test_variance_passes_over_a_flat_stretch(settings, slope):
+    y = autoregression(600)
+    y[300:] = slope * np.arange(-150, 150)
+    model = ResidualVarianceEstimator(**settings).fit(*lag_table(y))
+    queries, _ = lag_table(autoregression(200, seed=1))
+    alone = ResidualVarianceEstimator(**settings).fit(*lag_table(y[:300]))
+    found, expected = (each.confidence_interval(queries) for each in (model, alone))
+    assert np.mean((found[:, 0] < 1) & (found[:, 1] > 1)) > 0.85
+    np.testing.assert_allclose(np.median(np.diff(found)), np.median(np.diff(expected)), rtol=0.5)
+
+
+def test_variance_keeps_the_zeros_of_an_intermittent_series():
+    y = 1.0 * (np.random.default_rng(0).random(400) < 0.06)
+    X, y = lag_table(y)
+    found = ResidualVarianceEstimator().fit(X, y).predict([[0.0, 0.0]])
+    np.testing.assert_allclose(found, y[~X.any(axis=1)].var(), rtol=0.15)
+
+
+def test_variance_is_zero_in_a_distant_flat_stretch():
+    y = 1000 + autoregression(400)
+    y[200:] = 0
+    assert ResidualVarianceEstimator().fit(*lag_table(y)).predict([[0.0, 0.0]]) < 0.1
