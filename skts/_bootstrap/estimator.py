@@ -18,7 +18,7 @@ from .._composition import Wrapped, checked_prediction, seeded_clone
 from .._local import LocalLinearRegressor
 from .._local.summary import aligned
 from .._parallel import run_batches
-from .._smoothing import KERNELS, Sample, clean_rows
+from .._smoothing import KERNELS, Sample, clean_rows, idle_rows
 from .._storage import Stored
 from .._tables import Schema, Table, column_names
 from .._typing import Bandwidth, Data, Floats, Seed
@@ -179,9 +179,13 @@ class LocalBootstrap(RegressorMixin, Estimator):
         self.bandwidth_ = getattr(model.inner, "bandwidth_", None)
 
         rows = clean_rows(X, responses[None], None, merge=False, screen=self.method == "corrected")
-        self._outliers = rows.outliers
-        self._outlier_responses = responses[rows.outliers]
-        kept = np.delete(np.arange(len(y)), rows.outliers)
+        outliers = rows.outliers
+        if model.role == "variance" and self.method == "corrected":
+            # The variance has not seen these rows, and their residuals would swamp the pool.
+            outliers = np.union1d(outliers, idle_rows(X, responses))
+        self._outliers = outliers
+        self._outlier_responses = responses[outliers]
+        kept = np.delete(np.arange(len(y)), outliers)
         table = table.take(kept)
         self._y = y[kept]
         # Only scikit-learn's objects can look at more of a table than its schema holds.

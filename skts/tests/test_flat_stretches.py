@@ -9,6 +9,7 @@ from skts import (
     Forecaster,
     GIREstimator,
     KernelAQL,
+    LocalBootstrap,
     LocalLinearRegressor,
     ResidualVarianceEstimator,
 )
@@ -124,3 +125,12 @@ def test_variance_is_zero_in_a_distant_flat_stretch():
     y = 1000 + autoregression(400)
     y[200:] = 0
     assert ResidualVarianceEstimator().fit(*lag_table(y)).predict([[0.0, 0.0]]) < 0.1
+
+
+def test_bootstrap_of_a_variance_passes_over_a_flat_stretch():
+    y = autoregression(600)
+    y[200:] = 0
+    model = LocalBootstrap(ResidualVarianceEstimator(), n_resamples=79, random_state=0)
+    bounds = model.fit(*lag_table(y)).confidence_interval([[0.0, 0.0]])
+    alone = model.fit(*lag_table(y[:200])).confidence_interval([[0.0, 0.0]])
+    np.testing.assert_allclose(bounds, alone, rtol=0.2)
