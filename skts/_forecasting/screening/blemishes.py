@@ -13,7 +13,7 @@ from ..adjustments.breaks import is_regular
 _FAR = 10.0  # robust standard deviations
 _MOST_ALIKE = 4  # what happens more often is a habit of the series
 _CHANCE = 1e-3  # of so long a run of zeros, if they fell at random
-_TINY = 0.15  # of the upper quartile
+_TINY = 0.15  # of the upper quartile of the latest positive values
 FEWEST_ZEROS, FEWEST_EQUAL = 3, 8
 _ABRUPT, _OTHER_UNITS = 1.5, 10.0  # ratios between the values on either side of a shift
 _FEWEST_SINCE = 24  # values at today's level, before an earlier level is set aside
@@ -81,7 +81,7 @@ def zero_runs(y: Floats) -> Stretches:
         return []
     # A refund or a tiny sale does not end a closure.
     n_zeros = np.append(0, np.cumsum(y == 0))
-    y = np.where(y < _TINY * np.quantile(y[y > 0], 0.75), 0.0, y)
+    y = np.where(y < _TINY * np.quantile(y[y > 0][-_FEWEST_SINCE:], 0.75), 0.0, y)
     starts, lengths = _runs(y)
     is_zero = y[starts] == 0
     if np.mean(lengths[~is_zero] > 1) > 0.5:
@@ -152,8 +152,9 @@ def other_levels(y: Floats, width: int) -> tuple[Stretches, Stretches]:
     places = np.flatnonzero(y)
     if len(places) < 3 * width or y.min() < 0:
         return [], []
-    # The last value is repeated, so that a reversal shows at once.
-    logs = np.pad(np.log(y[places]), (0, width - 1), mode="edge")
+    # The ends are repeated, so that a shift shows after two values and a reversal at once.
+    places = np.pad(places, (width - 2, width - 1), mode="edge")
+    logs = np.log(y[places])
     low, high = (
         extreme(logs, width, origin=-(width // 2))[: len(logs) - width + 1]
         for extreme in (ndimage.minimum_filter1d, ndimage.maximum_filter1d)
@@ -169,7 +170,7 @@ def other_levels(y: Floats, width: int) -> tuple[Stretches, Stretches]:
             gap / 4, np.log(_ABRUPT)
         ):
             passing.append((places[shifts.pop()], places[shift]))
-        elif gap > np.log(_OTHER_UNITS) and shift + _FEWEST_SINCE <= len(places):
+        elif gap > np.log(_OTHER_UNITS) and places[shift] + _FEWEST_SINCE <= len(y):
             return [(0, places[shift])], passing
     # If most of the series is at another level, it is today's that is passing.
     return [], passing if sum(stop - start for start, stop in passing) < len(y) / 2 else []

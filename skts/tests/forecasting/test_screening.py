@@ -92,6 +92,14 @@ def test_what_is_no_blemish_is_spared(name):
         assert not np.any(fit(spared(np.random.default_rng(seed))[name]).set_aside_)
 
 
+@pytest.mark.parametrize("closed", [slice(20, 100), slice(0, 245)])
+def test_a_closure_and_a_change_of_units_are_both_found(rng, closed):
+    y = sales(rng)
+    y.iloc[:250] *= 1000
+    y.iloc[closed] = 0
+    assert_array_equal(fit(y).set_aside_, np.arange(500) < 250)
+
+
 def test_the_chance_of_a_run_of_zeros_is_combinatorial(rng):
     """Three zeros fall together among n values with a chance of 6 / (n (n - 1))."""
     for count, is_found in [(77, False), (78, True)]:
