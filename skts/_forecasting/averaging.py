@@ -84,6 +84,7 @@ def _past_errors(fits: list[Fitted], training: Training) -> PastErrors:
     sizes = training.sizes
     first = sizes.warm_up if sizes else 0
     steps = middle_steps(values, first)
+    steps = steps if sizes else steps[steps <= 4 * _HORIZON]  # only a spread needs the far ones
     times, counts = np.unique(past_times(values, first), return_counts=True)
     origins = times - steps[:, None]
     errors = np.vstack([fit.errors(steps, times) for fit in fits])

@@ -114,7 +114,7 @@ def spared(rng):
     moves = rng.choice([-0.25, 0.25, 0.5], 300) * (rng.random(300) < 0.3)
     moves[150:230] = 0
     prices = pd.Series(rng.uniform(8, 12, 1200).round(2), days)
-    is_wet = pd.Series(rng.random(1200) < 0.3).where(rng.random(1200) < 0.4).ffill().astype(float)
+    is_wet = pd.Series(1.0 * (rng.random(1200) < 0.3)).where(rng.random(1200) < 0.4).ffill()
     return {
         "rare demand": pd.Series((rng.random(1200) < 0.05) * rng.gamma(2, 3, 1200), days),
         "short rare demand": (rng.random(48) < 0.25) * rng.integers(1, 9, 48),
@@ -127,7 +127,9 @@ def spared(rng):
         "closed every August": sales.mask(days.month == 8, 0),
         "closed at Christmas": sales.mask((days.month == 12) & (days.day == 25), 0),
         "a quiet season": sales.mask(days.month.isin([6, 7]), sales / 4),
-        "a busy summer, still going on": sales.mask(days.month.isin([7, 8]), 3 * sales)[:940],
+        "a busy summer that is still going on": sales.mask(days.month.isin([7, 8]), 3 * sales)[
+            :940
+        ],
         "a monthly debit": sales.mask(days.day == 1, -2000),
         "a monthly payment": sales.mask(days.day == 1, 5000),
         "a policy rate": pd.Series(4 + moves.cumsum(), months),
