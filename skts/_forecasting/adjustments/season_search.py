@@ -128,17 +128,16 @@ def _from_values(values: Floats) -> list[Any]:
 def _log_chance(changes: Floats, length: int) -> float:
     """An F-test of one mean for each phase, beside three lags of the changes."""
     order = min(3, max((len(changes) - length - 4) // 4, 0))
-    table = np.column_stack([changes[k : len(changes) - order + k] for k in range(order + 1)])
-    phases = np.arange(len(table)) % length
-    counts = np.maximum(np.bincount(phases), 1)
-    less_phase_means = (
-        table - np.column_stack([np.bincount(phases, c) / counts for c in table.T])[phases]
-    )
+    count = len(changes) - order
+    table = np.array([changes[k : count + k] for k in range(order + 1)])
+    phases = np.arange(count) % length
+    means = np.array([np.bincount(phases, row) for row in table]) / np.bincount(phases)
     squares = []
-    for part in (table - table.mean(axis=0), less_phase_means):
-        errors = part[:, -1] - part[:, :-1] @ np.linalg.lstsq(part[:, :-1], part[:, -1])[0]
+    for part in (table - table.mean(axis=1, keepdims=True), table - means.take(phases, axis=1)):
+        products = part[:-1] @ part.T
+        errors = part[-1] - np.linalg.lstsq(products[:, :-1], products[:, -1])[0] @ part[:-1]
         squares.append(errors @ errors + 1e-24 * (changes @ changes))
-    freedom = len(table) - length - order
+    freedom = count - length - order
     if freedom < 2:
         return 0.0
     ratio = (squares[0] - squares[1]) / (length - 1) / (squares[1] / freedom)
