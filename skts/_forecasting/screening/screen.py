@@ -130,7 +130,8 @@ class Screen:
         if self.holidays and _is_dated(span):
             days = days_of(span)[rows]
             is_explained |= np.isin(days, [day for day, _ in self.holidays.around(days)])
-        for column in span.exog[rows].T:
+        exog = span.exog[rows].T
+        for column in exog[np.isin(np.nan_to_num(exog), (0, 1)).all(axis=1)]:
             for is_on in (column == 0, column == 1):
                 is_explained |= is_on & (np.sum(is_found & is_on) > 0.9 * is_on.sum())
         usual = calendar_lengths(span.calendar) if _is_dated(span) else [*USUAL_LENGTHS, 365]

@@ -201,6 +201,12 @@ def test_a_peak_every_fortnight_is_learnt(rng):
     assert_allclose(fit(y[:-14]).forecast(14), y[-14:], rtol=0.2)
 
 
+def test_a_price_of_zero_does_not_explain_a_launch(rng):
+    table = pd.DataFrame({"y": sales(rng, 200), "price": rng.uniform(4, 6, 200)})
+    table.iloc[:60] = 0
+    assert fit(table, target="y", exog_lags=0).set_aside_.sum() == 60
+
+
 def test_a_closure_with_a_flag_or_a_holiday_is_learnt(rng):
     y = sales(rng, 330)
     is_closed = np.isin(np.arange(330) // 10, [5, 20, 32])
