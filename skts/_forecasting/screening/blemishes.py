@@ -21,9 +21,9 @@ _FEWEST_SINCE = 24  # values at today's level, before an earlier level is set as
 Stretches = list[tuple[int, int]]  # each one's start and stop
 
 
-def _runs(values: Floats | Mask, tolerance: float = 0.0) -> tuple[Indices, Indices]:
+def _runs(values: Floats, tolerance: float = 0.0) -> tuple[Indices, Indices]:
     """The start and the length of each run of equal values."""
-    starts = np.flatnonzero(np.abs(np.diff(1.0 * values, prepend=np.inf)) > tolerance)
+    starts = np.flatnonzero(np.abs(np.diff(values, prepend=np.inf)) > tolerance)
     return starts, np.diff(starts, append=len(values))
 
 
@@ -62,15 +62,14 @@ def far_values(y: Floats) -> list[float]:
         gap = np.abs(rest - value).min()
         is_alone = gap > (near * (3 if value == 0 else 1) if is_low[k] else distances[k] / 2)
         rows = np.flatnonzero(y == value)
-        # One unbroken stretch may be a new level. If it is long or has ended, it is something else.
-        is_shift = np.ptp(rows) < len(rows) and (
-            rows[-1] == len(y) - 1 or len(rows) >= FEWEST_EQUAL
-        )
-        is_plain_code = is_nines(value) and (
-            value < 0 <= rest[0] or abs(value) > 3 * abs(rest).max()
-        )
-        is_repeated = len(rows) > 1 and not (is_shift or (value > 0 and is_regular(rows)))
-        if (is_alone and (is_repeated or is_plain_code)) or (is_plain_code and value < 0):
+        # One unbroken stretch is a new level if it goes on, and a stuck value if it is long.
+        is_unbroken = np.ptp(rows) < len(rows)
+        is_level = is_unbroken and (rows[-1] == len(y) - 1 or len(rows) >= FEWEST_EQUAL)
+        is_repeated = len(rows) > 1 and not (is_level or (value > 0 and is_regular(rows)))
+        # A price may be 999, so nines must also be of another size or sign.
+        is_unlike = value < 0 <= rest[0] or abs(value) > 3 * abs(rest).max()
+        is_usual_code = is_nines(value) and is_unlike and (is_alone or value < 0)
+        if is_usual_code or (is_alone and is_repeated):
             codes.append(value)
     return sorted(codes)
 
@@ -166,9 +165,8 @@ def other_levels(y: Floats, width: int) -> tuple[Stretches, Stretches]:
         shift = shifts.pop()
         after = np.median(logs[shift : shift + width])
         gap = gaps[shift - width]
-        if shifts and abs(after - np.median(logs[: shifts[-1]][-width:])) < max(
-            gap / 4, np.log(_ABRUPT)
-        ):
+        tolerance = max(gap / 4, np.log(_ABRUPT))
+        if shifts and abs(after - np.median(logs[: shifts[-1]][-width:])) < tolerance:
             passing.append((places[shifts.pop()], places[shift]))
         elif gap > np.log(_OTHER_UNITS) and places[shift] + _FEWEST_SINCE <= len(y):
             return [(0, places[shift])], passing

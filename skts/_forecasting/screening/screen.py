@@ -145,6 +145,7 @@ class Screen:
                 np.bincount(phases, counted)[phases] - np.bincount(places, counted)[places]
                 for counted in (is_used, is_used & is_found)
             )
+            # Among many such values, some share a phase by chance, so more of them are needed.
             share = np.sum(is_used & is_found) / max(is_used.sum(), 1)
             is_explained |= is_used & (n_alike > (0.4 + 0.6 * share) * n_others)
         return [(start, stop) for start, stop in found if is_explained[start:stop].mean() < 0.5]
