@@ -88,7 +88,8 @@ class Sizes:
         count = span.n_values
         first = min(periods, default=count)
         short = first // 7 if first % 168 == 0 else first
-        if count < max(_FEWEST_CYCLES * short, _FEWEST_VALUES):
+        n_changes = np.count_nonzero(~np.isnan(span.values - earlier(span.values, short)))
+        if count < max(_FEWEST_CYCLES * short, _FEWEST_VALUES) or n_changes < count / 10:
             return None
         usual = [7 * short] if short % 24 == 0 else [364] * (short == 7)
         longer = [p for p in [*usual, *periods] if p % short == 0 and short < p <= count / 4]

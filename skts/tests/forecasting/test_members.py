@@ -172,6 +172,13 @@ def test_no_size_vanishes_in_a_flat_or_missing_stretch(rng, flat, value):
     assert np.diff(model.forecast_interval(14, 0.8)).mean() == pytest.approx(7.7, rel=0.5)
 
 
+def test_no_size_is_taken_from_changes_that_were_never_seen(rng):
+    """Every other value is missing, so none has a partner seven steps before."""
+    y = 100 + 10 * np.sin(np.arange(1600) * 2 * np.pi / 7) + rng.normal(size=1600)
+    y[1::2] = np.nan
+    assert np.diff(fit(y, season=7).forecast_interval(14)).mean() == pytest.approx(3.9, rel=0.3)
+
+
 def test_a_size_returns_to_its_lasting_mean_further_ahead(rng):
     volatility = np.exp(lfilter([0.15], [1, -0.97], rng.normal(size=6000)))
     y = 5 * np.sin(np.arange(6000) * np.pi / 2) + volatility * rng.normal(size=6000)
