@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._storage import record
 from ..._typing import Floats, Indices
-from ..noise.spread import KNOWN, Sizes, at_steps, middle_steps, past_times
+from ..noise.spread import KNOWN, Sizes, at_steps, middle_steps, past_times, warm_up
 from .columns import Columns
 from .from_past import FromPast, Past
 from .training import Fitted, Training
@@ -55,7 +55,7 @@ class Direct(FromPast):
     def forecast(self, past: Past, origins: Indices, steps: Indices) -> Floats:
         base, rows = Columns(past, self.short, self.long).rows(origins, steps)
         means = base + np.sum(rows * at_steps(self.slopes, steps), axis=1)
-        return np.where(origins >= max(2 * self.short, self.long), means, np.nan)
+        return np.where(origins >= warm_up(self.short, self.long), means, np.nan)
 
 
 def _fit_group(

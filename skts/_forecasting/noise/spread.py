@@ -47,6 +47,11 @@ def past_times(values: Floats, first: int) -> Indices:
     return seen[(_PLACES**_RECENCY * len(seen)).astype(np.intp)]
 
 
+def warm_up(short: int, long: int) -> int:
+    """The first origin that has past enough for means over these two seasons."""
+    return max(2 * short, long)
+
+
 def same_phase(origins: Indices, steps: Indices, period: int) -> Indices:
     """The latest time, up to each origin, in the phase of the step; negative if there is none."""
     return origins + (steps - 1) % period + 1 - period
@@ -103,7 +108,7 @@ class Sizes:
 
     @property
     def warm_up(self) -> int:
-        return max(2 * self.short, self.long)
+        return warm_up(self.short, self.long)
 
     @cached_property
     def _means(self) -> tuple[Floats, Floats]:
