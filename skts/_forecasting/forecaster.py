@@ -14,6 +14,7 @@ from .. import _validation as check
 from .._base import Estimator, Role, atomic, public
 from .._composition import check_mean
 from .._series.calendar import Calendar, Steps
+from .._series.holidays import Holidays
 from .._series.observations import read_observations
 from .._series.reading import Series, read_series
 from .._storage import Stored, from_plain
@@ -21,7 +22,6 @@ from .._typing import Data, Floats, Indices, Seed
 from .._variance import ResidualVarianceEstimator
 from .._warnings import warn
 from .adjustments.effects import exog_lags_of, same_day_flags
-from .adjustments.holidays import Holidays
 from .adjustments.season_search import given_lengths
 from .adjustments.seasons import Season
 from .borrowed import Borrowed

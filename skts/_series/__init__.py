@@ -8,8 +8,8 @@ Each value gets a *tick*, its step number, and a *slot*, its place on the full g
 
 A jump in the ticks is a gap. Read `observations` (a table taken apart), `reading`, then `calendar`.
 `finding`, `dates` and `spellings` find the times and the keys, and `grids` and `closures` their
-pattern. `panel` splits a table into its series, which take a calendar by `sharing`. `lags`,
-`features` and `seasons` are the public functions.
+pattern. `panel` splits a table into its series, which take a calendar by `sharing`. `holidays`
+reads that argument. `lags`, `features` and `seasons` are the public functions.
 """
 
 from .lags import make_lagged

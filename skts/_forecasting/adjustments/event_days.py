@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._series.holidays import Holidays
 from ..._storage import record
 from ..._tables import DAY
 from ..._typing import Floats, Indices, Mask
 from ..chain import Settings, Span
-from .holidays import Holidays
 
 # The study behind these constants is `holiday_births`.
 _RARE = 0.12  # the largest share of the steps on which flags may be unusual

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._local.predictive.quantiles import zero_share
+from ..._series.holidays import Holidays
 from ..._storage import record
 from ..._typing import Floats, Indices
 from ..._warnings import warn
 from ..adjustments.event_days import days_of
-from ..adjustments.holidays import Holidays
 from ..adjustments.season_search import USUAL_LENGTHS, calendar_lengths, steps_in
 from ..adjustments.seasons import cells, clock_of, n_phases_of
 from ..chain import Span

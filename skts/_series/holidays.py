@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._storage import record
-from ..._typing import Indices
+from .._storage import record
+from .._typing import Indices
 
 
 @record("holidays")
