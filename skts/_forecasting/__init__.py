@@ -8,9 +8,9 @@ and the spread of their *average*, and *noise* turns draws into errors. `bounds`
 possible.
 
 Read `chain` (the interfaces), then `model` and `average` (the parts in use), and `fitting` and
-`averaging` (how they are chosen). `forecaster` is the estimator, `origin` simulates from the end
-of its series, and `reader` stands between it and the user's tables. `borrowed` is the model of a
-panel's short series.
+`averaging` (how they are chosen), with `steps` for the past origins.
+`forecaster` is the estimator, `origin` simulates from the end of its series, and `reader` stands
+between it and the user's tables. `borrowed` is the model of a panel's short series.
 """
 
 from .forecaster import Forecaster, origin_of

@@ -16,7 +16,8 @@ from .members.training import Fitted, Training
 from .noise.model import Noise, fit_volatility
 from .noise.running_mean import RunningMean
 from .noise.shocks import Shocks
-from .noise.spread import Spread, middle_steps, past_times
+from .noise.spread import Spread
+from .steps import middle_steps, past_times
 from .weights import Weights, family_weights, share_beside
 
 # The studies behind these constants are `m3`, `forecast_rolling` and `forecast_coverage`.

@@ -7,7 +7,7 @@ import numpy as np
 from .._storage import record
 from .._typing import Floats, Indices, Mask
 from .noise.running_mean import RunningMean
-from .noise.spread import at_steps
+from .steps import at_steps
 
 # The studies behind these constants are `m3`, `published_scores` and `forecast_rolling`.
 _NEGLIGIBLE = 0.003

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._typing import Floats, Indices
-from ..noise.spread import earlier, phase_means, same_phase
+from ..steps import earlier, phase_means, same_phase
 from .from_past import Past
 
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..._storage import record
 from ..._typing import Floats, Indices
-from ..noise.spread import KNOWN, Sizes, at_steps, middle_steps, past_times, warm_up
+from ..noise.spread import KNOWN, Sizes
+from ..steps import at_steps, middle_steps, past_times, warm_up
 from .columns import Columns
 from .from_past import FromPast, Past
 from .training import Fitted, Training

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._storage import record
 from ..._typing import Floats, Indices
-from ..noise.spread import same_phase
+from ..steps import same_phase
 from .from_past import FromPast, Past
 from .training import Fitted, Training
 

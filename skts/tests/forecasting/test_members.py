@@ -18,7 +18,8 @@ from skts._forecasting.members.from_past import FromPast, Past
 from skts._forecasting.members.linear import _smoothers
 from skts._forecasting.members.plain import Plain
 from skts._forecasting.members.training import fit_filters
-from skts._forecasting.noise.spread import Sizes, Spread, phase_means
+from skts._forecasting.noise.spread import Sizes, Spread
+from skts._forecasting.steps import phase_means
 from skts._forecasting.weights import share_beside
 
 
