@@ -1,6 +1,8 @@
 """Which values of a series are set aside, and why."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,52 +75,30 @@ class Screen:
 
     def judge(self, span: Span) -> Verdict:
         """From this span's values alone. Each search sees what the earlier ones have left."""
-        values = span.values
-        reasons = np.zeros(len(values), np.intp)
-        rows = np.flatnonzero(~np.isnan(values))
-        if len(rows) <= FEWEST_VALUES:
-            return Verdict(reasons)
-
-        def without(found: Stretches, reason: int, may_be_explained: bool = True) -> Indices:
-            """Set aside these stretches of ``rows``, and return the rows that are left."""
-            if not found:
-                return rows
-            if may_be_explained:
-                found = self._unexplained(span, rows, found)
-            is_found = np.zeros(len(rows), bool)
-            for start, stop in found:
-                is_found[start:stop] = True
-            is_found &= np.sum(~is_found) >= FEWEST_VALUES
-            reasons[rows[is_found]] = reason
-            return rows[~is_found]
-
-        far = blemishes.far_values(values[rows])
-        for code in filter(None, far):
-            found = stretches(values[rows] == code)
-            if is_nines(code) or len(self._unexplained(span, rows, found)) > len(found) / 4:
-                rows = without(found, CODE, False)
-        last = rows[-1]
-        rows = without(blemishes.trial_period(values[rows]), UNITS)
-        rows = without(blemishes.zero_runs(values[rows]), CLOSURE)
-        straight = blemishes.straight_runs(values[rows])
-        lines = [rows[start:stop] for start, stop in straight if np.ptp(values[rows[start:stop]])]
-        is_trend = bool(lines) and lines[-1][-1] == rows[-1]  # a line that is still going on
-        rows = without(straight[: len(straight) - is_trend], STUCK)
-        if 0 in far and not zero_share(values[rows]):
-            zeros = stretches(values[rows] == 0)
-            rows = without([(a, b) for a, b in zeros if b - a < blemishes.FEWEST_ZEROS], STRAY)
+        search = _Search(span.values, partial(self._unexplained, span))
+        if len(search.rows) <= FEWEST_VALUES:
+            return Verdict(search.reasons)
+        far = blemishes.far_values(search.values)
+        search.codes([code for code in far if code != 0])
+        last = search.rows[-1]
+        search.unless_explained(blemishes.trial_period(search.values), UNITS)
+        search.unless_explained(blemishes.zero_runs(search.values), CLOSURE)
+        search.straight_runs()
+        if 0 in far:
+            search.stray_zeros()
         grid = span.calendar.grid
         day = round(grid.per_day) if grid and _is_dated(span) else 0
-        units, passing = blemishes.other_levels(values[rows], max(day, blemishes.FEWEST_EQUAL))
+        units, passing = blemishes.other_levels(search.values, max(day, blemishes.FEWEST_EQUAL))
         # A price or the weather may explain a passing change, and is then worth learning from.
-        without([] if span.exog.size else passing, PASSING)
-        first = without(units, UNITS, False)[0]
+        if not span.exog.size:
+            search.unless_explained(passing, PASSING)
+        search.set_aside(units, UNITS)  # these lie before the passing changes, so keep their places
 
-        for line in lines:
-            reasons[line[reasons[line] == STUCK]] = LINE
-        reasons[(reasons == STUCK) & (values == 0)] = CLOSURE
-        reasons[:first][reasons[:first] == CLOSURE] = LAUNCH
-        return _with_ongoing(values, reasons, last)
+        reasons = search.reasons
+        reasons[(reasons == STUCK) & (span.values == 0)] = CLOSURE
+        before = reasons[: search.rows[0]]
+        before[before == CLOSURE] = LAUNCH
+        return _with_ongoing(span.values, reasons, last)
 
     def _unexplained(self, span: Span, rows: Indices, found: Stretches) -> Stretches:
         """Without the stretches that come with a holiday, with a flag, or in most cycles."""
@@ -149,6 +129,53 @@ class Screen:
             share = np.sum(is_used & is_found) / max(is_used.sum(), 1)
             is_explained |= is_used & (n_alike > (0.4 + 0.6 * share) * n_others)
         return [(start, stop) for start, stop in found if is_explained[start:stop].mean() < 0.5]
+
+
+class _Search:
+    """The steps that are left, and the reasons for the others. A stretch counts those left."""
+
+    def __init__(self, values: Floats, unexplained: Callable[[Indices, Stretches], Stretches]):
+        self.rows = np.flatnonzero(~np.isnan(values))
+        self.values = values[self.rows]
+        self.reasons = np.zeros(len(values), np.intp)
+        self.unexplained = unexplained
+
+    def set_aside(self, found: Stretches, reason: Any) -> None:
+        """``reason`` is one for all, or one for each value that is left."""
+        is_found = np.zeros(len(self.rows), bool)
+        for start, stop in found:
+            is_found[start:stop] = True
+        if found and np.sum(~is_found) >= FEWEST_VALUES:
+            self.reasons[self.rows] = reason * is_found
+            self.rows = self.rows[~is_found]
+            self.values = self.values[~is_found]
+
+    def unless_explained(self, found: Stretches, reason: Any) -> None:
+        if found:
+            self.set_aside(self.unexplained(self.rows, found), reason)
+
+    def codes(self, far: list[float]) -> None:
+        for code in far:
+            found = stretches(self.values == code)
+            if is_nines(code) or len(self.unexplained(self.rows, found)) > len(found) / 4:
+                self.set_aside(found, CODE)
+
+    def straight_runs(self) -> None:
+        """A line that is still going on is a trend."""
+        reasons = np.full(len(self.rows), STUCK)
+        found = []
+        for start, stop in blemishes.straight_runs(self.values):
+            if is_line := self.values[start] != self.values[stop - 1]:
+                reasons[start:stop] = LINE
+            if not (is_line and stop == len(self.rows)):
+                found.append((start, stop))
+        self.unless_explained(found, reasons)
+
+    def stray_zeros(self) -> None:
+        if not zero_share(self.values):
+            found = stretches(self.values == 0)
+            short = [(a, b) for a, b in found if b - a < blemishes.FEWEST_ZEROS]
+            self.unless_explained(short, STRAY)
 
 
 def _is_dated(span: Span) -> bool:
