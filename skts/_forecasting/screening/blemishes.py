@@ -12,6 +12,7 @@ from ..adjustments.breaks import is_regular
 # The study behind these constants is `blemished_histories`; `false_alarms` shows what they spare.
 _FAR = 10.0  # robust standard deviations
 _MOST_ALIKE = 4  # what happens more often is a habit of the series
+_MOSTLY_OPEN = 0.85  # of the values
 _CHANCE = 1e-3  # of so long a run of zeros, if they fell at random
 _TINY = 0.15  # of the upper quartile of the latest positive values
 FEWEST_ZEROS, FEWEST_EQUAL = 3, 8
@@ -75,7 +76,7 @@ def far_values(y: Floats) -> list[float]:
 
 
 def zero_runs(y: Floats) -> Stretches:
-    """Those that are few and too long for chance, in a series that moves when it is not zero."""
+    """Those that are rare and too long for chance, in a series that moves when it is not zero."""
     if not (y == 0).any() or np.mean(y < 0) > 0.05 or y.max() <= 0:
         return []
     # A refund or a tiny sale does not end a closure.
@@ -91,8 +92,12 @@ def zero_runs(y: Floats) -> Stretches:
     is_zero &= n_zeros[starts + lengths] - n_zeros[starts] > lengths / 2
     starts = starts[is_zero]
     lengths = lengths[is_zero]
-    for k in np.argsort(-lengths, kind="stable")[:_MOST_ALIKE]:
-        is_rare = lengths[k] >= FEWEST_ZEROS and np.sum(3 * lengths >= lengths[k]) <= _MOST_ALIKE
+    # A series that is nearly always open may have closed any number of times.
+    most = len(starts) if n_open > _MOSTLY_OPEN * count else _MOST_ALIKE
+    for k in np.argsort(-lengths, kind="stable")[:most]:
+        if lengths[k] < FEWEST_ZEROS:
+            break
+        is_rare = np.sum(3 * lengths >= lengths[k]) <= most
         # It could have followed any of the other values, or the start.
         if is_rare and (n_open + 1) * stats.hypergeom.pmf(0, count, n_open, lengths[k]) < _CHANCE:
             found.append((starts[k], starts[k] + lengths[k]))

@@ -309,3 +309,12 @@ def test_a_coarse_sensor_may_still_stick(rng):
     y = np.round(20 + 3 * lfilter([1], [1, -0.9], rng.normal(size=2000)))
     y[700:1000] = 21.0
     assert 300 <= fit(y).set_aside_.sum() < 305
+
+
+def test_many_closures_of_a_shop_that_is_mostly_open_are_set_aside(rng):
+    y = sales(rng, 400)
+    for start in 50, 120, 200, 251, 290, 393:
+        y.iloc[start : start + 6] = 0
+    model = fit(y)
+    assert_array_equal(model.set_aside_, y == 0)
+    assert error(model) < 1.5
