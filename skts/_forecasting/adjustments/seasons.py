@@ -148,8 +148,8 @@ def fit_season(values: Floats, clock: Indices, length: float) -> Found:
     """``values`` has one per step, NaN where missing, and ``clock`` their counts."""
     width = length * (len(clock) - 1) / max(clock[-1] - clock[0], 1)
     is_seen = ~np.isnan(values)
-    deviations = (values - moving_average(values, width))[is_seen]
     all_cycles, all_phases = cells(clock, length, n_phases_of(length))
+    deviations = (values - moving_average(_bridged(values, all_phases, width), width))[is_seen]
     shape = all_cycles.max() + 1, n_phases_of(length)
     places = (all_cycles * shape[1] + all_phases)[is_seen]
     sums = np.array(
@@ -190,6 +190,20 @@ def fit_season(values: Floats, clock: Indices, length: float) -> Found:
     season = Season(length, table[-1:] if drift == np.inf else table, follows_dates=True)
     steps = all_cycles, all_phases
     return Found(season, table[steps], _evidence(deviations, fitted), unseen[steps])
+
+
+def _bridged(values: Floats, phases: Indices, width: float) -> Floats:
+    """With each gap on a line, plus a rough pattern.
+
+    The line alone would take a gap between two peaks for a high level.
+    """
+    is_seen = ~np.isnan(values)
+    if is_seen.all():
+        return values
+    deviations = np.nan_to_num(values - moving_average(values, width))
+    # One more in each count shrinks the means of few cycles, which are mostly noise.
+    pattern = (np.bincount(phases, deviations) / (np.bincount(phases, is_seen) + 1))[phases]
+    return interpolated(values - pattern) + pattern
 
 
 def _centred(sums: Floats) -> Floats:

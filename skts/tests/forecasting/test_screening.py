@@ -318,3 +318,11 @@ def test_many_closures_of_a_shop_that_is_mostly_open_are_set_aside(rng):
     model = fit(y)
     assert_array_equal(model.set_aside_, y == 0)
     assert error(model) < 1.5
+
+
+def test_nights_stay_at_zero_after_a_closure(rng):
+    hours = pd.date_range("2023-01-02", periods=912, freq="h")
+    y = pd.Series(rng.normal(100, 5, 912), hours).where(hours.hour.isin(range(7, 20)), 0)
+    y.iloc[-72:-24] = 0
+    found = fit(y).forecast(48)
+    assert found[found.index.hour < 7].max() < 0.6
