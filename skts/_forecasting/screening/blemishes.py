@@ -16,6 +16,7 @@ _MOSTLY_OPEN = 0.85  # of the values
 _CHANCE = 1e-3  # of so long a run of zeros, if they fell at random
 _TINY = 0.15  # of the upper quartile of the latest positive values
 FEWEST_ZEROS, FEWEST_EQUAL = 3, 8
+_FEWEST_ROUNDED = 12
 _ABRUPT, _OTHER_UNITS = 1.5, 10.0  # ratios between the values on either side of a shift
 _FEWEST_SINCE = 24  # values at today's level, before an earlier level is set aside
 
@@ -129,6 +130,26 @@ def straight_runs(y: Floats) -> Stretches:
         for start, length in zip(starts[is_long], lengths[is_long], strict=True)
         if np.sum((flat_values == y[start]) & (3 * flat_lengths >= length)) <= _MOST_ALIKE
     ]
+
+
+def rounded_lines(y: Floats) -> Stretches:
+    """A gap that was filled by a line, and stored with few decimals or in single precision."""
+    bends = np.abs(np.diff(y, 2))
+    if len(bends) < 2 * _FEWEST_ROUNDED:
+        return []
+    unit = max(np.diff(np.unique(y)).min(initial=np.inf), 2.0**-23 * np.abs(y).max())
+    is_straight = bends <= 2.5 * unit  # three roundings bend a line by two units at most
+    found = []
+    for start, stop in stretches(is_straight) if is_straight.mean() < 0.5 else ():
+        if stop + 2 - start < _FEWEST_ROUNDED:
+            continue
+        values = y[start : stop + 2]
+        line = np.linspace(values[0], values[-1], len(values))
+        around = bends[max(start - _FEWEST_ROUNDED, 0) : stop + _FEWEST_ROUNDED]
+        is_line = np.abs(values - line).max() <= 1.5 * unit and np.ptp(values) > 5 * unit
+        if is_line and np.sum(around > 20 * unit) > _FEWEST_ROUNDED / 2:
+            found.append((start, stop + 2))
+    return found
 
 
 def trial_period(y: Floats) -> Stretches:

@@ -164,7 +164,8 @@ class _Search:
         """A line that is still going on is a trend."""
         reasons = np.full(len(self.rows), STUCK)
         found = []
-        for start, stop in blemishes.straight_runs(self.values):
+        runs = blemishes.straight_runs(self.values) + blemishes.rounded_lines(self.values)
+        for start, stop in runs:
             if is_line := self.values[start] != self.values[stop - 1]:
                 reasons[start:stop] = LINE
             if not (is_line and stop == len(self.rows)):

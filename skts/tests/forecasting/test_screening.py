@@ -326,3 +326,12 @@ def test_nights_stay_at_zero_after_a_closure(rng):
     y.iloc[-72:-24] = 0
     found = fit(y).forecast(48)
     assert found[found.index.hour < 7].max() < 0.6
+
+
+@pytest.mark.parametrize("stored", [lambda y: y.round(2), lambda y: y.astype("float32")])
+def test_a_filled_gap_is_found_after_rounding(rng, stored):
+    y = sales(rng, 400)
+    y.iloc[350:398] = np.nan
+    model = fit(stored(y.interpolate()))
+    assert_array_equal(np.flatnonzero(model.set_aside_), np.arange(349, 399))
+    assert error(model) < 1.5
