@@ -12,8 +12,7 @@ from .average import Average
 from .bounds import Bounds
 from .chain import Adjustment, Span, adjust
 from .one_step import OneStep
-
-_HELD_NOISE = 0.1
+from .screening.ongoing import Ongoing
 
 
 @record("model")
@@ -24,8 +23,7 @@ class Model:
     average: Average
     bounds: Bounds
     events: Events | None = None
-    held: float | None = None  # a closure or a stuck value that is still going on lasts ...
-    n_held: float = np.inf  # ... for so many steps
+    ongoing: Ongoing | None = None
 
     @property
     def is_linear(self) -> bool:
@@ -41,8 +39,9 @@ class Model:
         mean += span.offset()
         if self.events:
             mean, variance = self.events.follow(span, mean, variance)
-        if self.held is not None:
-            mean, variance = self._while_held(len(mean))
+        if self.ongoing:
+            mean = self.scale.forward(np.full(len(mean), self.ongoing.value))
+            variance = np.full(len(mean), self.ongoing.variance(self._usual_variance))
         law = OneStep(mean, variance, self.scale, self.average.shocks, in_force)
         return law, replace(self, adjustments=adjustments, average=average, bounds=bounds)
 
@@ -58,15 +57,14 @@ class Model:
         paths += self.scale.unbiased(mean + span.offset(), estimation) - mean
         if self.events:
             paths = self.events.paths(span, paths)
-        if self.held is not None:
-            count = int(min(len(ranks), self.n_held))
-            mean, variance = self._while_held(count)
-            shocks = self.average.shocks.even(len(paths))[ranks[:count]].T
-            paths[:, :count] = mean + np.sqrt(variance) * shocks
+        if ongoing := self.ongoing:
+            held = paths[:, : int(min(len(ranks), ongoing.n_left))]
+            shocks = self.average.shocks.even(len(paths))[ranks[: held.shape[1]]].T
+            held[:] = ongoing.deviations(held, shocks, self._usual_variance, seed)
+            held += self.scale.forward(np.array([ongoing.value]))
         values = self.scale.inverse(paths).T
         return self.bounds.confine(values, values).T
 
-    def _while_held(self, count: int) -> tuple[Floats, Floats]:
-        """A little of the usual noise keeps the likelihood of the stretch's end finite."""
-        variance = _HELD_NOISE**2 * self.average.weights.losses.means.min()
-        return self.scale.forward(np.full(count, self.held)), np.full(count, variance)
+    @property
+    def _usual_variance(self) -> float:
+        return float(self.average.weights.losses.means.min())

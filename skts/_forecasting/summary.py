@@ -78,9 +78,9 @@ def _set_aside(reader: Reader, verdict: Verdict) -> list[str]:
     for reason in dict.fromkeys(reasons[reasons != 0].tolist()):
         rows = np.flatnonzero(reasons == reason)
         first, last = (times.text(row) if times else f"row {row}" for row in rows[[0, -1]].tolist())
-        if reason == ONGOING:
-            until = f" for {verdict.n_held:g} more step(s)" * (verdict.n_held < np.inf)
-            state = f"The series has been {verdict.held:g} since {first}"
+        if reason == ONGOING and (ongoing := verdict.ongoing):
+            until = f" for {ongoing.n_left:g} more step(s)" * (ongoing.n_left < np.inf)
+            state = f"The series has been {ongoing.value:g} since {first}"
             lines.append(f"{state}, and is taken to stay so{until}.")
             continue
         codes = f" ({', '.join(f'{code:.7g}' for code in verdict.codes)})" * (reason == CODE)

@@ -2,4 +2,5 @@
 
 `blemishes` finds them in an array, `screen` spares those that the calendar or a flag explains, and
 `following` moves a model through new values, which may change the verdict on earlier ones.
+`ongoing` is the forecast during a stretch that has not ended.
 """

@@ -58,7 +58,7 @@ class Follower(NamedTuple):
         stop = len(after.reasons)
         part = whole.take(slice(stop))
         is_same = np.array_equal(before.hide(part).values, after.hide(part).values, equal_nan=True)
-        if start == stop or (is_same and (before.codes, before.held) == (after.codes, after.held)):
+        if start == stop or (is_same and before.known == after.known):
             return
         if stop == start + 1:
             yield after

@@ -19,6 +19,7 @@ from ..chain import Span
 from ..model import Model
 from . import blemishes
 from .blemishes import Stretches, is_nines, stretches
+from .ongoing import Ongoing
 
 REASONS = {
     (LAUNCH := 1): "zeros before a launch",
@@ -38,26 +39,30 @@ FEWEST_VALUES = 3
 class Verdict(NamedTuple):
     reasons: Indices = np.zeros(0, np.intp)  # for each step; 0 if it is kept
     codes: tuple[float, ...] = ()
-    held: float | None = None  # the value of a flat stretch that is still going on, ...
-    n_held: float = np.inf  # ... and for how many more steps it is expected to
+    ongoing: Ongoing | None = None
 
     @property
     def first(self) -> int:
         """The step at which the series begins, for a model."""
         return int(np.argmax(np.append(self.reasons, 0) == 0))
 
+    @property
+    def known(self) -> tuple[float, ...]:
+        """The codes, and the value of a flat stretch that is still going on."""
+        return (*self.codes, self.ongoing.value) if self.ongoing else self.codes
+
     def over(self, n_steps: int) -> Indices:
         """The reasons for so many steps. With no screen, a verdict has none."""
         return np.pad(self.reasons, (0, n_steps - len(self.reasons)))
 
     def hide(self, span: Span) -> Span:
-        """Its steps beyond the verdict are hidden if they repeat a code or the held value."""
-        known = [*self.codes, np.nan if self.held is None else self.held]
-        is_hidden = np.append(self.reasons, np.isin(span.values[len(self.reasons) :], known)) != 0
+        """Its steps beyond the verdict are hidden if they repeat a `known` value."""
+        is_known = np.isin(span.values[len(self.reasons) :], self.known)
+        is_hidden = np.append(self.reasons, is_known) != 0
         return span._replace(values=np.where(is_hidden, np.nan, span.values))
 
     def applied(self, model: Model) -> Model:
-        return replace(model, held=self.held, n_held=self.n_held)
+        return replace(model, ongoing=self.ongoing)
 
     def warn_since(self, earlier: "Verdict") -> None:
         for code in sorted(set(self.codes) - set(earlier.codes)):
@@ -193,6 +198,7 @@ def _with_ongoing(values: Floats, reasons: Indices, last: int) -> Verdict:
     held = float(values[last]) if reasons[last] == STUCK else 0.0
     reasons[rows[found[-1][0] :]] = ONGOING
     # It should last as long as the longest before it; or for good, if it has outlasted that.
-    lengths = [rows[stop - 1] - rows[start] for start, stop in found]
-    n_left = max(lengths[:-1], default=-1) - lengths[-1]
-    return Verdict(reasons, codes, held, np.inf if n_left < 0 else float(max(n_left, 1)))
+    lengths = [int(rows[stop - 1] - rows[start]) + 1 for start, stop in found]
+    n_left = max(lengths[:-1], default=0) - lengths[-1]
+    ongoing = Ongoing(held, lengths[-1], np.inf if n_left < 0 else float(max(n_left, 1)))
+    return Verdict(reasons, codes, ongoing)
