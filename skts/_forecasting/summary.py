@@ -67,7 +67,7 @@ def describe(
             lines.append(
                 "The last value is a jump. It is held back until the next shows if it lasts."
             )
-    return "\n".join([*lines, *_members(model.average), *_effects(model, reader)])
+    return "\n".join([*lines, *_members(model.average), *_effects(model, reader, verdict)])
 
 
 def _set_aside(reader: Reader, verdict: Verdict) -> list[str]:
@@ -87,6 +87,8 @@ def _set_aside(reader: Reader, verdict: Verdict) -> list[str]:
         lines.append(
             f"Set aside: {REASONS[reason]}{codes}, {len(rows)} value(s) from {first} to {last}"
         )
+    for column, code in verdict.column_codes:
+        lines.append(f"Set aside: {REASONS[CODE]} ({code:.7g}) in {reader.exog_sources[column]}")
     return lines
 
 
@@ -104,18 +106,18 @@ def _members(average: Average) -> list[str]:
     return aligned([("member", "weight at step 1", f"from step {last}")[: 1 + len(steps)], *rows])
 
 
-def _effects(model: Model, reader: Reader) -> list[str]:
+def _effects(model: Model, reader: Reader, verdict: Verdict) -> list[str]:
     """In the series' own units, about its median. A column's is the range of its effect."""
     sizes: dict[str, float] = {}
-    median = model.scale.forward(np.nanmedian(reader.past[:, :1], axis=0))
+    span = verdict.hide(reader.span(reader.history()))
+    median = model.scale.forward(np.nanmedian(span.values, keepdims=True))
 
     def change(start: float, end: float) -> float:
         return float(np.diff(model.scale.inverse(median + np.array([start, end])))[0])
 
     for regression in of_kind(Regression, model.adjustments):
-        for name, size in zip(
-            reader.exog_sources, regression.sizes(reader.past[-_MOST_ROWS:, 1:]), strict=True
-        ):
+        ranges = regression.sizes(span.exog[-_MOST_ROWS:])
+        for name, size in zip(reader.exog_sources, ranges, strict=True):
             label = f"{name}, low to high"
             sizes[label] = max(sizes.get(label, 0.0), change(-size / 2, size / 2))
     if events := model.events:

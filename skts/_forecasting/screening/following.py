@@ -29,7 +29,8 @@ class Follower(NamedTuple):
         """After the last value of the ``whole`` series, on which this is the verdict."""
         count = len(self.verdict.reasons)
         model = self.model
-        if not np.array_equal(verdict.reasons[:count] == 0, self.verdict.reasons == 0):
+        is_same = np.array_equal(verdict.reasons[:count] == 0, self.verdict.reasons == 0)
+        if not is_same or verdict.column_codes != self.verdict.column_codes:
             count = self.first
             model = self.start
         model = model.follow(verdict.hide(whole).take(slice(count, None)))[1]
@@ -58,7 +59,8 @@ class Follower(NamedTuple):
         stop = len(after.reasons)
         part = whole.take(slice(stop))
         is_same = np.array_equal(before.hide(part).values, after.hide(part).values, equal_nan=True)
-        if start == stop or (is_same and before.known == after.known):
+        is_same &= (before.known, before.column_codes) == (after.known, after.column_codes)
+        if start == stop or is_same:
             return
         if stop == start + 1:
             yield after

@@ -40,6 +40,7 @@ class Verdict(NamedTuple):
     reasons: Indices = np.zeros(0, np.intp)  # for each step; 0 if it is kept
     codes: tuple[float, ...] = ()
     ongoing: Ongoing | None = None
+    column_codes: tuple[tuple[int, float], ...] = ()  # each with its exogenous column
 
     @property
     def first(self) -> int:
@@ -59,13 +60,17 @@ class Verdict(NamedTuple):
         """Its steps beyond the verdict are hidden if they repeat a `known` value."""
         is_known = np.isin(span.values[len(self.reasons) :], self.known)
         is_hidden = np.append(self.reasons, is_known) != 0
-        return span._replace(values=np.where(is_hidden, np.nan, span.values))
+        exog = span.exog.copy()
+        for column, code in self.column_codes:
+            exog[exog[:, column] == code, column] = np.nan
+        return span._replace(values=np.where(is_hidden, np.nan, span.values), exog=exog)
 
     def applied(self, model: Model) -> Model:
         return replace(model, ongoing=self.ongoing)
 
     def warn_since(self, earlier: "Verdict") -> None:
-        for code in sorted(set(self.codes) - set(earlier.codes)):
+        in_columns = {code for _, code in set(self.column_codes) - set(earlier.column_codes)}
+        for code in sorted(set(self.codes) - set(earlier.codes) | in_columns):
             warn(
                 f"The value {code:.7g} looks like a code for a missing value, and is set aside. "
                 "Replace it by NaN; or, if it is real, pass screen=False."
@@ -103,7 +108,8 @@ class Screen:
         reasons[(reasons == STUCK) & (span.values == 0)] = CLOSURE
         before = reasons[: search.rows[0]]
         before[before == CLOSURE] = LAUNCH
-        return _with_ongoing(span.values, reasons, last)
+        verdict = _with_ongoing(span.values, reasons, last)
+        return verdict._replace(column_codes=_column_codes(span.exog))
 
     def _unexplained(self, span: Span, rows: Indices, found: Stretches) -> Stretches:
         """Without the stretches that come with a holiday, with a flag, or in most cycles."""
@@ -186,6 +192,16 @@ class _Search:
 
 def _is_dated(span: Span) -> bool:
     return span.calendar.is_dated and span.calendar.grid is not None
+
+
+def _column_codes(exog: Floats) -> tuple[tuple[int, float], ...]:
+    """Only nines count, since any other far value of a column may be what it is there for."""
+    found = []
+    for j, column in enumerate(exog.T):
+        seen = column[~np.isnan(column)]
+        if len(seen) > FEWEST_VALUES and (is_nines(seen.min()) or is_nines(seen.max())):
+            found += [(j, code) for code in blemishes.far_values(seen) if is_nines(code)]
+    return tuple(found)
 
 
 def _with_ongoing(values: Floats, reasons: Indices, last: int) -> Verdict:

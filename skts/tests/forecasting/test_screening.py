@@ -344,3 +344,20 @@ def test_a_stuck_value_may_come_loose(rng):
     is_moved = np.abs(paths - 93.5) > 1.5
     # Of the paths that have come loose, those within half a standard deviation look stuck.
     assert_allclose(is_moved[:, [0, 20, 60]].mean(axis=0), [0, 0.62 * 0.5, 0.62 * 0.75], atol=0.07)
+
+
+@pytest.mark.parametrize("n_fitted", [100, 300])
+def test_a_code_in_an_exogenous_column_counts_as_missing(rng, n_fitted):
+    table = sales(rng, 300).to_frame("y").assign(x=rng.normal(size=300))
+    table["y"] += 10 * table["x"].shift(fill_value=0)
+    table.iloc[[120, 200, 299], 1] = -999
+    found = []
+    for each in table, table.replace(-999, np.nan):
+        model = fit(each[:n_fitted], target="y")
+        if n_fitted < 300:
+            with warnings.catch_warnings(action="ignore"):
+                model.update(each[n_fitted:])
+        found.append(model.forecast_interval(1))
+    assert_allclose(*found, rtol=1e-3)
+    with pytest.warns(UserWarning, match="-999 looks like a code"):
+        assert "(-999) in x" in Forecaster(target="y").fit(table).summary()
