@@ -151,7 +151,7 @@ def backtest(
 
 def _loans(plan: _Plan, part: Part, pool: Pool) -> _Loans:
     """What a short series could have borrowed at each origin, from the values known by then."""
-    fewest = min(plan.cuts(n_sure(part))[0], plan.window or np.inf)
+    fewest = min(plan.cuts(n_sure(part, pool.forecaster))[0], plan.window or np.inf)
     if fewest >= pool.enough_values:
         return {}
     loans = {}

@@ -70,11 +70,12 @@ def n_values(part: Part) -> int:
     return min(int(np.count_nonzero(~column.missing)) for column in part.given.columns)
 
 
-def n_sure(part: Part) -> int:
+def n_sure(part: Part, template: Forecaster) -> int:
     """As `n_values`, but without those that equal another, which a screen may set aside."""
-    columns = [column for column in part.given.columns if column.kind == "numbers"]
-    n_distinct = [len(np.unique(column.values[~column.missing])) for column in columns]
-    return min([n_values(part), *n_distinct])
+    with suppress(ValueError):  # the series' own fit will name the fault
+        target = part.given.columns[part.given.place_of(template.target)]
+        return min(n_values(part), len(np.unique(target.numbers("series")[~target.missing])))
+    return n_values(part)
 
 
 def history_of(
@@ -98,10 +99,11 @@ def with_loans(jobs: dict[Any, Job], pool: Pool, n_trailing: dict[Any, int]) -> 
     jobs = dict(jobs)
     for key, job in jobs.items():
         data = job.data
-        if isinstance(data, Reader) or (isinstance(data, Part) and n_sure(data) < enough):
+        if isinstance(data, Observations):
+            continue
+        if isinstance(data, Reader) or n_sure(data, pool.forecaster) < enough:
             history = history_of(pool.forecaster, data, n_trailing.get(key, 0))
-            with suppress(
-                ValueError
-            ):  # such as a power that its values forbid; its fit will say so
+            # Its values may forbid the lent power; its fit will say so.
+            with suppress(ValueError):
                 jobs[key] = job._replace(borrowed=history and pool.lend(history))
     return jobs
