@@ -340,10 +340,9 @@ def test_a_filled_gap_is_found_after_rounding(rng, stored):
 def test_a_stuck_value_may_come_loose(rng):
     y = sales(rng, 400)
     y.iloc[-20:] = 93.5
-    paths = fit(y).sample_paths(61, 4000)
-    is_moved = np.abs(paths - 93.5) > 1.5
-    # Of the paths that have come loose, those within half a standard deviation look stuck.
-    assert_allclose(is_moved[:, [0, 20, 60]].mean(axis=0), [0, 0.62 * 0.5, 0.62 * 0.75], atol=0.07)
+    stuck, free = (fit(each).sample_paths(61, 4000) for each in (y, y.mask(y == 93.5)))
+    shares = stuck.var(axis=0) / free.var(axis=0)
+    assert_allclose(shares[[0, 20, 60]], [0, 20 / 40, 60 / 80], atol=0.06)
 
 
 @pytest.mark.parametrize("n_fitted", [100, 300])
