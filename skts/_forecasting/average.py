@@ -13,6 +13,8 @@ from .noise.shocks import Shocks
 from .noise.spread import Spread
 from .weights import Weights
 
+_FARTHEST = 3.5  # standard deviations; study: `blemished_histories`
+
 
 @record("average")
 @dataclass(frozen=True)
@@ -74,7 +76,6 @@ class Average:
         paths: Floats = self.noise.scales[owners, None] * deviations + centres[owners]
         paths -= paths.mean(axis=0)
         mean, damping = _damped(np.sum(weights * centres, axis=0), paths, self.noise.n_values)
-        paths *= damping
         # Missing values and the adjustments' own errors add variance, so the paths are stretched.
         doubt = errors.first_variance * doubt + span.doubt
         added = doubt + span.variance + np.zeros(len(ranks))
@@ -112,8 +113,9 @@ class Average:
 def _damped(mean: Floats, deviations: Floats, n_values: float) -> tuple[Floats, Floats]:
     """Further ahead than a series is long, its trend and its spread are not taken at face value.
 
-    The mean goes on as far as it stands out of the spread. The factors that are returned with it
-    let the variance grow with the root of the step at most, or its tails would swamp the mean.
+    The mean goes on if it moves by over twice the spread. The ``deviations`` are scaled in place,
+    by the factors returned, so that their variance grows with the root of the step at most. A
+    few runaway paths would still swamp the mean, so they are cut off.
     """
     factors = np.ones(len(mean))
     if n_values >= len(mean):
@@ -121,7 +123,13 @@ def _damped(mean: Floats, deviations: Floats, n_values: float) -> tuple[Floats, 
     last = int(n_values) - 1
     variances = deviations[:, last:].var(axis=0) + 1e-300
     changes = mean[last:] - mean[last]
-    mean[last:] = mean[last] + changes * changes**2 / (changes**2 + variances)
+    ratios = np.minimum(np.abs(changes) / (2 * np.sqrt(variances)), 1e6)
+    mean[last:] = mean[last] + changes * ratios**4 / (1 + ratios**4)
     allowed = variances[0] * np.sqrt(np.arange(last + 1, len(mean) + 1) / (last + 1))
     factors[last:] = np.sqrt(np.minimum(allowed / variances, 1))
+    far = deviations[:, last + 1 :]
+    far *= factors[last + 1 :]
+    limits = _FARTHEST * far.std(axis=0)
+    np.clip(far, -limits, limits, out=far)
+    far -= far.mean(axis=0)
     return mean, factors

@@ -360,3 +360,9 @@ def test_a_code_in_an_exogenous_column_counts_as_missing(rng, n_fitted):
     assert_allclose(*found, rtol=1e-3)
     with pytest.warns(UserWarning, match="-999 looks like a code"):
         assert "(-999) in x" in Forecaster(target="y").fit(table).summary()
+
+
+def test_a_few_runaway_paths_do_not_move_the_mean_of_a_short_series():
+    y = [111, 72, 73, 105, 102, 150, 108, 117, 88, 89, 84, 92, 103, 165]
+    found = Forecaster(random_state=0).fit(y).forecast(180)
+    assert_allclose(found[27:], found[13], rtol=0.1)
