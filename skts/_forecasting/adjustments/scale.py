@@ -15,7 +15,7 @@ from ..._validation import is_auto
 _MARGIN_AS_GIVEN = 5.0
 _MARGIN = 15.0
 _MARGIN_PER_VALUE = 0.1
-_REACH = 2.0
+_LONG = 500  # values; study: `published_scores`
 
 
 @record("scale")
@@ -42,9 +42,12 @@ class Scale:
         lowest = seen.min() / unit / 10 if power <= 0 else -np.inf
         # Mapped back from logarithms, a heavy tail has no mean. So the curve ends a little above
         # the values, or as far above as the series would reach if it went on growing.
-        halves = [np.median(half) for half in np.array_split(seen, 2) if len(half)]
-        growth = np.clip(halves[-1] / (halves[0] or unit), 1, 70) ** 2
-        reach = 1e4 if power >= 0.5 else _REACH * growth if power >= 0 else 10
+        halves = [np.quantile(half, (0.5, 0.99)) for half in np.array_split(seen, 2) if len(half)]
+        ratios = halves[-1] / np.where(halves[0], halves[0], unit)
+        growth = np.clip(ratios.min(), 1, 70) ** 2
+        # The longer a series, the less a later value will exceed all of it.
+        margin = 1 + min(_LONG / len(seen), 1)
+        reach = 1e4 if power >= 0.5 else margin * growth if power >= 0 else 10
         highest = seen.max() / unit * reach or np.inf
         return cls(power, unit, float(lowest), float(highest))
 

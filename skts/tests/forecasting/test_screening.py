@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
 from skts import Forecaster, PanelForecaster, backtest
+from skts._forecasting.adjustments.scale import Scale
 from skts._forecasting.screening.blemishes import zero_runs
 from skts.plotting import DecompositionDisplay, ResidualDisplay
 
@@ -366,3 +367,10 @@ def test_a_few_runaway_paths_do_not_move_the_mean_of_a_short_series():
     y = [111, 72, 73, 105, 102, 150, 108, 117, 88, 89, 84, 92, 103, 165]
     found = Forecaster(random_state=0).fit(y).forecast(180)
     assert_allclose(found[27:], found[13], rtol=0.1)
+
+
+def test_the_logarithm_ends_soon_above_the_values_of_a_long_level_series(rng):
+    """The floor of the values doubles, but their peaks do not grow."""
+    y = np.maximum(np.exp(rng.normal(size=5000)), np.repeat([1.0, 2.0], 2500))
+    scale = Scale.fit(y, 0, 1)
+    assert y.max() < scale.most * scale.unit < 1.5 * y.max()
