@@ -120,6 +120,79 @@ def _diamonds() -> tuple[Any, Any]:
     return table.drop(columns="rownames").astype(levels), y
 
 
+def _with_gaps(y: Any, lags: list[int], windows: list[int]) -> Any:
+    """As `_past`, but a mean needs only half its window."""
+    columns = {f"lag{k}": y.shift(k) for k in lags}
+    latest = y.shift(min(lags))
+    return pd.DataFrame(columns | {f"mean{w}": latest.rolling(w, w // 2).mean() for w in windows})
+
+
+def _valencia(target: str) -> tuple[Any, Any]:
+    table = read_file("valencia", index_col=0, parse_dates=True)
+    y = table.pop(target)
+    if target == "no2":
+        X = _with_gaps(y, [24, 25, 48, 168], [24, 168]).join(table[["veloc.", "direc."]])
+        X = X.join(table[["o3", "pm10"]].shift(24))
+    else:
+        X = _with_gaps(y, [6, 7, 12, 24, 48], [6, 24, 168]).join(table.shift(6))
+    X = X.assign(hour=X.index.hour, weekday=X.index.day_of_week, day=X.index.day_of_year)
+    return X[-26_000:], y[-26_000:]
+
+
+def _turbine(target: str) -> tuple[Any, Any]:
+    table = read_file("turbine")[:20_000]
+    X = table.drop(columns=["CO", "NOX", "datetime"])
+    y = table[target]
+    return (X if target == "CO" else X.join(_with_gaps(y, [24], [24, 168]))), y
+
+
+def _prices(market: str) -> tuple[Any, Any]:
+    table = read_file(f"prices_{market}", index_col=0, parse_dates=True)
+    y = table.pop("OT")
+    X = _with_gaps(y, [24, 25, 48, 168], [24, 168]).join(table)
+    X = X.join(table.shift(24).add_suffix(" lag24"))
+    return X.assign(hour=X.index.hour, weekday=X.index.day_of_week)[-24_000:], y[-24_000:]
+
+
+def _air() -> tuple[Any, Any]:
+    table = read_file("air_quality", sep=";", decimal=",").dropna(subset="Time")
+    table.index = pd.to_datetime(table.Date + table.Time, format="%d/%m/%Y%H.%M.%S")
+    table = table.iloc[:, 2:15].astype(float).replace(-200, np.nan)
+    y = table["NOx(GT)"]
+    X = _with_gaps(y, [3, 4, 24, 168], [24]).join(table[["T", "RH", "AH"]])
+    X = X.join(table[["CO(GT)", "C6H6(GT)", "NO2(GT)"]].shift(3))
+    return X.assign(hour=X.index.hour, weekday=X.index.day_of_week), y
+
+
+def _stacked(wide: Any, lags: list[int], windows: list[int], labels: Any) -> tuple[Any, Any]:
+    """A series in each column, and a row of ``labels`` for each; the result is date by date."""
+    parts = [
+        _with_gaps(wide[key], lags, windows).assign(y=wide[key], **labels.loc[key]) for key in wide
+    ]
+    X = pd.concat(parts).sort_index(kind="stable").astype(dict.fromkeys(labels, "category"))
+    return X, X.pop("y")
+
+
+def _stores() -> tuple[Any, Any]:
+    table = read_file("store_transactions", parse_dates=["date"])
+    wide = table.pivot(index="date", columns="store_nbr", values="transactions").asfreq("D")
+    labels = read_file("stores", index_col=0).assign(store=lambda rows: rows.index)
+    X, y = _stacked(wide[-1100:], [7, 8, 14, 28, 364], [7, 28], labels[["store", "city", "type"]])
+    holidays = read_file("store_holidays", parse_dates=["date"]).query("locale == 'National'")
+    days = X.index
+    X = X.assign(weekday=days.day_of_week, day=days.day_of_year, day_of_month=days.day)
+    return X.assign(holiday=1 * days.isin(holidays.date[~holidays.transferred])), y
+
+
+def _trips() -> tuple[Any, Any]:
+    table = read_file("trips", parse_dates=["date_time"])
+    table["series"] = table.Region + ", " + table.Purpose
+    wide = table.pivot(index="date_time", columns="series", values="Trips")
+    labels = table.groupby("series")[["series", "Region", "Purpose"]].first()
+    X, y = _stacked(wide, [1, 2, 3, 4, 8], [4, 12], labels)
+    return X.assign(month=X.index.month), y
+
+
 Builder = Callable[[], tuple[Any, Any]]
 
 MAIN: dict[str, Builder] = {
@@ -141,6 +214,18 @@ FURTHER: dict[str, Builder] = {
     "monthly sunspots": _sunspots,
     "diamonds": _diamonds,
 }
+# These keep their missing cells.
+AS_THEY_COME: dict[str, Builder] = {
+    "dust": lambda: _valencia("pm2.5"),
+    "nitrogen dioxide": lambda: _valencia("no2"),
+    "a turbine's CO": lambda: _turbine("CO"),
+    "its NOx": lambda: _turbine("NOX"),
+    "German power prices": lambda: _prices("DE"),
+    "Belgian power prices": lambda: _prices("BE"),
+    "roadside NOx": _air,
+    "stores": _stores,
+    "trips": _trips,
+}
 
 
 def splits(builders: dict[str, Builder]) -> Iterator[tuple[str, Split]]:
@@ -150,8 +235,8 @@ def splits(builders: dict[str, Builder]) -> Iterator[tuple[str, Split]]:
         except FileNotFoundError as error:
             print(f"Skipping {name}: set SKTS_DATA to a folder that holds {error.filename}.")
             continue
-        is_complete = X.notna().all(axis=1) & y.notna()
-        X = X[is_complete]
-        y = y[is_complete].to_numpy(float)
+        is_kept = y.notna() & (X.notna().all(axis=1) | (name in AS_THEY_COME))
+        X = X[is_kept]
+        y = y[is_kept].to_numpy(float)
         cut = int(0.75 * len(y))
         yield name, Split(X[:cut], y[:cut], X[cut:], y[cut:])
