@@ -39,6 +39,7 @@ class Breaks:
     expected: float = 0.0  # for the next value
     level: float = 0.0
     pending: float = 0.0  # the jump just seen, if there was one
+    usual: tuple[float, float] = (-np.inf, np.inf)  # the range of the fitted values
 
     @classmethod
     def fit(cls, values: Floats, strictness: float = 1.0) -> "Breaks":
@@ -65,7 +66,8 @@ class Breaks:
         limit = (
             strictness * (1 + _FEW / len(seen)) * max(_DEVIATIONS * typical, _OVER_OTHERS * others)
         )
-        return cls(float(limit), slope, intercept, float(np.median(seen[:3])))
+        usual = float(seen.min()), float(seen.max())
+        return cls(float(limit), slope, intercept, float(np.median(seen[:3])), usual=usual)
 
     @property
     def doubt(self) -> float:
@@ -115,7 +117,10 @@ class Breaks:
             return value - level, replace(
                 self, level=level, expected=self.after(value - level), pending=0.0
             )
-        if abs(jump) > self.limit:
+        # After a shift that wore off slowly, another would take the series ever further away.
+        excess = self.expected - np.clip(self.expected, *self.usual)
+        is_return = excess * jump < 0 < self.level * jump
+        if abs(jump) > self.limit and not is_return:
             return np.nan, replace(self, expected=skipped, pending=jump)
         return value - self.level, replace(
             self, expected=self.after(value - self.level), pending=0.0

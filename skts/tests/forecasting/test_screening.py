@@ -374,3 +374,14 @@ def test_the_logarithm_ends_soon_above_the_values_of_a_long_level_series(rng):
     y = np.maximum(np.exp(rng.normal(size=5000)), np.repeat([1.0, 2.0], 2500))
     scale = Scale.fit(y, 0, 1)
     assert y.max() < scale.most * scale.unit < 1.5 * y.max()
+
+
+def test_shifts_that_wear_off_do_not_add_up(rng):
+    """After the fit, the series drops every day and creeps back; then it is missing for a day."""
+    y = pd.Series(
+        np.cumsum(rng.normal(0, 0.1, 2000)), pd.date_range("2023", periods=2000, freq="h")
+    )
+    y -= y.rolling(48, min_periods=1).mean()
+    y.iloc[1000:] -= 8 * np.maximum(1 - np.arange(1000) % 24 / 20, 0)
+    y.iloc[-24:] = np.nan
+    assert fit(y[:1000]).update(y[1000:]).forecast(24).between(-20, 20).all()
