@@ -13,7 +13,7 @@ from ..._storage import record
 from ..._typing import Floats, Indices
 from ..._warnings import warn
 from ..adjustments.event_days import days_of
-from ..adjustments.season_search import USUAL_LENGTHS, calendar_lengths, steps_in
+from ..adjustments.season_search import USUAL_LENGTHS, calendar_lengths, has_two_cycles, steps_in
 from ..adjustments.seasons import cells, clock_of, n_phases_of
 from ..chain import Span
 from ..model import Model
@@ -128,6 +128,8 @@ class Screen:
         usual = calendar_lengths(span.calendar) if _is_dated(span) else [*USUAL_LENGTHS, 365]
         for length in [*self.lengths, *usual]:
             clock = clock_of(span.calendar, span.steps, length)[rows]
+            if not has_two_cycles(clock, length, len(rows)):  # no season could learn it yet
+                continue
             cycles, phases = cells(clock, length, n_phases_of(length))
             places = np.unique(cycles * n_phases_of(length) + phases, return_inverse=True)[1]
             # A stretch that outlasts a cycle says nothing about the phases.

@@ -385,3 +385,10 @@ def test_shifts_that_wear_off_do_not_add_up(rng):
     y.iloc[1000:] -= 8 * np.maximum(1 - np.arange(1000) % 24 / 20, 0)
     y.iloc[-24:] = np.nan
     assert fit(y[:1000]).update(y[1000:]).forecast(24).between(-20, 20).all()
+
+
+@pytest.mark.parametrize("end", ["2022-08-20", "2022-09-10"])
+def test_a_yearly_closure_is_set_aside_until_its_season_can_be_learnt(rng, end):
+    y = sales(rng, 700)
+    y[y.index.month == 8] = 0
+    assert fit(y[:end]).forecast(60)[-30:].between(80, 125).all()
