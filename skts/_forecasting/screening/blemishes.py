@@ -57,21 +57,26 @@ def far_values(y: Floats) -> list[float]:
     if not 0 < len(set(found)) <= _MOST_ALIKE:
         return []
     rest = np.delete(distinct, found)
-    near = max(std / 2, 5 * np.median(np.diff(distinct)))
+    spacing = np.median(np.diff(distinct))
+    near = max(std / 2, 5 * spacing)
     codes = []
     for k in set(found):
         value = float(distinct[k])
         gap = np.abs(rest - value).min()
-        is_alone = gap > (near * (3 if value == 0 else 1) if is_low[k] else distances[k] / 2)
         rows = np.flatnonzero(y == value)
+        is_unlike = value <= 0 or not rest[0] / 3 < value < 3 * rest[-1]
+        is_alone = gap > (near * (3 if value == 0 else 1) if is_low[k] else distances[k] / 2)
+        # The only negative value need not be far, if it keeps coming back.
+        is_alone |= value < 0 <= rest[0] and len(rows) > _MOST_ALIKE and gap > 5 * spacing
         # One unbroken stretch is a new level if it goes on, and a stuck value if it is long.
         is_unbroken = np.ptp(rows) < len(rows)
-        is_level = is_unbroken and (rows[-1] == len(y) - 1 or len(rows) >= FEWEST_EQUAL)
+        goes_on = rows[-1] == len(y) - 1 and (value != 0 or len(rows) >= FEWEST_ZEROS)
+        is_level = is_unbroken and (goes_on or len(rows) >= FEWEST_EQUAL)
+        is_level &= not (value < 0 <= rest[0] and distances[k] > _FAR * std)
         is_repeated = len(rows) > 1 and not (is_level or (value > 0 and is_regular(rows)))
-        # A price may be 999, so nines must also be of another size or sign.
-        is_unlike = value < 0 <= rest[0] or abs(value) > 3 * abs(rest).max()
-        is_usual_code = is_nines(value) and is_unlike and (is_alone or value < 0)
-        if is_usual_code or (is_alone and is_repeated):
+        is_usual_code = is_nines(value) and (is_alone or value < 0)
+        # A price may be 9.99, so a code must also be of another size or sign.
+        if is_unlike and (is_usual_code or (is_alone and is_repeated)):
             codes.append(value)
     return sorted(codes)
 

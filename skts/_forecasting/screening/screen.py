@@ -170,7 +170,8 @@ class _Search:
     def codes(self, far: list[float]) -> None:
         for code in far:
             found = stretches(self.values == code)
-            if is_nines(code) or len(self.unexplained(self.rows, found)) > len(found) / 4:
+            n_unexplained = sum(stop - start for start, stop in self.unexplained(self.rows, found))
+            if is_nines(code) or n_unexplained > np.sum(self.values == code) / 4:
                 self.set_aside(found, CODE)
 
     def straight_runs(self) -> None:

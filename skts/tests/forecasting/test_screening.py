@@ -392,3 +392,22 @@ def test_a_yearly_closure_is_set_aside_until_its_season_can_be_learnt(rng, end):
     y = sales(rng, 700)
     y[y.index.month == 8] = 0
     assert fit(y[:end]).forecast(60)[-30:].between(80, 125).all()
+
+
+def test_a_negative_code_near_a_wide_range_is_found(rng):
+    y = pd.Series(rng.gamma(2, 150, 3000).round(), pd.date_range("2023", periods=3000, freq="h"))
+    is_code = (y.index.hour == 4) | (np.arange(3000) // 100 % 10 == 9)
+    assert_array_equal(fit(y.mask(is_code, -200)).set_aside_, is_code)
+
+
+def test_a_price_of_nines_is_no_code(rng):
+    is_offer = rng.random(400) < 0.05
+    price = np.where(is_offer, 9.99, rng.normal(15, 0.2, 400).round(2))
+    table = (sales(rng, 400) + 60 * is_offer).to_frame("y").assign(price=price)
+    assert "aside" not in fit(table, target="y", exog_lags=0).summary() + fit(price).summary()
+
+
+def test_two_zeros_at_the_end_are_stray(rng):
+    y = sales(rng)
+    y.iloc[-2:] = 0
+    assert error(fit(y)) < 1.5
