@@ -52,7 +52,7 @@ class Origin:
         users: list[Any] = kernels or of_kind(Regression, self.model.adjustments)
         shortest_lag = min((int(user.lags.exog[0]) for user in users), default=0)
         n_needed = max(steps - shortest_lag, 0)
-        future = self.reader.future_exog(steps, exog, n_needed)
+        future = self.verdict.without_codes(self.reader.future_exog(steps, exog, n_needed))
         is_lacking: Any = not kernels and np.isnan(future[:n_needed]).any()
         for kernel in kernels:
             is_unknown = np.isnan(kernel.future_rows(future))
@@ -66,7 +66,7 @@ class Origin:
         if is_lacking:
             raise ValueError(
                 f"Forecasting {steps} steps needs the future values of {self.reader.exog_names}. "
-                "Pass them as exog, with one row for each step and none missing."
+                "Pass them as exog, with one row for each step and no blank or code for one."
             )
         calendar = self.reader.calendar
         is_timed = of_kind(Season, self.model.adjustments) or self.model.events
@@ -102,9 +102,10 @@ class Origin:
     def forecast_over(self, new: Series, level: float) -> Floats:
         """Forecasts and bounds, (3, steps), at the steps of later rows, using their exog alone."""
         observed = self.reader.read(new)
-        exog = observed.grid[:, 1:].copy()
+        exog = self.verdict.without_codes(observed.grid[:, 1:])
+        latest = np.nan_to_num(self.verdict.without_codes(self.reader.past[-1:, 1:])[0])
         for t in np.flatnonzero(np.isnan(exog).any(axis=1)):  # in a gap, a column stays as it was
-            before = exog[t - 1] if t else np.nan_to_num(self.reader.past[-1, 1:])
+            before = exog[t - 1] if t else latest
             exog[t] = np.where(np.isnan(exog[t]), before, exog[t])
         if self._is_staged(len(exog)):
             exog = self.ahead(len(exog), None).exog

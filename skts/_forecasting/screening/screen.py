@@ -60,10 +60,14 @@ class Verdict(NamedTuple):
         """Its steps beyond the verdict are hidden if they repeat a `known` value."""
         is_known = np.isin(span.values[len(self.reasons) :], self.known)
         is_hidden = np.append(self.reasons, is_known) != 0
-        exog = span.exog.copy()
+        values = np.where(is_hidden, np.nan, span.values)
+        return span._replace(values=values, exog=self.without_codes(span.exog))
+
+    def without_codes(self, exog: Floats) -> Floats:
+        exog = exog.copy()
         for column, code in self.column_codes:
             exog[exog[:, column] == code, column] = np.nan
-        return span._replace(values=np.where(is_hidden, np.nan, span.values), exog=exog)
+        return exog
 
     def applied(self, model: Model) -> Model:
         return replace(model, ongoing=self.ongoing)
