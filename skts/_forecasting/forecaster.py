@@ -532,7 +532,7 @@ class Forecaster(Estimator):
         y : None
             Ignored. It is there for scikit-learn's searches.
         """
-        return float(log_likelihoods(self, new).mean())
+        return mean_score(log_likelihoods(self, new))
 
     def update(self, new: Data) -> Self:
         """Move the forecast origin past new observations, without refitting.
@@ -685,8 +685,6 @@ def log_likelihoods(forecaster: Forecaster, new: Data) -> Floats:
     observed, law = forecaster._follow(new)
     mean, variance = law.moments()
     errors = observed.grid[:, 0] - mean
-    if np.isnan(errors).all():
-        raise ValueError("new has only missing values, so there is nothing to score.")
     logs = -0.5 * (np.log(2 * np.pi * variance) + errors**2 / variance)
     is_scored = ~np.isnan(errors)
     if screen := forecaster._screen:
@@ -694,9 +692,17 @@ def log_likelihoods(forecaster: Forecaster, new: Data) -> Floats:
         reasons = screen.judge(reader.span(reader.after(observed).history())).reasons
         # Nor is the first value after them scored: one reopening would outweigh all the rest.
         is_kept = reasons[-len(logs) - 1 :] == 0
-        is_kept = is_scored & is_kept[1:] & is_kept[:-1]
-        is_scored = is_kept if is_kept.any() else is_scored
+        is_scored &= is_kept[1:] & is_kept[:-1]
     return logs[is_scored]
+
+
+def mean_score(logs: Floats) -> float:
+    if not len(logs):
+        raise ValueError(
+            "new has only missing values, or values that are set aside, so there is nothing to "
+            "score. Score a longer stretch."
+        )
+    return float(logs.mean())
 
 
 def standardised_errors(forecaster: Forecaster) -> tuple[Steps, Floats]:

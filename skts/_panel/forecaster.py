@@ -14,6 +14,7 @@ from .._forecasting.forecaster import (
     calendar_of,
     can_borrow,
     log_likelihoods,
+    mean_score,
     unlabelled,
 )
 from .._forecasting.noise.risk import interval_tails
@@ -320,7 +321,7 @@ class PanelForecaster(Estimator):
             series' units, so large series count no more than small ones.
         """
         found = self._follow(log_likelihoods, new, "scored")[1]
-        return float(np.concatenate(list(found.values())).mean())
+        return mean_score(np.concatenate(list(found.values())))
 
     def update(self, new: Data) -> Self:
         """Move some or all of the series past new rows, and add any new series.

@@ -413,3 +413,10 @@ def test_two_zeros_at_the_end_are_stray(rng):
     y = sales(rng)
     y.iloc[-2:] = 0
     assert error(fit(y)) < 1.5
+
+
+def test_a_window_with_nothing_to_score_is_refused(rng):
+    y = sales(rng, 311)
+    y.iloc[300:310] = 0
+    with pytest.raises(ValueError, match="nothing to score"):
+        fit(y[:300]).score(y[300:])
