@@ -7,6 +7,7 @@ import numpy as np
 from .._dynamics.lag_selection import Candidates
 from .._typing import Floats, Indices
 from .._validation import is_auto
+from .._warnings import warn
 from .adjustments.effects import Regression
 from .adjustments.event_days import EventDays
 from .adjustments.events import Events
@@ -17,6 +18,7 @@ from .adjustments.season_search import (
     check_two_cycles,
     fit_seasons,
     given_lengths,
+    has_two_cycles,
     steps_in,
 )
 from .adjustments.seasons import Season, interpolated
@@ -33,6 +35,7 @@ from .model import Model
 from .noise.model import Noise
 from .noise.running_mean import RunningMean
 from .noise.shocks import Shocks
+from .screening.screen import Verdict
 from .weights import Weights
 
 # The studies behind these constants are `m3`, `forecast_rolling` and `forecast_coverage`.
@@ -54,9 +57,12 @@ class _Parts(NamedTuple):
     lags: Indices = np.empty(0, np.intp)
 
 
-def fit_model(span: Span, settings: Settings, borrowed: Borrowed | None = None) -> Fit:
+def fit_model(
+    whole: Span, verdict: Verdict, settings: Settings, borrowed: Borrowed | None = None
+) -> Fit:
     """``borrowed`` is what a short series takes from the others of its panel."""
-    lengths = _season_lengths(span, settings.season, borrowed)
+    span = verdict.hide(whole).take(slice(verdict.first, None))
+    lengths = _season_lengths(span, settings.season, borrowed, whole.n_values - span.n_values)
     bounds = Bounds.fit(span.values, settings.bounds)
     shortest = steps_in(lengths[0], span.calendar, span.steps) if lengths else 1
     scale = borrowed.scale if borrowed else Scale.fit(span.values, settings.power, shortest)
@@ -82,20 +88,27 @@ def fit_model(span: Span, settings: Settings, borrowed: Borrowed | None = None) 
             events = Events.fit(days, marked, filled, parts.averaged.loss)
     start = Model(scale, adjustments + parts.adjustments, parts.averaged.start, bounds, events)
     end = Model(scale, adjustments + parts.after, parts.averaged.end, bounds, events)
-    return Fit(start, end, parts.lags, parts.adjusted)
+    return Fit(start, verdict.applied(end), parts.lags, parts.adjusted)
 
 
-def _season_lengths(span: Span, season: Any, borrowed: Borrowed | None) -> list[Any]:
+def _season_lengths(
+    span: Span, season: Any, borrowed: Borrowed | None, n_set_aside: int
+) -> list[Any]:
     """Of the seasons that the series is to fit for itself."""
-    y, _, calendar, steps = span[:4]
+    calendar = span.calendar
+    steps = span.steps
     if borrowed and borrowed.levels:
         return []
     if is_auto(season):
-        return candidates(y, calendar, steps)
+        return candidates(span.values, calendar, steps)
     lent = [season.length for season in borrowed.seasons] if borrowed else []
     lengths = [length for length in given_lengths(season) if length not in lent]
-    check_two_cycles(lengths, span.n_values, calendar, steps)
-    return lengths
+    check_two_cycles(lengths, span.n_values + n_set_aside, calendar, steps)
+    n_values = span.n_values
+    kept = [k for k in lengths if has_two_cycles(calendar.season_clock(steps, k), k, n_values)]
+    if kept != lengths:
+        warn(f"Too few values are left after screening for season={season}, so it is not used.")
+    return kept
 
 
 def _borrowed(span: Span, levels: LocalLevels, settings: Settings) -> _Parts:

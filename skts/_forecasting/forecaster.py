@@ -245,12 +245,12 @@ class Forecaster(Estimator):
         verdict.warn_since(Verdict())
         self._verdict = verdict
         self._first = verdict.first
-        fit = fit_model(verdict.hide(span).take(slice(self._first, None)), settings, borrowed)
+        fit = fit_model(span, verdict, settings, borrowed)
 
         self._check_lag_of_flags(reader, observed.grid)
         self._reader = reader
         self._start = fit.start
-        self._model = verdict.applied(fit.end)
+        self._model = fit.end
         average = fit.end.average
         # A spread follows recent changes, as a memory does.
         self.volatility_ = "memory" if average.spread else average.noise.volatility.kind

@@ -43,8 +43,7 @@ def check_two_cycles(lengths: list[Any], n_values: int, calendar: Calendar, step
         if not has_two_cycles(calendar.season_clock(steps, float(length)), length, n_values):
             raise ValueError(
                 f"season={length} needs at least two values in every season, and the series has "
-                f"length {n_values} without what is missing or set aside. Use a longer series, "
-                "or no season."
+                f"length {n_values} without what is missing. Use a longer series, or no season."
             )
 
 

@@ -420,3 +420,10 @@ def test_a_window_with_nothing_to_score_is_refused(rng):
     y.iloc[300:310] = 0
     with pytest.raises(ValueError, match="nothing to score"):
         fit(y[:300]).score(y[300:])
+
+
+def test_a_given_season_waits_for_two_cycles_after_a_launch(rng):
+    y = sales(rng, 200)
+    y.iloc[:-9] = 0
+    with pytest.warns(UserWarning, match="after screening for season=7"):
+        assert fit(y, season=7).forecast(7).between(60, 140).all()
