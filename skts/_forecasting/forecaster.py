@@ -20,7 +20,7 @@ from .._series.reading import Series, read_series
 from .._storage import Stored, from_plain
 from .._typing import Data, Floats, Indices, Seed
 from .._variance import ResidualVarianceEstimator
-from .._warnings import warn
+from .._warnings import collecting, warn
 from .adjustments.effects import exog_lags_of, same_day_flags
 from .adjustments.season_search import given_lengths
 from .adjustments.seasons import Season
@@ -32,11 +32,11 @@ from .members.linear import linear_autoregression
 from .members.mean import DefaultMean, is_default
 from .model import Model
 from .noise import risk
-from .one_step import OneStep, least_positive
+from .one_step import Laws, OneStep, least_positive
 from .origin import MOST_STEPS, STAGED, Origin
 from .path_cache import remembered
 from .reader import Observed, Reader
-from .screening.following import Follower
+from .screening.following import VOID, Basis, Follower
 from .screening.screen import FEWEST_VALUES, Screen, Verdict
 from .summary import describe
 
@@ -142,6 +142,7 @@ class Forecaster(Estimator):
     _start = Stored[Model | None]()
     _screen = Stored[Screen | None]()
     _verdict = Stored[Verdict]()
+    _basis = Stored[Basis]()
     _stream = 0  # in a panel, the series' own number
 
     def __init__(
@@ -245,6 +246,7 @@ class Forecaster(Estimator):
         verdict.warn_since(Verdict())
         self._verdict = verdict
         self._first = verdict.first
+        self._basis = Basis(len(span.values), verdict.hide(span).n_values)
         fit = fit_model(span, verdict, settings, borrowed)
 
         self._check_lag_of_flags(reader, observed.grid)
@@ -535,10 +537,11 @@ class Forecaster(Estimator):
         return mean_score(log_likelihoods(self, new))
 
     def update(self, new: Data) -> Self:
-        """Move the forecast origin past new observations, without refitting.
+        """Move the forecast origin past new observations.
 
         The default goes on learning the level, the size of the noise and the members' weights.
-        It screens the whole series again, so a closure is set aside once it has ended.
+        It screens the whole series again, so a closure is set aside once it has ended. Nothing
+        is refitted, unless that sets aside most of the fitted values, as a launch does.
 
         Parameters
         ----------
@@ -555,6 +558,11 @@ class Forecaster(Estimator):
             whole = reader.span(reader.history())
             verdict = self._screen.judge(whole)
             verdict.warn_since(self._verdict)
+            if self._basis.is_void(verdict.hide(whole)):
+                refit = self._refit(reader)
+                vars(self).pop("estimator_", None)
+                vars(self).update(vars(refit))
+                return self
             self._model = self._follower().through(whole, verdict).model
             self._verdict = verdict
         self._reader = reader
@@ -610,17 +618,27 @@ class Forecaster(Estimator):
         screen = self._screen
         start = self._start
         assert screen is not None and start is not None
-        return Follower(screen, start, self._first, self._verdict, self._model)
+        settings = self._settings(self._reader, self._reader.library, MOST_STEPS)
+        refit = partial(fit_model, settings=settings)
+        return Follower(screen, start, self._first, self._verdict, self._model, self._basis, refit)
 
-    def _follow(self, new: Data) -> tuple[Observed, OneStep]:
+    def _refit(self, reader: Reader) -> "Forecaster":
+        """Every later update refits too, so that it does not matter how they are cut."""
+        with collecting():  # `update` has warned of what is new
+            refit = fitted_clone(self, reader, None, self._stream)
+        refit._seed = self._seed
+        refit._basis = VOID
+        return refit
+
+    def _follow(self, new: Data) -> tuple[Observed, Laws]:
         check_is_fitted(self)
         reader = self._reader
         observed = reader.read(new)
         if self._screen is None:
-            law = self._model.follow(reader.span(observed))[0]
+            laws = [self._model.follow(reader.span(observed))[0]]
         else:
-            law = self._follower().laws(reader.span(reader.after(observed).history()))
-        return observed, law._replace(n_nodes=self.n_paths)
+            laws = self._follower().laws(reader.span(reader.after(observed).history()))
+        return observed, Laws([law._replace(n_nodes=self.n_paths) for law in laws])
 
     def __skts_target__(self, new: Data) -> Floats:
         """The target in later rows, in their order."""

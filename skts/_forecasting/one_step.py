@@ -26,14 +26,6 @@ class OneStep(NamedTuple):
     bounds: list[tuple[int, Bounds]]  # each holds up to that step
     n_nodes: int = 2000  # the number of paths, so that a first step ahead is the same
 
-    @classmethod
-    def joined(cls, laws: list["OneStep"]) -> "OneStep":
-        """Of consecutive spans."""
-        starts = np.cumsum([0, *(len(law.mean) for law in laws)]).tolist()
-        bounds = [(k + n, b) for k, law in zip(starts, laws, strict=False) for n, b in law.bounds]
-        mean, variance = np.hstack([(law.mean, law.variance) for law in laws])
-        return laws[0]._replace(mean=mean, variance=variance, bounds=bounds)
-
     def moments(self) -> tuple[Floats, Floats]:
         if self.scale.power == 1 and self.bounds[0][1].is_open:
             return self.mean, self.variance
@@ -42,7 +34,6 @@ class OneStep(NamedTuple):
         return mean, least_positive(variance, mean)
 
     def quantiles(self, probabilities: Floats) -> Floats:
-        check_size(1.0 * len(self.mean) * len(probabilities), "These quantiles", "Ask for fewer.")
         values = np.vstack(list(self._values(self.shocks.quantiles(probabilities))))
         first = self.bounds[0][1]
         if first.zero_share:
@@ -74,6 +65,24 @@ class OneStep(NamedTuple):
 
     def _at(self, rows: slice, shocks: Floats) -> Floats:
         return self.scale.inverse(self.mean[rows, None] + self.variance[rows, None] ** 0.5 * shocks)
+
+
+class Laws(NamedTuple):
+    """Of consecutive spans. Each may come from another model, with its own scale."""
+
+    parts: list[OneStep]
+
+    def moments(self) -> tuple[Floats, Floats]:
+        mean, variance = np.hstack([part.moments() for part in self.parts])
+        return mean, variance
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        n_values = sum(len(part.mean) for part in self.parts)
+        check_size(1.0 * n_values * len(probabilities), "These quantiles", "Ask for fewer.")
+        return np.vstack([part.quantiles(probabilities) for part in self.parts])
+
+    def shortfall(self, probability: float) -> Floats:
+        return np.concatenate([part.shortfall(probability) for part in self.parts])
 
 
 def least_positive(variance: Floats, mean: Floats) -> Floats:

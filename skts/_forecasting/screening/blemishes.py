@@ -197,9 +197,10 @@ def other_levels(y: Floats, width: int) -> tuple[Stretches, Stretches]:
         after = np.median(logs[shift : shift + width])
         gap = gaps[shift - width]
         tolerance = max(gap / 4, np.log(_ABRUPT))
+        n_needed = FEWEST_EQUAL if gap > 2 * np.log(_OTHER_UNITS) else _FEWEST_SINCE
         if shifts and abs(after - np.median(logs[: shifts[-1]][-width:])) < tolerance:
             passing.append((places[shifts.pop()], places[shift]))
-        elif gap > np.log(_OTHER_UNITS) and places[shift] + _FEWEST_SINCE <= len(y):
+        elif gap > np.log(_OTHER_UNITS) and places[shift] + n_needed <= len(y):
             return [(0, places[shift])], passing
     # If most of the series is at another level, it is today's that is passing.
     return [], passing if sum(stop - start for start, stop in passing) < len(y) / 2 else []

@@ -1,21 +1,39 @@
 """Move a model through new values.
 
 A closure is known only some steps after it began. The model then passes through the series again,
-with that stretch hidden.
+with that stretch hidden. If most of what it was fitted to is hidden, it is fitted again.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._storage import record
+from ..._warnings import collecting
 from ..chain import Span
+from ..fitting import Fit
 from ..model import Model
 from ..one_step import OneStep
 from .screen import Screen, Verdict
 
 _MOST_TIES = 300  # each costs a pass over the series
+
+
+@record("basis")
+class Basis(NamedTuple):
+    """What a model was fitted to."""
+
+    n_steps: int
+    n_values: int  # that were kept
+
+    def is_void(self, screened: Span) -> bool:
+        """Whether most of those values have been set aside since."""
+        return screened.take(slice(self.n_steps)).n_values < self.n_values / 2
+
+
+VOID = Basis(0, 1)
 
 
 class Follower(NamedTuple):
@@ -24,6 +42,8 @@ class Follower(NamedTuple):
     first: int  # ... which is this step
     verdict: Verdict
     model: Model  # after the last step of the verdict
+    basis: Basis
+    refit: Callable[[Span, Verdict], Fit]
 
     def through(self, whole: Span, verdict: Verdict) -> "Follower":
         """After the last value of the ``whole`` series, on which this is the verdict."""
@@ -31,12 +51,18 @@ class Follower(NamedTuple):
         model = self.model
         is_same = np.array_equal(verdict.reasons[:count] == 0, self.verdict.reasons == 0)
         if not is_same or verdict.column_codes != self.verdict.column_codes:
+            if self.basis.is_void(verdict.hide(whole)):
+                with collecting():
+                    fit = self.refit(whole, verdict)
+                return Follower(
+                    self.screen, fit.start, verdict.first, verdict, fit.end, VOID, self.refit
+                )
             count = self.first
             model = self.start
         model = model.follow(verdict.hide(whole).take(slice(count, None)))[1]
         return self._replace(verdict=verdict, model=verdict.applied(model))
 
-    def laws(self, whole: Span) -> OneStep:
+    def laws(self, whole: Span) -> list[OneStep]:
         """Of each later value, under the verdict on the values before it."""
         # A verdict that is reached and then withdrawn would escape bisection. Those arise at ties.
         count = len(self.verdict.reasons)
@@ -51,7 +77,7 @@ class Follower(NamedTuple):
             later = state.verdict.hide(part).take(slice(len(state.verdict.reasons), None))
             laws.append(state.model.follow(later)[0])
             state = state.through(part, verdict) if verdict else state
-        return OneStep.joined(laws)
+        return laws
 
     def _changes(self, whole: Span, before: Verdict, after: Verdict) -> Iterator[Verdict]:
         """By bisection, each verdict up to ``after`` that the one before it did not foresee."""

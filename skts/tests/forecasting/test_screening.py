@@ -249,7 +249,7 @@ def test_a_launch_after_the_fit_is_followed(rng):
     y.iloc[:120] = 0
     model = fit(y[:100]).update(y[100:])
     assert model.set_aside_.sum() == 120
-    assert error(model) < 12
+    assert error(model) < 2
 
 
 @pytest.mark.parametrize("refit", [True, False])
@@ -341,7 +341,7 @@ def test_a_filled_gap_is_found_after_rounding(rng, stored):
 def test_a_stuck_value_may_come_loose(rng):
     y = sales(rng, 400)
     y.iloc[-20:] = 93.5
-    stuck, free = (fit(each).sample_paths(61, 4000) for each in (y, y.mask(y == 93.5)))
+    stuck, free = (fit(v, power=None).sample_paths(61, 4000) for v in (y, y.mask(y == 93.5)))
     shares = stuck.var(axis=0) / free.var(axis=0)
     assert_allclose(shares[[0, 20, 60]], [0, 20 / 40, 60 / 80], atol=0.06)
 
@@ -427,3 +427,20 @@ def test_a_given_season_waits_for_two_cycles_after_a_launch(rng):
     y.iloc[:-9] = 0
     with pytest.warns(UserWarning, match="after screening for season=7"):
         assert fit(y, season=7).forecast(7).between(60, 140).all()
+
+
+@pytest.mark.parametrize("factor", [1000, 0.001])
+def test_a_change_of_units_after_the_fit_brings_a_refit(rng, factor):
+    y = sales(rng, 360)
+    y.iloc[300:] *= factor
+    model = fit(y[:250]).update(y[250:330]).update(y[330:])
+    assert_allclose(model.forecast_interval(14), fit(y).forecast_interval(14))
+    assert_allclose(fit(y[:250]).predict(y[250:])[-30:], y[-30:], rtol=0.3)
+
+
+def test_a_fit_inside_a_filled_gap_does_not_outlive_it():
+    y = pd.Series(np.random.default_rng(11).normal(100, 4, 258), pd.date_range("2019", periods=258))
+    y.iloc[30:230] = np.nan
+    y = y.interpolate()
+    assert fit(y[:-50]).predict(y[-50:]).between(80, 120).all()
+    assert fit(y[:-50]).update(y[-50:]).forecast(14).between(90, 110).all()
