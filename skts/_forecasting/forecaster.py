@@ -560,8 +560,8 @@ class Forecaster(Estimator):
             verdict.warn_since(self._verdict)
             if self._basis.is_void(verdict.hide(whole)):
                 refit = self._refit(reader)
-                vars(self).pop("estimator_", None)
-                vars(self).update(vars(refit))
+                self.__dict__.pop("estimator_", None)
+                self.__dict__.update(vars(refit))
                 return self
             self._model = self._follower().through(whole, verdict).model
             self._verdict = verdict

@@ -41,6 +41,8 @@ class Filters:
     families: Indices
     shares: Floats  # a missing value is taken to be the forecasts' mean with these weights
     n_missing: int = 0  # values missing in a row at the end
+    n_forecast: float = np.inf  # so much of a gap is forecast; then the level is held
+    most_doubt: float = np.inf  # the variance that a gap can add, per unit of noise
 
     @property
     def names(self) -> list[str]:
@@ -67,7 +69,9 @@ class Filters:
                 if is_missing[start]:
                     # One by one, so that it does not matter where an update cuts a short gap.
                     stop = start + 1 if state.n_missing < _LONG_GAP else end
-                    values[start:stop] = self.shares @ state.ahead(stop - start)
+                    ahead = np.append(state.recent[-1], self.shares @ state.ahead(stop - start))
+                    last = np.clip(self.n_forecast - state.n_missing, 0, stop - start)
+                    values[start:stop] = ahead[np.minimum(np.arange(1, len(ahead)), int(last))]
                     n_missing = state.n_missing + stop - start
                 errors, state = state.errors_of(values[start:stop])
                 forecasts[:, start:stop] = values[start:stop] - errors
@@ -88,7 +92,9 @@ class Filters:
     def doubt(self) -> float:
         if not self.n_missing:
             return 0.0
-        return float(self.shares @ (self.responses(self.n_missing + 1)[:, 1:] ** 2).sum(axis=1))
+        count = int(min(self.n_missing, self.n_forecast))
+        doubt = self.shares @ (self.responses(count + 1)[:, 1:] ** 2).sum(axis=1)
+        return min(float(doubt), self.most_doubt)
 
     def errors_of(self, values: Floats) -> tuple[Floats, "Filters"]:
         """Each member's one-step errors, for values with none missing."""

@@ -15,10 +15,12 @@ from ..adjustments.seasons import Found, interpolated
 from ..chain import Member, Settings, Span
 from ..noise.spread import Sizes
 from .filters import ON_LEVELS
-from .linear import PRIOR, Members, fit_members
+from .linear import PRIOR, Members, fit_members, least_variance
 from .mean import is_default
 
 _MOST_VALUES = 50_000  # members are fitted to so many of the latest values
+# Past errors judge a forecast up to a quarter of the series ahead, so a gap's goes no further.
+_SHARE_TO_FORECAST, _FEWEST_TO_FORECAST = 0.25, 24
 
 
 class Fitted(NamedTuple):
@@ -118,7 +120,15 @@ class Training:
 
 def fit_filters(training: Training) -> Fitted:
     linear = training.linear
-    filters = replace(linear.filters, recent=np.full_like(linear.filters.recent, training.opening))
+    recent = np.full_like(linear.filters.recent, training.opening)
+    n_forecast = max(_SHARE_TO_FORECAST * training.span.n_values, _FEWEST_TO_FORECAST)
+    values = training.span.values
+    noise = np.nanmean(linear.errors**2, axis=1).min() + least_variance(values)
+    # Two unrelated values of a series differ by twice its variance; no gap leaves more doubt.
+    most_doubt = float(2 * np.nanvar(values) / noise)
+    filters = replace(
+        linear.filters, recent=recent, n_forecast=int(n_forecast), most_doubt=most_doubt
+    )
     return Fitted(
         filters,
         partial(training.carried, linear.errors, filters.responses, filters.families == ON_LEVELS),

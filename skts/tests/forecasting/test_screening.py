@@ -444,3 +444,8 @@ def test_a_fit_inside_a_filled_gap_does_not_outlive_it():
     y = y.interpolate()
     assert fit(y[:-50]).predict(y[-50:]).between(80, 120).all()
     assert fit(y[:-50]).update(y[-50:]).forecast(14).between(90, 110).all()
+
+
+def test_a_very_long_gap_at_the_end_does_not_inflate_the_mean(rng):
+    y = np.exp(4 + lfilter([0.4], [1, -0.9], rng.normal(size=900)))
+    assert (fit(np.append(y, np.full(8000, np.nan))).forecast(14) < 3 * y.mean()).all()
