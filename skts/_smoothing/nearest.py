@@ -19,13 +19,20 @@ _FEWEST_QUERIES = 8  # a matrix product on fewer waits for memory
 
 
 class Nearby(NamedTuple):
-    """Each query's nearest rows, the nearest first."""
+    """Each query's nearest rows, with the farthest of them last."""
 
     rows: Indices  # (queries, rows)
     squares: Floats  # of their distances, and never zero
     stretch: float = 1.0  # of the squared radius, if more rows were asked for than there are
 
+    def in_order(self) -> "Nearby":
+        """The nearest first. Keys sort faster than `argsort` would, as in `_least_keys`."""
+        last_bits = (1 << int(self.rows.max()).bit_length()) - 1
+        keys = np.sort(self.squares.view(np.int64) & ~last_bits | self.rows)
+        return Nearby(keys & last_bits, (keys & ~last_bits).view(np.float64), self.stretch)
+
     def first(self, count: int) -> "Nearby":
+        """Of rows that are `in_order`."""
         return Nearby(self.rows[:, :count], self.squares[:, :count])
 
     @property
@@ -79,8 +86,6 @@ class Nearest:
     ) -> tuple[Indices, Floats]:
         lengths = np.einsum("qa,qa->q", queries, queries)
         factors = np.column_stack([queries, np.ones(len(queries)), lengths])
-        # Positive floats sort as integers. With the row's number in their last bits, a plain
-        # partition does the work of `argpartition` in half the time.
         last_bits = (1 << len(self.numbers).bit_length()) - 1
         found = np.empty((len(queries), count), np.int64)
         size = max(_MOST_DISTANCES // len(self.numbers), _FEWEST_QUERIES)
@@ -91,11 +96,32 @@ class Nearest:
                 own_rows, gap = without
                 for distances, row in zip(squares, own_rows[part].tolist(), strict=True):
                     distances[max(row - gap, 0) : row + gap + 1] = 1e300
-            keys = squares.view(np.int64)
-            keys &= ~last_bits
-            keys |= self.numbers
-            keys.partition(count - 1)
-            found[part] = keys[:, :count]
-        found.sort()
+            found[part] = _least_keys(squares, count, last_bits)
         squares = (found & ~last_bits).view(np.float64)
         return found & last_bits, np.maximum(squares, self.least)
+
+
+def _least_keys(squares: Floats, count: int, last_bits: int) -> Indices:
+    """Each query's ``count`` least distances, the largest last, with the row in the last bits.
+
+    Positive floats sort as integers, so a plain partition does the work of `argpartition`.
+    """
+    n_queries, n_rows = squares.shape
+    n_groups = 2 * count
+    if n_rows < 3 * n_groups:
+        keys = squares.view(np.int64) & ~last_bits | np.arange(n_rows)
+    else:
+        # A partition costs twenty times a comparison, so most rows are first ruled out. The
+        # minima of groups of rows are distances too, so their k-th least bounds the k-th of all.
+        groups = squares[:, : n_rows - n_rows % n_groups].reshape(n_queries, -1, n_groups)
+        minima = groups.min(axis=1)
+        minima.partition(count - 1)
+        limits = (minima[:, count - 1 : count].view(np.int64) | last_bits).view(np.float64)
+        places = np.flatnonzero(squares <= np.maximum(limits, 0))
+        firsts = np.arange(n_queries + 1) * n_rows
+        counts = np.diff(np.searchsorted(places, firsts))
+        near = squares.take(places).view(np.int64) & ~last_bits
+        keys = np.full((n_queries, counts.max()), np.iinfo(np.int64).max)
+        keys[np.arange(counts.max()) < counts[:, None]] = near | places - firsts[:-1].repeat(counts)
+    keys.partition(count - 1)
+    return keys[:, :count]

@@ -73,6 +73,7 @@ class Learner:
 
         def fits(batch: slice, nearby: Nearby) -> Floats:
             centres = windows.points[rows[batch]]
+            nearby = nearby.in_order()
             return np.vstack([windows.fit(centres, nearby.first(k), shrinkages) for k in counts])
 
         coefficients = np.concatenate(
