@@ -15,7 +15,7 @@ FLOORS = [
     {"_validation"},
     {"datasets"},
     {"_smoothing"},
-    {"_series", "_bandwidth"},
+    {"_series", "_bandwidth", "_preparation"},
     {"_composition"},
     {"_local", "metrics"},
     {"_variance", "_additive"},

@@ -1,11 +1,10 @@
 """Find codes, flat stretches and stretches at another level, among values with none missing."""
 
-import re
-
 import numpy as np
 from scipy import ndimage, stats
 
 from ..._local.predictive.quantiles import zero_share
+from ..._preparation import is_nines
 from ..._typing import Floats, Indices, Mask
 from ..adjustments.breaks import is_regular
 
@@ -32,12 +31,6 @@ def _runs(values: Floats, tolerance: float = 0.0) -> tuple[Indices, Indices]:
 def stretches(is_found: Mask) -> Stretches:
     edges = np.flatnonzero(np.diff(is_found, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
-
-
-def is_nines(value: float) -> bool:
-    """Such as -99, 999 or 9999.9."""
-    texts = f"{value:.7g}", f"{value:.12g}"  # the first is for single precision
-    return any(re.fullmatch(r"-99+|999+", text.replace(".", "")) for text in texts)
 
 
 def far_values(y: Floats) -> list[float]:

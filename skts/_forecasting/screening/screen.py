@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._local.predictive.quantiles import zero_share
+from ..._preparation import is_nines
 from ..._series.holidays import Holidays
 from ..._storage import record
 from ..._typing import Floats, Indices
@@ -18,7 +19,7 @@ from ..adjustments.seasons import cells, clock_of, n_phases_of
 from ..chain import Span
 from ..model import Model
 from . import blemishes
-from .blemishes import Stretches, is_nines, stretches
+from .blemishes import Stretches, stretches
 from .ongoing import Ongoing
 
 REASONS = {

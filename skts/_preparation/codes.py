@@ -1,0 +1,56 @@
+"""Numbers that stand for a missing value."""
+
+import re
+
+import numpy as np
+
+from .._typing import Floats, Mask
+
+# The study behind these constants is `blemished_tables`.
+_GAP = 2.0  # between a code and the other values, in ranges of those
+_FEWEST_VALUES = 20  # distinct ones; among fewer, a far value may be a real setting
+_MOST_CODES = 3
+
+
+def is_nines(value: float) -> bool:
+    """Such as -99, 999 or 9999.9."""
+    texts = f"{value:.7g}", f"{value:.12g}"  # the first is for single precision
+    return any(re.fullmatch(r"-99+|999+", text.replace(".", "")) for text in texts)
+
+
+def codes_of(column: Floats) -> list[float]:
+    """Extreme values that stand far from all others, and either repeat or are all nines.
+
+    To take a real value for a code costs little, since an indicator still tells its rows apart.
+    """
+    values, counts = np.unique(column[~np.isnan(column)], return_counts=True)
+    for n_low, n_high in _ENDS:
+        rest = values[n_low : len(values) - n_high]
+        if len(rest) < 2:
+            continue
+        places = np.r_[:n_low, len(values) - n_high : len(values)]
+        found = values[places]
+        is_repeated = (counts[places] > 1) & (len(rest) >= _FEWEST_VALUES)
+        is_far = np.maximum(rest[0] - found, found - rest[-1]) > _GAP * (rest[-1] - rest[0])
+        # The only negative value among many need not be as far.
+        is_far |= is_repeated & (found < 5 * (rest[0] - rest[-1]) / len(rest)) & (rest[0] >= 0)
+        if (is_far & (is_repeated | list(map(_is_usual, found)))).all():
+            return found.tolist()
+    return []
+
+
+def later_codes(X: Floats, low: Floats, high: Floats) -> Mask:
+    """Cells that are all nines, far beyond the fitted range of their column."""
+    is_code = np.maximum(low - X, X - high) > _GAP * (high - low)
+    is_code &= np.abs(X) > 3 * np.maximum(np.abs(low), np.abs(high))
+    if is_code.any():
+        is_code &= np.isin(X, list(filter(_is_usual, np.unique(X[is_code]))))
+    return is_code
+
+
+def _is_usual(value: float) -> bool:
+    return abs(value) > 90 and is_nines(value)  # a price may be 9.99
+
+
+# How many of the least and of the greatest values to try, the most first.
+_ENDS = [(k, n - k) for n in range(_MOST_CODES, 0, -1) for k in range(n + 1)]

@@ -1,0 +1,118 @@
+"""Cells as their regression on the rest of the row."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._smoothing import group_rows
+from .._storage import record
+from .._typing import Floats, Indices, Mask
+
+_N_ROUNDS = 3
+_N_DRAWS = 6
+_RIDGE = 1e-3
+_MOST_NUMBERS = 2_000_000
+_SURPRISE = 5.0  # standard deviations; study: `blemished_tables`
+
+
+@record("filling")
+class Filling(NamedTuple):
+    """The mean and the covariance of the numeric columns."""
+
+    columns: Indices
+    mean: Floats
+    std: Floats
+    correlation: Floats
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def fit(cls, X: Floats, columns: Indices) -> "Filling":
+        """With missing cells, by a few rounds of filling them and estimating again."""
+        values = X[:, columns]
+        is_missing = np.isnan(values)
+        counts = np.maximum(len(X) - is_missing.sum(axis=0), 1)
+        mean = np.where(is_missing, 0.0, values).sum(axis=0) / counts
+        values = np.where(is_missing, mean, values)
+        std = np.sqrt(np.sum((values - mean) ** 2, axis=0) / counts)
+        std = np.where(std > 1e-12 * np.abs(mean), std, np.maximum(np.abs(mean), 1.0))
+        limits = values.min(axis=0), values.max(axis=0)
+        filling = cls(columns, mean, std, _correlation((values - mean) / std), *limits)
+        for _ in range(_N_ROUNDS if is_missing.any() else 0):
+            values = filling(X)[:, columns]
+            filling = filling._replace(correlation=_correlation((values - mean) / std))
+        return filling
+
+    def __call__(self, X: Floats) -> Floats:
+        """A filled cell stays within the range of its column."""
+        is_missing = np.isnan(X[:, self.columns])
+        rows = np.flatnonzero(is_missing.any(axis=1))
+        if not len(rows):
+            return X
+        places = np.ix_(rows, self.columns)
+        implied = self._implied(X[places], is_missing[rows])[0].clip(self.low, self.high)
+        X = X.copy()
+        X[places] = np.where(is_missing[rows], implied, X[places])
+        return X
+
+    def draws(self, X: Floats, is_unknown: Mask) -> Iterator[Floats]:
+        """A few versions of the rows, with evenly spread values in their unknown cells."""
+        values = X[:, self.columns]
+        is_unknown = is_unknown[:, self.columns]
+        mean, std = self._implied(values, is_unknown)
+        for normal in special.ndtri((np.arange(_N_DRAWS) + 0.5) / _N_DRAWS):
+            # Neighbouring columns move apart, or their effects would all add up.
+            drawn = mean + normal * std * (-1) ** np.cumsum(is_unknown, axis=1)
+            version = X.copy()
+            version[:, self.columns] = np.where(is_unknown, drawn.clip(self.low, self.high), values)
+            yield version
+
+    def continued(self, X: Floats, clocks: Indices) -> Floats:
+        """With calendar columns that have started again put back where the others say they are.
+
+        ``clocks`` only rose in the fit, so their slopes stand for time. In January, that would
+        take a growing series back a year, although its lags have gone on.
+        """
+        values = X[:, self.columns]
+        spans = self.high - self.low
+        is_early = np.isin(self.columns, clocks) & (values < self.low + spans / 2)
+        rows = np.flatnonzero(is_early.any(axis=1))
+        if not len(rows):
+            return X
+        values = values[rows]
+        is_unknown = np.isin(self.columns, clocks) & (values < self.high)
+        implied, std = self._implied(values, is_unknown)
+        is_late = (implied > self.high - spans / 4) & (implied - values > _SURPRISE * std)
+        has_restarted = (is_early[rows] & is_late).any(axis=1, keepdims=True)
+        X = X.copy()
+        X[np.ix_(rows, self.columns)] = np.where(is_unknown & has_restarted, self.high, values)
+        return X
+
+    def _implied(self, values: Floats, is_unknown: Mask) -> tuple[Floats, Floats]:
+        """The mean and the standard deviation of the unknown cells, given the others."""
+        precision = np.linalg.inv(self.correlation)
+        known = np.where(is_unknown, 0.0, (values - self.mean) / self.std)
+        pulls = known @ precision
+        means, variances = np.zeros((2, *values.shape))
+        counts = is_unknown.sum(axis=1)
+        # Rows with as many unknown cells are solved together, whichever cells those are.
+        for count in np.unique(counts[counts > 0]).tolist():
+            alike = np.flatnonzero(counts == count)
+            for rows in np.array_split(alike, 1 + len(alike) * count**2 // _MOST_NUMBERS):
+                cells = np.nonzero(is_unknown[rows])[1].reshape(-1, count)
+                first, patterns = group_rows(cells.astype(float))
+                inverses = np.linalg.inv(precision[cells[first, :, None], cells[first, None]])
+                places = rows[:, None], cells
+                means[places] = -np.einsum("rab,rb->ra", inverses[patterns], pulls[places])
+                variances[places] = np.einsum("paa->pa", inverses)[patterns]
+        return self.mean + self.std * means, self.std * np.sqrt(variances)
+
+
+def _correlation(standardised: Floats) -> Floats:
+    """Shrunk, so that it can be inverted and few rows do not overfit it."""
+    n_rows, n_columns = standardised.shape
+    share = min(_RIDGE + n_columns / n_rows, 1.0)
+    products = standardised.T @ standardised / n_rows
+    return (1 - share) * products + share * np.eye(n_columns)

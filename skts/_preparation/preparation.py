@@ -1,0 +1,205 @@
+"""The steps from a table's numbers to the rows that are smoothed."""
+
+from collections.abc import Callable, Collection
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._smoothing import group_rows, some_rows
+from .._storage import record
+from .._typing import Floats, Indices, Mask
+from .._warnings import warn
+from .codes import codes_of, later_codes
+from .filling import Filling
+from .reach import Reach
+
+# The study behind these constants is `blemished_tables`.
+_MOST_ROWS = 5000
+_FEWEST_MISSING = 3  # rows, for an indicator
+_ROWS_PER_INDICATOR = 30
+_FEWEST_ROWS, _LONG_TAIL = 100, 12.0  # the middle 98% of a column, in ranges of its middle half
+_SCORES = np.linspace(-2.75, 2.75, 23)
+_LONGEST_CYCLE = 366
+
+
+@record("preparation")
+class Preparation(NamedTuple):
+    """With its defaults, it passes complete rows on as they are."""
+
+    filling: Filling | None = None
+    codes: tuple[tuple[int, float], ...] = ()  # each with its column
+    indicated: tuple[int, ...] = ()  # the columns that have an indicator
+    scored: tuple[tuple[int, Floats], ...] = ()  # a column; and (2, knots), values and scores
+    clocks: tuple[int, ...] = ()  # calendar columns that only rose
+    reach: Reach | None = None
+
+    @classmethod
+    def fit(
+        cls, X: Floats, y: Floats, weights: Floats | None, levels: Collection[int], is_open: bool
+    ) -> "Preparation":
+        """``X`` has NaN for missing cells. Unless the settings are open, those are only filled."""
+        numeric = np.array([j for j in range(X.shape[1]) if j not in levels], np.intp)
+        if weights is not None:
+            y = y[weights > 0]
+            X = X[weights > 0]
+        rows = some_rows(len(X), _MOST_ROWS)
+        if not is_open:
+            return cls(Filling.fit(X[rows], numeric))
+        codes = ((j, code) for j in numeric.tolist() for code in _codes(X[:, j], rows))
+        # A value that the response takes too is a state of a lagged series, such as a closure.
+        found = cls(codes=tuple((j, code) for j, code in codes if not (y == code).any()))
+        X = found._blanked(X)
+        scores = ((j, _scores(X[rows, j])) for j in numeric.tolist())
+        found = found._replace(
+            filling=Filling.fit(X[rows], numeric),
+            indicated=_indicated(np.isnan(X)),
+            scored=tuple((j, knots) for j, knots in scores if knots is not None),
+            clocks=tuple(j for j in numeric.tolist() if _is_clock(X[rows, j])),
+        )
+        filled = found(X[rows])[:, : X.shape[1]]
+        limits = np.array([[np.fmin.reduce(x), np.fmax.reduce(x)] for x in X.T]).T
+        responses = y[rows].reshape(len(rows), -1)
+        return found._replace(reach=Reach.fit(filled, responses, numeric, np.nan_to_num(limits)))
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether a fit with given settings would see the same fitted rows."""
+        return not (self.codes or self.indicated or self.scored)
+
+    def sources(self, n_columns: int) -> Indices:
+        """For each column that comes out, the given one that it comes from."""
+        return np.array([*range(n_columns), *self.indicated, *(j for j, _ in self.scored)], np.intp)
+
+    def __call__(self, X: Floats) -> Floats:
+        """The given columns, complete; then the derived ones."""
+        X = self._blanked(X)
+        is_missing = np.isnan(X)
+        if is_missing.any():
+            if self.filling is None:
+                raise ValueError(
+                    "X has missing cells, which a model saved before release 0.4 cannot fill. "
+                    "Fit it again."
+                )
+            X = self.filling(X)
+        if not (self.indicated or self.scored):
+            return X
+        scores = [np.interp(X[:, j], *knots) for j, knots in self.scored]
+        return np.column_stack([X, is_missing[:, self.indicated], *scores])
+
+    def later(self, X: Floats) -> Floats:
+        """The same for rows to predict, which are also kept within reach of the fitted ones."""
+        if (reach := self.reach) is None or (filling := self.filling) is None:
+            return self(X)
+        X = self._blanked(X)
+        is_code = later_codes(X[:, filling.columns], filling.low, filling.high)
+        if is_code.any():
+            values = X[:, filling.columns]
+            warn(
+                f"X holds {values[is_code][0]:g}, far beyond the fitted values of its column. It "
+                "is taken for a code, and counts as missing. Replace it by NaN."
+            )
+            X = X.copy()
+            X[:, filling.columns] = np.where(is_code, np.nan, values)
+        X = self(X)
+        return reach(filling.continued(X, np.array(self.clocks)) if self.clocks else X)
+
+    def doubt(self, X: Floats, predict: Callable[[Floats], Floats]) -> Floats:
+        """The variance of predictions that is due to missing cells, where no indicator shows it.
+
+        ``X`` is as given. ``predict`` takes prepared rows, and has them on its last axis.
+        """
+        is_unknown = np.isnan(self._blanked(X))
+        is_unknown[:, self.indicated] = False
+        rows = np.flatnonzero(is_unknown.any(axis=1))
+        if not len(rows) or self.filling is None:
+            return np.zeros(len(X))
+        X = self._blanked(X[rows])
+        filled = self.filling(X)
+        is_indicated = np.isnan(X) & ~is_unknown[rows]
+        versions = self.filling.draws(filled, is_unknown[rows])
+        drawn = np.array([predict(self.later(np.where(is_indicated, np.nan, v))) for v in versions])
+        variances = np.zeros((*drawn.shape[1:-1], len(is_unknown)))
+        variances[..., rows] = np.mean((drawn - predict(self.later(X))) ** 2, axis=0)
+        return variances
+
+    def slopes(self, X: Floats, gradient: Floats) -> Floats:
+        """From (..., rows, columns) derivatives at prepared rows, to those in given columns."""
+        first = X.shape[1] - len(self.scored)
+        found = gradient[..., : first - len(self.indicated)].copy()
+        for k, (j, (values, scores)) in enumerate(self.scored, first):
+            rises = np.pad(np.diff(scores) / np.diff(values), 1)
+            found[..., j] += gradient[..., k] * rises[np.searchsorted(values, X[:, j])]
+        return found
+
+    def lines(self, names: list[str]) -> list[str]:
+        """For a summary."""
+        parts = {
+            "Taken for missing": [f"{code:g} in {names[j]}" for j, code in self.codes],
+            "Missing cells have an indicator": [names[j] for j in self.indicated],
+            "Also entered by rank, for a long tail": [names[j] for j, _ in self.scored],
+        }
+        return [f"{title}: {', '.join(found)}" for title, found in parts.items() if found]
+
+    def _blanked(self, X: Floats) -> Floats:
+        X = X.copy() if self.codes else X
+        for column, code in self.codes:
+            X[X[:, column] == code, column] = np.nan
+        return X
+
+
+def by_source(values: Floats, sources: Indices) -> Floats:
+    """From (rows, columns) values, their sums for each given column; see `Preparation.sources`."""
+    n_given = sources.max() + 1
+    return values[:, :n_given] + values[:, n_given:] @ (
+        sources[n_given:, None] == np.arange(n_given)
+    )
+
+
+def least_prediction(y: Floats) -> Floats | None:
+    """For each response, zero if it has a mass there and is never negative; None if none has."""
+    y = y.reshape(len(y), -1)
+    has_floor = [column.min() == 0 and np.count_nonzero(column == 0) > 2 for column in y.T]
+    return np.where(has_floor, 0.0, -np.inf) if any(has_floor) else None
+
+
+def _codes(column: Floats, rows: Indices) -> list[float]:
+    """From some rows, and from all that hold an extreme value, which saves sorting the rest."""
+    if len(rows) == len(column):
+        return codes_of(column)
+    ends = [column[column == end(column)][:2] for end in (np.fmin.reduce, np.fmax.reduce)]
+    few = column[rows]
+    return codes_of(np.concatenate([few[~np.isin(few, np.concatenate(ends))], *ends]))
+
+
+def _indicated(is_missing: Mask) -> tuple[int, ...]:
+    """The columns with most missing cells. Those that are missing together share an indicator."""
+    if not is_missing.any():
+        return ()
+    counts = is_missing.sum(axis=0)
+    columns = np.flatnonzero((counts >= _FEWEST_MISSING) & (counts < len(is_missing)))
+    if not len(columns):
+        return ()
+    signs = np.random.default_rng(0).normal(size=len(is_missing))
+    columns = columns[group_rows(np.array([[signs[is_missing[:, j]].sum()] for j in columns]))[0]]
+    most = len(is_missing) // _ROWS_PER_INDICATOR
+    return tuple(sorted(columns[np.argsort(-counts[columns], kind="stable")[:most]].tolist()))
+
+
+def _scores(column: Floats) -> Floats | None:
+    """Knots that make the column about normal, if its tail is so long that it hides the rest."""
+    seen = np.unique(column[~np.isnan(column)])  # a mass at one value is no long tail
+    if len(seen) < _FEWEST_ROWS:
+        return None
+    ends = len(seen) // 100
+    quarter = len(seen) // 4
+    if not seen[-1 - ends] - seen[ends] > _LONG_TAIL * (seen[-1 - quarter] - seen[quarter]) > 0:
+        return None
+    return np.array([np.quantile(seen, special.ndtr(_SCORES)), _SCORES])
+
+
+def _is_clock(column: Floats) -> bool:
+    """Such as the month, in under a year of rows."""
+    if not 0 <= column[0] < column[-1] <= _LONGEST_CYCLE:
+        return False
+    return bool((np.diff(column) >= 0).all() and not (column % 1).any())
