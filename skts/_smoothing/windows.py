@@ -41,7 +41,7 @@ def windows(
     """Yield batches small enough to hold ``depth`` numbers per pair in the cache."""
     n_rows = points.shape[1]
     n_queries = queries.shape[1]
-    batch_size = max(_BATCH_SIZE // depth, 1)
+    batch_size = max(_BATCH_SIZE // max(depth, len(points)), 1)  # the offsets need that many
     reach = kernel.reach * bandwidth
     near = rows_near(points, queries, reach) if prune and n_queries else None
     rows = np.arange(n_rows) if near is None else near
