@@ -15,6 +15,7 @@ from .levels import Levels
 from .line import Line, sigmoid_design
 from .monomials import exponents, gram_index, monomials
 from .nearest import BELL, Nearby, Nearest
+from .ranking import explained_by_bins, most_telling
 from .rows import (
     OUTLIER_GAP,
     Rows,
@@ -49,11 +50,13 @@ __all__ = [
     "Sample",
     "Smoother",
     "clean_rows",
+    "explained_by_bins",
     "exponents",
     "gram_index",
     "group_rows",
     "idle_rows",
     "monomials",
+    "most_telling",
     "outlying_rows",
     "run_starts",
     "sigmoid_design",

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._bandwidth import folds
-from ..._smoothing import Sample
+from ..._smoothing import Sample, most_telling
 from ..._typing import Floats, Indices
 from ..neighbors.features import Features
 
@@ -17,6 +17,7 @@ from ..neighbors.features import Features
 _KNOTS = np.array([0.0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 1.0])  # as quantiles
 _FEWEST_BEYOND = 20  # rows between a knot and the end; fewer let a tail wag
 _RIDGES = np.array([3.0, 25.0, 200.0, 1e5])
+_MOST_FEATURES = 20
 _N_FOLDS = 4
 _N_STEPS = 7
 _STEP = 0.8
@@ -37,9 +38,14 @@ class Scale(NamedTuple):
         columns = features(sample.X[rows]).T
         beyond = len(rows) * np.minimum(_KNOTS, 1 - _KNOTS)
         shares = _KNOTS[(beyond == 0) | (beyond >= _FEWEST_BEYOND)]
-        knots = [np.unique(np.quantile(x, shares, method="nearest")) for x in columns]
         unit = max(np.abs(errors[rows]).mean(), 1e-12 * np.abs(sample.y).max(), 1e-150)
         sizes = np.abs(errors[rows]) / unit
+        telling = most_telling(columns.T, np.sqrt(sizes)[None], _MOST_FEATURES)
+        # One knot gives a feature no ramp.
+        knots = [
+            np.unique(np.quantile(x, shares, method="nearest")) if j in telling else x[:1]
+            for j, x in enumerate(columns)
+        ]
         design = _ramps(columns, knots)
 
         # Every fold and ridge is fitted at once; the last "fold" is all the rows.

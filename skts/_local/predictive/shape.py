@@ -14,7 +14,7 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
 from ..._bandwidth import folds, is_clear_gain
-from ..._smoothing import Sample
+from ..._smoothing import Sample, most_telling
 from ..._smoothing.axes import N_WIDTHS, Axis, fading, smoothed
 from ..._typing import Floats, Indices
 from .quantiles import holding_zero, residual_quantiles, zero_share
@@ -24,6 +24,7 @@ _SCORED = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 _N_RANKS = 80
 _N_FOLDS = 6
 _FEWEST_ROWS = 60
+_MOST_COLUMNS = 12
 _N_NODES = {1: 40, 2: 12}  # by the number of columns
 _PSEUDO_OBSERVATIONS = 0.5
 _RANKING_WIDTH = 3
@@ -31,6 +32,7 @@ _RANKING_WIDTH = 3
 _ROWS_IN_TAIL = 2.0
 _CLEAR = 1.0  # standard errors, for one candidate; many must pass a higher bar
 _TEMPERATURE = 2.0
+BATCH_SIZE = 4096  # of queries, each of which needs a row of counts
 
 
 class Outcomes(NamedTuple):
@@ -125,6 +127,10 @@ class Shape(NamedTuple):
 
     def quantiles(self, X: Floats, std: Floats, probabilities: Floats) -> Floats:
         """Of shape (queries, probabilities). The last column of X is the mean."""
+        batches = (slice(start, start + BATCH_SIZE) for start in range(0, len(X), BATCH_SIZE))
+        return np.vstack([self._of_batch(X[rows], std[rows], probabilities) for rows in batches])
+
+    def _of_batch(self, X: Floats, std: Floats, probabilities: Floats) -> Floats:
         mean = X[:, -1]
         pooled: Floats = self._pooled(mean, std, probabilities)
         result: Floats = pooled.copy()
@@ -170,6 +176,10 @@ class _Search:
         columns = np.flatnonzero(np.ptp(self.X, axis=0) > 0).tolist()
         if is_of_y and len(columns) > 3:  # no one column of many can locate y, but the mean can
             columns = [j for j in columns if j == self.X.shape[1] - 1]
+        if len(columns) > _MOST_COLUMNS:
+            errors = self.outcomes.standardised
+            signs = np.array([errors > q for q in np.quantile(errors, _SCORED)], float)
+            columns = [columns[k] for k in most_telling(self.X[:, columns], signs, _MOST_COLUMNS)]
         if not columns:
             return None
         along = partial(self._along, is_of_y=is_of_y, values=values[order], ranks=ranks)
