@@ -65,17 +65,22 @@ def whitening(correlation: Floats) -> Floats:
 
 
 def drift(sample: Sample) -> float:
-    """The largest share of a column's variance that lies between stretches of time.
+    """The largest of `drifts`; but zero if the rows were sorted, and so are not in time order."""
+    if is_sorted(sample) or not len(sample.line.columns):
+        return 0.0
+    return float(drifts(sample).max())
+
+
+def drifts(sample: Sample) -> Floats:
+    """For each column that is smoothed over, the share of its variance between stretches of rows.
 
     It is zero unless it passes both `_DRIFT` and what chance would give.
     """
-    if is_sorted(sample) or not len(sample.line.columns):
-        return 0.0
     Z = sample.line.active((sample.X - sample.line.centre) / sample.line.spread)
     Z = Z[sample.trimmed_weights > 0]
     means = [part.mean(axis=0) for part in np.array_split(Z, min(_N_STRETCHES, len(Z)))]
-    share = float((np.var(means, axis=0) / np.maximum(Z.var(axis=0), 1e-300)).max())
-    return share if share > max(_DRIFT, min(3 * _N_STRETCHES / len(Z), 0.5)) else 0.0
+    shares = np.var(means, axis=0) / np.maximum(Z.var(axis=0), 1e-300)
+    return shares * (shares > max(_DRIFT, min(3 * _N_STRETCHES / len(Z), 0.5)))
 
 
 def is_trending(sample: Sample) -> bool:

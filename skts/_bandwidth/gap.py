@@ -17,7 +17,8 @@ from .._typing import Floats, Indices, Mask
 
 # The study behind these constants is `held_out_errors`.
 _MOST_ROWS, _FEWEST_ROWS = 10_000, 30
-_LONGEST_GAP = 250
+_FEWEST_DATES = 200
+_LONGEST_GAP = 250  # dates
 _LARGEST_SHARE = 0.05
 _LEAST_CORRELATION = 0.12
 # In standard errors. The later lags are many, so each must pass a higher bar.
@@ -26,15 +27,23 @@ _BLOCK_IN_GAPS = 8
 _MOST_BLOCKS_PER_FOLD = 4
 
 
-def with_gap(sample: Sample, gap: int | None) -> Sample:
-    """The sample with the user's gap, or for None with the gap that its errors need."""
-    return replace(sample, gap=_needed_gap(sample) if gap is None else gap)
+def with_gap(sample: Sample, gap: int | None, per_date: int = 1) -> Sample:
+    """The sample with the user's gap, or for None with the gap that its errors need.
+
+    If several rows share a date, they share its shocks too, so it is held out whole.
+    """
+    if gap is None:
+        gap = _needed_gap(sample, per_date)
+        if per_date > 1:
+            gap = max(min(gap + per_date, len(sample.X) // 10), gap)
+    return replace(sample, gap=gap)
 
 
-def gap_of(X: Floats, y: Floats) -> int:
+def gap_of(X: Floats, y: Floats, per_date: int = 1) -> int:
     """The gap that the errors of a regression of y on X need."""
-    latest = slice(-_MOST_ROWS, None)
-    return _needed_gap(Sample.build(X[latest], y[None, latest], None, KERNELS["gaussian"]))
+    latest = slice(-_most_rows(per_date), None)
+    sample = Sample.build(X[latest], y[None, latest], None, KERNELS["gaussian"])
+    return with_gap(sample, None, per_date).gap
 
 
 def has_slow_columns(sample: Sample) -> bool:
@@ -73,25 +82,33 @@ def is_sorted(sample: Sample) -> bool:
     return not (_has_memory(columns[~is_monotone]) and _has_memory(sample.residuals))
 
 
-def _needed_gap(sample: Sample) -> int:
-    if len(sample.X) > _MOST_ROWS:
-        sample = sample.subset(np.arange(len(sample.X) - _MOST_ROWS, len(sample.X)))
+def _most_rows(per_date: int) -> int:
+    return int(np.clip(_FEWEST_DATES * per_date, _MOST_ROWS, 10 * _MOST_ROWS))
+
+
+def _needed_gap(sample: Sample, per_date: int) -> int:
+    if len(sample.X) > (most := _most_rows(per_date)):
+        sample = sample.subset(np.arange(len(sample.X) - most, len(sample.X)))
     is_kept = sample.trimmed_weights > 0
-    if not _correlation_reach(sample.residuals[:, is_kept]):
+    residuals = sample.residuals[:, is_kept]
+    if sample.levels is not None and sample.levels.shifts is None and not sample.flat:
+        for codes in sample.X[is_kept][:, sample.levels.columns].T.astype(np.intp):
+            means = [np.bincount(codes, row) / (np.bincount(codes) + 1) for row in residuals]
+            residuals = residuals - np.array(means)[:, codes]
+    if not _correlation_reach(residuals, per_date):
         return 0
     if sample.is_explained or is_sorted(sample):
         return 0
     # A curve in a slow column leaves correlated residuals too, and needs no gap.
     design = sigmoid_design(replace(sample, flat=False).design[:, is_kept])
-    residuals = sample.residuals[:, is_kept]
     inverse = np.linalg.pinv(design @ design.T, 1e-10, hermitian=True)
-    return _correlation_reach(residuals - residuals @ design.T @ inverse @ design)
+    return _correlation_reach(residuals - residuals @ design.T @ inverse @ design, per_date)
 
 
-def _correlation_reach(errors: Floats) -> int:
+def _correlation_reach(errors: Floats, per_date: int) -> int:
     """The longest lag at which (responses, rows) errors are clearly and positively correlated."""
     n_rows = errors.shape[1]
-    longest = min(int(_LARGEST_SHARE * n_rows), _LONGEST_GAP)
+    longest = min(int(_LARGEST_SHARE * n_rows), _LONGEST_GAP * per_date)
     if n_rows < _FEWEST_ROWS:
         return 0
     errors = errors - errors.mean(axis=1, keepdims=True)

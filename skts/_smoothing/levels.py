@@ -6,17 +6,20 @@ level, so that pooling shares a curve's shape without forcing its height.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
+from scipy.sparse.linalg import LinearOperator, cg
 
 from .._storage import record
 from .._typing import Floats, Indices
 from .fitting import LocalFit
 from .line import sigmoid_design
 from .smoother import Prediction, Smoother
+
+_MOST_DENSE = 500  # levels; a direct solve costs their cube
 
 
 @record("levels")
@@ -28,9 +31,14 @@ class Levels:
     shifts: Floats | None = None  # (responses, levels of all columns); None if there are none
 
     @classmethod
-    def of(cls, levels: dict[int, Any]) -> "Levels | None":
+    def of(cls, levels: dict[int, Any], shifted: bool = True) -> "Levels | None":
         sizes = np.array([len(names) for names in levels.values()], np.intp)
-        return cls(np.array(list(levels)), sizes, np.full(len(sizes), 0.3)) if levels else None
+        unshifted = cls(np.array(list(levels)), sizes, np.full(len(sizes), 0.3))
+        return (unshifted.shifted() if shifted else unshifted) if levels else None
+
+    def shifted(self) -> "Levels":
+        """With shifts, which are yet to be fitted."""
+        return replace(self, shifts=np.zeros((1, self.sizes.sum())))
 
     def blanked(self, X: Floats) -> Floats:
         """With these columns constant, so that a line leaves them out."""
@@ -58,19 +66,16 @@ class Levels:
         residuals = y - y @ influence.T @ design
         indicators = self.indicators(X)
         weighted = indicators * weights[:, None]
-        gram = (weighted.T @ indicators).toarray() - (design @ weighted).T @ (
-            influence @ indicators
-        )
+        solve = _solver(weighted.T @ indicators, design @ weighted, influence @ indicators)
         totals = residuals @ weighted
         counts = np.maximum(weights @ indicators, 1e-12)
         shifts = np.empty(totals.shape)
-        identity = np.eye(len(gram))
         for k, (total, residual) in enumerate(zip(totals, residuals, strict=True)):
-            free = np.linalg.solve(gram + 1e-8 * identity, total)
+            free = solve(1e-8, total)
             left = max(weights @ residual**2 - free @ total, 0.0)
-            noise = left / max(weights.sum() - len(gram), 1.0)
+            noise = left / max(weights.sum() - len(counts), 1.0)
             spread = max(free.var() - noise * np.mean(1 / np.maximum(counts, 1)) / 2, 0.01 * noise)
-            shifts[k] = np.linalg.solve(gram + (noise / (spread or 1.0) + 1e-8) * identity, total)
+            shifts[k] = solve(noise / (spread or 1.0) + 1e-8, total)
         return shifts - (shifts @ counts / counts.sum())[:, None]
 
     def shift_leverage(self, rows: Floats, X: Floats) -> Floats:
@@ -78,6 +83,22 @@ class Levels:
         counts = np.maximum(self.indicators(rows).sum(axis=0), 1)
         others = np.repeat(self.weights, self.sizes) * (len(rows) - counts)
         return self.indicators(X) @ (others / (counts + others) / counts * (1 - counts / len(rows)))
+
+
+def _solver(counts: Any, left: Floats, right: Floats) -> Callable[[float, Floats], Floats]:
+    """Given a ridge, it solves with the sparse ``counts`` less the product of two thin matrices."""
+    if (size := counts.shape[0]) <= _MOST_DENSE:
+        gram = counts.toarray() - left.T @ right
+        return lambda ridge, total: np.linalg.solve(gram + ridge * np.eye(size), total)
+
+    def solve(ridge: float, total: Floats) -> Floats:
+        ridge = max(ridge, 1e-3)
+        product = LinearOperator(
+            counts.shape, lambda x: counts @ x - (right @ x) @ left + ridge * x
+        )
+        return cg(product, total, M=diags_array(1 / (counts.diagonal() + ridge)), maxiter=200)[0]
+
+    return solve
 
 
 class LevelSmoother:

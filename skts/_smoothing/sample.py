@@ -112,8 +112,8 @@ class Sample:
         return replace(self, levels=replace(self.levels, weights=weights))
 
     def with_shifts(self) -> "Sample":
-        """Give each level its own intercept, if the global model is a line."""
-        if self.levels is None:
+        """Give each level its own intercept, if it has shifts and the global model is a line."""
+        if self.levels is None or self.levels.shifts is None:
             return self
         if self.flat:
             return replace(self, levels=replace(self.levels, shifts=None))
