@@ -24,8 +24,8 @@ _PUBLIC: dict[str, Any] = {}
 class Estimator(BaseEstimator):
     """Base of the public estimators. Only `_composition` calls the ``__skts_`` methods."""
 
-    # If true, the class also has `__skts_smoother__`, `__skts_coordinates__` and
-    # `__skts_residuals__`; see `LocalLinearRegressor`.
+    # If true, the class also has `__skts_smoother__`, `__skts_coordinates__`,
+    # `__skts_residuals__` and `__skts_describe__`; see `LocalLinearRegressor`.
     __skts_is_smoother__ = False
 
     def __skts_role__(self) -> Role:

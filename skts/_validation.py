@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.utils import check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._tables import Schema, Table, library_of, position_of, read_frame
+from ._tables import Schema, Table, dense, library_of, position_of, read_frame
 from ._typing import Bandwidth, Data, Floats, Indices, Seed
 from ._warnings import warn
 
@@ -232,7 +232,7 @@ def check_seed(random_state: Seed) -> int:
 
 
 def check_training_data(
-    estimator: Any, X: Data, y: Data, *, multi_output: bool = False
+    estimator: Any, X: Data, y: Data, *, multi_output: bool = False, allow_nan: bool = False
 ) -> tuple[Floats, Floats]:
     """Private float64 copies of X and y; records the columns on ``estimator``."""
     _check_numbers(X, "X")
@@ -248,6 +248,7 @@ def check_training_data(
             y_numeric=True,
             multi_output=multi_output,
             ensure_min_samples=2,
+            ensure_all_finite="allow-nan" if allow_nan else True,
         )
         y = check_array(y, dtype=np.float64, ensure_2d=False, copy=True, input_name="y")
     _check_magnitude("X", X)
@@ -255,25 +256,28 @@ def check_training_data(
     return X, y
 
 
-def check_queries(estimator: Any, X: Data) -> Floats:
+def check_queries(estimator: Any, X: Data, allow_nan: bool = False) -> Floats:
     is_plain = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and len(X) > 0
     fitted = vars(estimator)
     # scikit-learn's validation costs more than a one-row prediction.
     is_expected = is_plain and X.shape[1] == fitted.get("n_features_in_")
-    if is_expected and "feature_names_in_" not in fitted and _is_moderate(X):
+    if is_expected and "feature_names_in_" not in fitted and _is_small(X):
         return np.ascontiguousarray(X)
     check_is_fitted(estimator)
     _check_numbers(X, "X")
     with _explaining_missing_values():
-        X = validate_data(estimator, X, dtype=np.float64, order="C", reset=False)
+        finite = "allow-nan" if allow_nan else True
+        X = validate_data(
+            estimator, X, dtype=np.float64, order="C", reset=False, ensure_all_finite=finite
+        )
     _check_magnitude("X", X)
     return X
 
 
 def check_table(estimator: Any, schema: Schema, X: Data) -> Table:
     """Queries, both as numbers and as a wrapped estimator expects them."""
-    values = check_queries(estimator, schema.encoded(X))
-    return Table(values, X) if schema.levels else schema.table(values, X)
+    values = check_queries(estimator, schema.encoded(X), allow_nan=True)
+    return Table(values, dense(X)) if schema.levels else schema.table(values, X)
 
 
 def check_vector(name: str, values: Data, length: int | None = None) -> Floats:
@@ -356,14 +360,15 @@ def _check_numbers(values: Data, name: str) -> None:
         raise ValueError(f"{name} has masked entries. {_DROP_MISSING}")
 
 
-def _is_moderate(values: Floats) -> bool:
+def _is_small(values: Floats) -> bool:
+    """One fast pass, which settles the usual case: none is missing or huge."""
     flat = values.ravel("K")
-    with np.errstate(over="ignore"):  # one fast pass settles the usual case
-        return bool(flat @ flat < _LARGEST**2 or np.abs(flat).max() < _LARGEST)
+    with np.errstate(over="ignore"):
+        return bool(flat @ flat < _LARGEST**2)
 
 
 def _check_magnitude(name: str, values: Floats) -> None:
-    if not _is_moderate(values):
+    if not _is_small(values) and (np.abs(values) >= _LARGEST).any():
         raise ValueError(f"{name} holds values beyond ±{_LARGEST:g}. Rescale it.")
 
 

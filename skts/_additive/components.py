@@ -10,6 +10,7 @@ from .._bandwidth.caution import drift
 from .._local import Smooth
 from .._local.bands import mean_band
 from .._local.intervals import bias_aware_interval
+from .._preparation import Reach
 from .._smoothing import Line, Sample, some_rows
 from .._smoothing.axes import fading
 from .._storage import record
@@ -185,6 +186,19 @@ def backfitted_components(
             effects[int(j)] = np.zeros(size + 1)
             effects[int(j)][codes] = values
     return Components(slopes, curves, fit.n_sweeps, is_converged, effects, fit.level_weights)
+
+
+def without_cancelling_slopes(fit: Components, reach: Reach) -> Components:
+    """Nearly collinear columns can have huge slopes that cancel, until one of the columns moves.
+
+    Such slopes must not be of the kind that fades beyond the rows, and are dropped if unclear.
+    """
+    inner = np.zeros(len(fit.slopes))
+    inner[list(fit.curves)] = [curve.inner_slope for curve in fit.curves.values()]
+    moved = reach.along_thin_axes(inner)
+    slopes = fit.slopes + moved * np.isin(np.arange(len(moved)), list(fit.curves))
+    curves = {j: replace(c, inner_slope=c.inner_slope - moved[j]) for j, c in fit.curves.items()}
+    return replace(fit, slopes=slopes - reach.along_thin_axes(slopes, unclear=True), curves=curves)
 
 
 def _evaluate(curves: dict[int, Curve], X: Floats) -> Floats:

@@ -129,10 +129,10 @@ class Link:
 
         Under a link this is not the average of y, nor the link of it.
         """
+        if self.is_identity:
+            return float(np.average(y - components, weights=weights))
         centre = self.forward(np.array([self.average]))[0]
         start = float(centre - np.average(components, weights=weights))
-        if self.is_identity:
-            return start
 
         def balance(shift: float) -> float:
             predictor = components + start + shift

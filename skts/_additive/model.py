@@ -7,8 +7,9 @@ from scipy import stats
 
 from .._bandwidth import folds
 from .._smoothing import Sample
-from .._typing import Floats
+from .._typing import Floats, Indices
 from .components import Components
+from .effects import level_means
 from .interactions import Surface
 from .links import Link
 
@@ -66,6 +67,21 @@ class Model:
                 # Less its own line, or every curve would repeat the line's shift.
                 part = curve.sample.subset(rest).with_responses(curve.sample.y[:, rest])
                 shifts[held] += replace(curve, sample=part).local(X[held, j])
+            shifts[held] += self._effect_shifts(X, residuals[0], weights, rest)[held]
+        return shifts
+
+    def _effect_shifts(
+        self, X: Floats, residuals: Floats, weights: Floats, rows: Indices
+    ) -> Floats:
+        """How the categories' effects move if they are fitted to some rows alone."""
+        fit = self.components
+        shifts = np.zeros(len(X))
+        for k, (j, effects) in enumerate(fit.effects.items()):
+            assert fit.level_weights is not None
+            codes = X[:, j].astype(np.intp)
+            used = weights * np.bincount(rows, minlength=len(X))
+            refitted = level_means(codes, effects[codes] + residuals, used, fit.level_weights[k])
+            shifts += refitted[codes] - effects[codes] + np.average(effects[codes], weights=weights)
         return shifts
 
     def effect_margins(self, sample: Sample, j: int, level: float) -> Floats:

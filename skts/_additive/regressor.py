@@ -15,11 +15,13 @@ from .._bandwidth import RULES, SHRINKAGES, choose, robust_spread, with_gap
 from .._base import Estimator, atomic, public
 from .._local.importance import importances
 from .._local.predictive import Distribution, Predictive, learnt
+from .._local.sizes import Sizes, row_weights
 from .._parallel import progress_in_shares
-from .._smoothing import KERNELS, Levels, Sample, clean_rows, outlying_rows
+from .._preparation import Preparation, by_source, least_prediction
+from .._smoothing import KERNELS, Levels, Sample, clean_rows, outlying_rows, some_rows
 from .._storage import Stored
-from .._tables import Schema, column_names, position_of
-from .._typing import Bandwidth, Data, Floats
+from .._tables import Dated, Schema, column_names, position_of
+from .._typing import Bandwidth, Data, Floats, Indices
 from .backfitting import MOST_SWEEPS, Smoothing
 from .components import (
     Components,
@@ -28,6 +30,7 @@ from .components import (
     instrumental_components,
     instrumental_margin,
     oracle_interval,
+    without_cancelling_slopes,
 )
 from .interactions import Columns, Surface, fit_interactions, split_off_margins
 from .links import Link
@@ -35,6 +38,7 @@ from .model import Model
 from .summary import error_lines, term_lines
 
 _DENSITY_RULES = ("auto", "rule_of_thumb", "oversmoothed")
+_UNLIKE = 10.0  # a ratio of the errors' sizes; study: `blemished_tables`
 
 
 @public
@@ -134,6 +138,7 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
     _surfaces = Stored[list[Surface]]()
     _margins = Stored[list[Surface]]()
     _schema = Stored[Schema]()
+    _preparation = Stored[Preparation]()
 
     def __init__(
         self,
@@ -181,7 +186,8 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
         """
         is_open = check.is_auto(self.bandwidth) and check.is_auto(self.backfit)
         self._schema = schema = Schema.of(X, self.categorical_features, booleans=is_open)
-        X, y = check.check_training_data(self, schema.encoded(X), y)
+        table = X
+        X, y = check.check_training_data(self, schema.encoded(X), y, allow_nan=True)
         n_columns = X.shape[1]
         bandwidth = check.check_bandwidth("bandwidth", self.bandwidth, n_columns, RULES)
         density = check.check_bandwidth(
@@ -204,31 +210,46 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
         check.check_verbose(self.verbose)
         is_formula = isinstance(bandwidth, str) and bandwidth in ("plugin", "fan_gijbels")
         self.degree_ = degree or (1 if is_plain or is_formula else 2)
-        sample, link = self._prepare(X, y, weights, is_plain)
-        sample = with_gap(sample, check.check_gap(self.cv_gap, len(X)))
-        self.cv_gap_ = sample.gap
+        dated = Dated.of(table, y)
+        X, y, weights = dated.in_order(X, y, weights)
+        preparation = Preparation.fit(X, y, weights, schema.levels, is_open)
+        # A component is read along its own column, whatever the others hold.
+        reach = preparation.reach
+        self._preparation = preparation._replace(reach=reach and reach._replace(holds_thin=False))
+        self._least = least_prediction(y) if is_open else None
+        sources = preparation.sources(n_columns)
+        rows, link = self._prepare(preparation(X), y, weights, is_plain)
+        rows = with_gap(rows, check.check_gap(self.cv_gap, len(X)), dated.per_date)
+        self.cv_gap_ = rows.gap
+        sample = _as_default_fits(rows, link) if is_open else rows
+        # Given settings would neither weight the rows, nor give a derived column its curve.
+        is_same = sample.weights is rows.weights and len(sample.line.columns) == len(
+            rows.line.columns
+        )
+        self._is_repeatable = is_same and preparation.is_plain
 
         columns = sample.line.columns
         shrinkages = self._shrinkages()
         rules = [bandwidth if isinstance(bandwidth, str) else bandwidth[[j]] for j in columns]
         smoothing = Smoothing(
             rules,
-            [shrinkages[j] for j in columns],
+            [shrinkages[j] for j in sources[columns]],
             scale,
             check.check_level_weights(self.bandwidth, schema.levels),
         )
         density = "oversmoothed" if check.is_auto(density) else density
-        self.density_bandwidth_ = choose(sample, density, 0.0).bandwidth
+        density = density if isinstance(density, str) else density[sources]
+        density = choose(sample, density, 0.0).bandwidth
         found = None
         if is_plain:
             pilot = bandwidth if isinstance(bandwidth, str) else scale * bandwidth
-            fit = instrumental_components(sample, link, pilot, smoothing, self.density_bandwidth_)
+            fit = instrumental_components(sample, link, pilot, smoothing, density)
         else:
             with progress_in_shares(self.verbose, "fit, per cent") as advance:
-                found = fit_interactions(sample, link, wanted, advance)
-                fit = backfitted_components(
-                    sample, link, smoothing, self.density_bandwidth_, n_sweeps, found
-                )
+                found = fit_interactions(sample, link, wanted, n_columns, advance)
+                fit = backfitted_components(sample, link, smoothing, density, n_sweeps, found)
+        if reach and link.is_identity:
+            fit = without_cancelling_slopes(fit, reach)
         if not fit.is_converged:
             warnings.warn(
                 f"Backfitting did not converge in {MOST_SWEEPS} sweeps. Widen the bandwidth, "
@@ -239,16 +260,17 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
 
         # A redundant column has no curve, and keeps these placeholders.
         placeholder = "oversmoothed" if isinstance(bandwidth, str) else bandwidth
-        self.bandwidth_ = choose(sample, placeholder, 0.0, scale=scale).bandwidth
+        self.bandwidth_ = choose(sample, placeholder, 0.0, scale=scale).bandwidth[:n_columns]
+        self.density_bandwidth_ = density[:n_columns]
         self.shrinkage_ = np.full(n_columns, SHRINKAGES[-1])
-        for j, curve in fit.curves.items():
-            self.bandwidth_[j] = curve.bandwidth[0]
-            self.shrinkage_[j] = curve.shrinkage
+        for j in columns[columns < n_columns].tolist():
+            self.bandwidth_[j] = fit.curves[j].bandwidth[0]
+            self.shrinkage_[j] = fit.curves[j].shrinkage
         if schema.levels:
             self.bandwidth_[list(schema.levels)] = fit.level_weights
         self._store_interactions([] if found is None else found.surfaces, sample, wanted is None)
         self._held_out_shifts = None if found is None else found.held_out_shifts
-        self._store(fit, sample, link, is_plain)
+        self._store(fit, rows, sample.trimmed_weights, link, is_plain)
         return self
 
     def _wanted_interactions(self) -> list[Columns] | None:
@@ -303,7 +325,10 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
         X = self._warped(X)
         return Sample.build(X, responses, weights, kernel, degree=self.degree_, levels=levels), link
 
-    def _store(self, fit: Components, sample: Sample, link: Link, is_plain: bool) -> None:
+    def _store(
+        self, fit: Components, sample: Sample, weights: Floats, link: Link, is_plain: bool
+    ) -> None:
+        """``weights`` are those of the fit, which may allow for the rows' sizes too."""
         self.n_iter_ = fit.n_sweeps
         self.component_names_ = column_names(self)
         self._slopes = fit.slopes
@@ -315,13 +340,13 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
         self._weights = sample.weights
         self._averages_bands = True
         self._is_plain = is_plain
-        self._offsets = np.zeros(self.n_features_in_)
+        self._offsets = np.zeros(sample.X.shape[1])
         self.intercept_ = 0.0
         model = self._model()
         values = model.main_effects(sample.X)
         self._offsets = np.average(values, axis=0, weights=sample.weights)
         total = (values - self._offsets).sum(axis=1) + model.interactions(sample.X).sum(axis=1)
-        self.intercept_ = link.intercept(sample.y[0], total, sample.trimmed_weights)
+        self.intercept_ = link.intercept(sample.y[0], total, weights)
         self._noise = None
         if is_plain and not link.is_identity:
             self._noise = link.residuals(sample.y[0], total + self.intercept_)
@@ -338,7 +363,11 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
             link=Link.named(*self._link),
             intercept=self.intercept_,
             components=Components(
-                self._slopes, self._curves, effects=self._effects, margins=self._margins
+                self._slopes,
+                self._curves,
+                effects=self._effects,
+                level_weights=self.bandwidth_[list(self._effects)],
+                margins=self._margins,
             ),
             centre=self._centre,
             offsets=self._offsets,
@@ -351,16 +380,23 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
         y = np.zeros(len(self._X)) if self._y is None else self._y
         levels = Levels.of(self._schema.levels)
         kernel = KERNELS[self.kernel]
-        return Sample.build(
+        sample = Sample.build(
             self._X, y[None], self._weights, kernel, levels=levels, gap=self.cv_gap_
         )
+        return replace(
+            sample, line=sample.line._replace(columns=np.array(list(self._curves), np.intp))
+        )
+
+    @property
+    def _sources(self) -> Indices:
+        return self._preparation.sources(self.n_features_in_)
 
     @property
     def feature_importances_(self) -> Floats:
         """Each column's share in how much predictions change when it is shuffled."""
         check_is_fitted(self)
         model = self._model()
-        return importances(lambda Z: model.mean(Z)[None], self._X)
+        return importances(lambda Z: model.mean(Z)[None], self._X, self._sources)
 
     def predict(self, X: Data) -> Floats:
         """Estimate the conditional mean.
@@ -374,8 +410,11 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
         -------
         ndarray of shape (n_queries,)
         """
-        X = self._queries(X)
-        return self._model().mean(X)
+        return self._means(self._queries(X))
+
+    def _means(self, Z: Floats) -> Floats:
+        means = self._model().mean(Z)
+        return means if self._least is None else np.maximum(means, self._least)
 
     def predict_components(self, X: Data, feature: int | str | None = None) -> Floats:
         """Evaluate each column's function, on the link's scale.
@@ -392,7 +431,7 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
         ndarray of shape (n_queries, n_features), or (n_queries,) for one feature
         """
         X = self._queries(X)
-        return self._model().main_effects(X)[:, self._place(feature)]
+        return by_source(self._model().main_effects(X), self._sources)[:, self._place(feature)]
 
     def predict_interactions(self, X: Data) -> Floats:
         """Evaluate each term of ``interactions_``, on the link's scale.
@@ -441,8 +480,8 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
         model = self._model()
         fit = model.components
         values = model.main_effects(X)
-        centres = replace(fit, curves={})(X, self._centre) - self._offsets
-        margins = np.zeros_like(X)
+        centres: Floats = replace(fit, curves={})(X, self._centre) - self._offsets
+        margins: Floats = np.zeros_like(X)
         for k, (j, curve) in enumerate(fit.curves.items()):
             if self._is_plain:
                 centres[:, j] = values[:, j]
@@ -455,6 +494,9 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
                 centres[:, j] += centre
         for j in fit.effects:
             margins[:, j] = model.effect_margins(self._sample(), j, level)[X[:, j].astype(np.intp)]
+        centres = by_source(centres, self._sources)
+        values = by_source(values, self._sources)
+        margins = np.sqrt(by_source(margins**2, self._sources))
         bounds = np.minimum(centres - margins, values), np.maximum(centres + margins, values)
         return np.stack(bounds, axis=-1)[:, place]
 
@@ -467,11 +509,15 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
             f"AdditiveIVRegressor: {len(sample.X)} rows, {model.link.name.removeprefix('link=')} "
             f"link, degree {self.degree_}, {self.n_iter_} sweeps"
         )
-        lines = [title, *term_lines(model, sample, self.bandwidth_, self.component_names_)]
+        names = self.component_names_
+        lines = [title, *self._preparation.lines(names)]
+        lines += term_lines(model, sample, self.bandwidth_, names, self._sources)
         return "\n".join(lines if self._y is None else lines + error_lines(model, sample))
 
     def _quantiles(self, X: Data, probabilities: Floats) -> Floats:
-        X = self._queries(X)
+        X = self._numbers(X)
+        doubt = self._preparation.doubt(X, lambda Z: self._means(self._warped(Z)))
+        X = self._warped(self._preparation.later(X))
         model = self._model()
         if self._y is None:
             raise ValueError("Release 0.1 saved this model without its responses. Fit it again.")
@@ -480,12 +526,16 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
             sample = self._sample()
             return Distribution.fit(sample, self._y, model.errors(sample))
 
-        return learnt(self, self._X, learn).quantiles(X, model.mean(X), probabilities)
+        return learnt(self, self._X, learn).quantiles(X, self._means(X), doubt, probabilities)
 
-    def _queries(self, X: Data) -> Floats:
+    def _numbers(self, X: Data) -> Floats:
         if "_schema" not in vars(self):
             check_is_fitted(self)
-        return self._warped(check.check_queries(self, self._schema.encoded(X)))
+        return check.check_queries(self, self._schema.encoded(X), allow_nan=True)
+
+    def _queries(self, X: Data) -> Floats:
+        X = self._numbers(X)
+        return self._warped(self._preparation.later(X))
 
     def _place(self, feature: int | str | None) -> int | slice:
         if feature is None:
@@ -493,6 +543,14 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
         return position_of(feature, self.component_names_)
 
     def __skts_fixed__(self, undersmoothing: float) -> Any:
+        interactions = [surface.columns for surface in self._surfaces] or None
+        if not self._is_repeatable:
+            return clone(self).set_params(
+                bandwidth_scale=undersmoothing * self.bandwidth_scale,
+                categorical_features=list(self._schema.levels) or None,
+                interactions=interactions,
+                verbose=0,
+            )
         return clone(self).set_params(
             bandwidth=self.bandwidth_,
             bandwidth_scale=undersmoothing,
@@ -500,7 +558,7 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
             degree=self.degree_,
             shrinkage=self.shrinkage_,
             categorical_features=list(self._schema.levels) or None,
-            interactions=[surface.columns for surface in self._surfaces] or None,
+            interactions=interactions,
             verbose=0,
             cv_gap=min(self.cv_gap_, len(self._X) // 4),
         )
@@ -508,4 +566,24 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.positive_only = self.link in ("log", "boxcox")
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
         return tags
+
+
+def _as_default_fits(sample: Sample, link: Link) -> Sample:
+    """With weights for rows of very unlike size, and a curve for every column that is no copy."""
+    # A sum of curves often misfits the large rows, so only a clear need for weights counts.
+    if link.is_identity and (sizes := Sizes.fit(sample, _UNLIKE)) and sizes.power == 1:
+        weights = row_weights(sample, sizes)
+        sample = replace(sample, weights=weights / weights.mean()).with_responses(sample.y)
+    if sample.is_explained:
+        return sample
+    line = sample.line
+    X = (sample.numeric[some_rows(len(sample.X), 2000)] - line.centre) / line.spread
+    X -= X.mean(axis=0)
+    products = X.T @ X
+    squares = np.diag(products)
+    is_copy = np.triu(products**2 >= (1 - 1e-10) * np.outer(squares, squares), 1)
+    is_new = (squares > 1e-12) & ~is_copy[squares > 1e-12].any(axis=0)
+    columns = np.union1d(line.columns, np.flatnonzero(is_new))
+    return replace(sample, line=line._replace(columns=columns))

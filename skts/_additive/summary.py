@@ -4,12 +4,15 @@ import numpy as np
 
 from .._local import Smooth
 from .._local.summary import aligned, column_table, fit_lines, is_smoothed_away
+from .._preparation import by_source
 from .._smoothing import Sample
-from .._typing import Floats
+from .._typing import Floats, Indices
 from .model import Model
 
 
-def term_lines(model: Model, sample: Sample, bandwidth: Floats, names: list[str]) -> list[str]:
+def term_lines(
+    model: Model, sample: Sample, bandwidth: Floats, names: list[str], sources: Indices
+) -> list[str]:
     """Each column's shape, and the terms in order of their variance over the rows."""
     is_flat = {j: is_smoothed_away(smooth)[0] for j, smooth in _smooths(model).items()}
     is_flat |= {margin.columns[0]: False for margin in model.components.margins}
@@ -17,7 +20,9 @@ def term_lines(model: Model, sample: Sample, bandwidth: Floats, names: list[str]
     labels = names + [" x ".join(names[j] for j in surface.columns) for surface in model.surfaces]
     if len(labels) == 1:
         return lines
-    terms = np.hstack([model.main_effects(sample.X), model.interactions(sample.X)])
+    terms = np.hstack(
+        [by_source(model.main_effects(sample.X), sources), model.interactions(sample.X)]
+    )
     variances = np.average(terms**2, axis=0, weights=sample.weights)
     shares = variances / max(variances.sum(), 1e-300)
     ranked = [(labels[k], f"{shares[k]:.1%}") for k in np.argsort(-shares, kind="stable")]

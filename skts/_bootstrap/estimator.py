@@ -18,9 +18,10 @@ from .._composition import Wrapped, checked_prediction, seeded_clone
 from .._local import LocalLinearRegressor
 from .._local.summary import aligned
 from .._parallel import run_batches
+from .._preparation import Preparation
 from .._smoothing import KERNELS, Sample, clean_rows, idle_rows
 from .._storage import Stored
-from .._tables import Schema, Table, column_names
+from .._tables import Dated, Schema, Table, column_names
 from .._typing import Bandwidth, Data, Floats, Seed
 from .schemes import SCHEMES, Scheme, responses_of, scheme_name
 from .statistics import Studentised, band, tail_rank, tails
@@ -107,6 +108,8 @@ class LocalBootstrap(RegressorMixin, Estimator):
     """
 
     _schema = Stored[Schema]()
+    _preparation = Stored[Preparation]()
+    _dated = Stored[Dated]()
 
     def __init__(
         self,
@@ -150,7 +153,7 @@ class LocalBootstrap(RegressorMixin, Estimator):
         """
         given = X
         self._schema = Schema.of(X, "from_dtype", booleans=False)
-        X, y = check.check_training_data(self, self._schema.encoded(X), y)
+        X, y = check.check_training_data(self, self._schema.encoded(X), y, allow_nan=True)
         width = check.check_bandwidth(
             "resampling_bandwidth", self.resampling_bandwidth, X.shape[1], ["auto"]
         )
@@ -165,9 +168,20 @@ class LocalBootstrap(RegressorMixin, Estimator):
         self._seed = check.check_seed(self.random_state)
         self._method = self.method
         self._function = self.response_function
-        responses = responses_of(self._function, y)
 
         table = self._schema.table(X, given)
+        self._dated = dated = Dated.of(given, y)
+        if dated.rows is not None:
+            table = table.take(dated.rows)
+            y = y[dated.rows]
+        responses = responses_of(self._function, y)
+        is_open = self.method == "corrected"
+        preparation = Preparation.fit(table.values, y, None, self._schema.levels, is_open)
+        # The resampling needs only the given columns, complete; the estimator gets them as given.
+        self._preparation = Preparation(preparation.filling, preparation.codes)
+        X = self._preparation(table.values)
+        is_complete = np.array_equal(X, table.values)
+        table = table._replace(values=X)
         self.estimator_ = seeded_clone(self._template(table.source, responses, gap), self._seed)
         self.estimator_.fit(table.source, responses)
         model = Wrapped.of(self.estimator_)
@@ -192,8 +206,8 @@ class LocalBootstrap(RegressorMixin, Estimator):
         is_bare = model.is_native and not model.layers
         is_rebuilt = is_bare and not any(map(_is_foreign, model.inner.get_params().values()))
         self._X = table.values
-        self._source = None if is_rebuilt else deepcopy(table.source)
-        self.cv_gap_ = model.gap(self._X, responses[kept]) if gap is None else gap
+        self._source = None if is_rebuilt and is_complete else deepcopy(table.source)
+        self.cv_gap_ = model.gap(self._X, responses[kept], dated.per_date) if gap is None else gap
         self._scheme_name = scheme_name(model, table, responses[kept])
         self.resampling_bandwidth_ = self._choose_width() if isinstance(width, str) else width
         if isinstance(width, str):  # a neighbour is of the same level
@@ -359,10 +373,10 @@ class LocalBootstrap(RegressorMixin, Estimator):
         n_resamples = check.check_resamples(self.n_resamples)
         check.check_size(n_resamples * len(self._X), "The resamples", "Use a smaller n_resamples.")
         responses = np.vstack(list(self._scheme().run(None)))
-        if not len(self._outliers):
-            return responses
-        places = self._outliers - np.arange(len(self._outliers))
-        return np.insert(responses, places, self._outlier_responses, axis=1)
+        if len(self._outliers):
+            places = self._outliers - np.arange(len(self._outliers))
+            responses = np.insert(responses, places, self._outlier_responses, axis=1)
+        return self._dated.back(responses)
 
     def summary(self) -> str:
         """How it resamples, and the estimator's own summary if it has one."""
@@ -382,10 +396,13 @@ class LocalBootstrap(RegressorMixin, Estimator):
 
     def _queries(self, X: Data) -> Table:
         check_is_fitted(self)
-        return check.check_table(self, self._schema, X)
+        table = check.check_table(self, self._schema, X)
+        return table._replace(values=self._preparation(table.values))
 
     def _rows(self) -> Table:
-        return self._schema.table(self._X, self._source)
+        if self._source is None:
+            return self._schema.table(self._X)
+        return Table(self._X, self._source)
 
     def _scheme(self) -> Scheme:
         return SCHEMES[self._scheme_name](
@@ -413,6 +430,10 @@ class LocalBootstrap(RegressorMixin, Estimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = (
+            self.estimator is None or Wrapped.of(self.estimator).takes_missing
+        )
+        tags.input_tags.sparse = True
         if hasattr(self.estimator, "__sklearn_tags__"):
             inner = get_tags(self.estimator)
             tags.regressor_tags = replace(inner.regressor_tags or tags.regressor_tags)

@@ -9,7 +9,7 @@ from sklearn.base import clone
 
 from .._bandwidth import folds
 from .._smoothing import clean_rows, idle_rows
-from .._tables import Table
+from .._tables import Dated, Table
 from .._typing import Floats, Indices
 from .._validation import warn_of_outliers
 from .._warnings import warn
@@ -23,10 +23,10 @@ _OFF_CENTRE = 4.0
 
 @dataclass(frozen=True)
 class Residuals:
-    """The errors of a fitted mean, for every row in time order; NaN for an outlier.
+    """The errors of a fitted mean, for every row; NaN for an outlier.
 
     A smoother wants copies of a row merged into one with more weight. ``places`` numbers
-    those *distinct* rows, and is -1 for an outlier.
+    those *distinct* rows in time order, and is -1 for an outlier.
     """
 
     X: Table
@@ -75,8 +75,9 @@ def fit_mean(
     A ``gap`` of None is the estimator's own, or else the one that the errors need.
     """
     found = None
-    places = clean_rows(X.values, y[None], None).places
-    places = np.arange(len(y)) if places is None else places
+    dated = Dated.of(X.source, y)
+    places = clean_rows(X.values[dated.order], y[None, dated.order], None).places
+    places = dated.back(np.arange(len(y)) if places is None else places)
     kept = np.flatnonzero(places >= 0)
     template = Wrapped.of(estimator)
     if screens_itself := template.is_smoother and not template.is_frozen:
@@ -94,7 +95,8 @@ def fit_mean(
     else:
         errors = corrected = np.full(len(y), np.nan)
         if gap is None:
-            gap = model.gap(X.values[kept], y[kept])
+            rows = kept[np.argsort(places[kept], kind="stable")]
+            gap = model.gap(X.values[rows], y[rows], dated.per_date)
         errors[kept] = y[kept] - out_of_fold(fitted, X.take(kept), y[kept], places[kept], gap)
         if errors[kept].std() > 1e-9 * np.abs(y[kept]).max() and is_off_centre(errors[kept], 0.25):
             warn(

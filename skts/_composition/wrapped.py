@@ -71,6 +71,12 @@ class Wrapped:
         return self.is_native and self.inner.__skts_is_smoother__
 
     @property
+    def takes_missing(self) -> bool:
+        """Whether X may have missing cells. A pipeline's first steps are left to say so."""
+        has_tags = isinstance(self.inner, BaseEstimator)
+        return bool(self.layers) or not has_tags or get_tags(self.inner).input_tags.allow_nan
+
+    @property
     def changes_y(self) -> bool:
         return any(layer.changes_y for layer in self.layers)
 
@@ -148,10 +154,10 @@ class Wrapped:
             return None
         return self.inner.__skts_residuals__(self.inputs(X), self.responses(y), gap)
 
-    def gap(self, X: Floats, y: Floats) -> int:
+    def gap(self, X: Floats, y: Floats, per_date: int = 1) -> int:
         """The inner estimator's own gap in time, or else the one that these rows need."""
         fitted_gap = getattr(self.inner, "cv_gap_", None) if self.is_native else None
-        return gap_of(X, y) if fitted_gap is None else int(fitted_gap)
+        return gap_of(X, y, per_date) if fitted_gap is None else int(fitted_gap)
 
     def with_intervals(self) -> "Wrapped | None":
         """The layers down to the outermost estimator that has confidence intervals, if one has."""

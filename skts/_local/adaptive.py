@@ -77,7 +77,7 @@ class Adaptive(Smooth):
         used = np.flatnonzero(mixing.any(axis=1))
         settings = [(settings[k][0], scale * settings[k][1], settings[k][2]) for k in used]
         fields = settings, knots, mixing[used] / mixing.sum(axis=0)
-        return cls(sample, scale * pilot.bandwidth, pilot.shrinkage, None, *fields)
+        return cls(sample, scale * pilot.bandwidth, pilot.shrinkage, None, None, *fields)
 
     def members(self, Z: Floats) -> Iterator[tuple[Smooth, Floats]]:
         """Each fit, and its weight at every query."""

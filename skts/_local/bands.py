@@ -62,7 +62,7 @@ def mean_band(smooth: Smooth, Z: Floats, serial_lags: int = 0) -> Band:
     if isinstance(smooth, Neighbors):
         band = _resampled_band(smooth, lambda fit: fit.predict(Z), serial_lags)
         noise = np.mean(smooth.sample.residuals**2, axis=1, keepdims=True)
-        unseen = _UNSEEN * noise * (1 - smooth.fading(Z)) ** 2
+        unseen = _UNSEEN * noise * (1 - smooth.familiarity(Z)) ** 2
         return band._replace(error=np.sqrt(band.error**2 + unseen))
     members, variances, inflation = _prepared(smooth, Z, serial_lags)
     pooled = variances @ smooth.sample.trimmed_weights / smooth.sample.trimmed_weights.sum()

@@ -6,15 +6,17 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import MultiOutputMixin, RegressorMixin, clone
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .. import _validation as check
 from .._bandwidth import RULES, with_gap
 from .._base import Estimator, atomic, public
 from .._parallel import progress_in_shares
+from .._preparation import Preparation, least_prediction
 from .._smoothing import KERNELS, Levels, Rows, Sample, clean_rows
 from .._storage import Stored
-from .._tables import Schema, column_names
+from .._tables import Dated, Schema, column_names
 from .._typing import Bandwidth, Data, Floats, Indices
 from .._warnings import warn
 from .adaptive import Adaptive
@@ -137,6 +139,7 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
     n_neighbors_: int | None
     _fit = Stored[Smooth]()
     _schema = Stored[Schema]()
+    _preparation = Stored[Preparation]()
 
     def __init__(
         self,
@@ -180,15 +183,23 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
         """
         is_open = self._is_rule("auto", "adaptive", "neighbors")
         self._schema = schema = Schema.of(X, self.categorical_features, booleans=is_open)
-        X, y = check.check_training_data(self, schema.encoded(X), y, multi_output=True)
+        table = X
+        X, y = check.check_training_data(
+            self, schema.encoded(X), y, multi_output=True, allow_nan=True
+        )
         weights = check.check_weights(sample_weight, len(X))
         settings = self._settings(X)
         gap = check.check_gap(self.cv_gap, len(X))
         if gap and settings.shrinkage is not None and not (is_open or self._is_rule("cv")):
             check.check_unused(self, "nothing is cross-validated", cv_gap="auto")
 
-        rows = self._clean(X, y, weights)
-        check.warn_of_outliers(rows.outliers)
+        dated = Dated.of(table, y)
+        X, y, weights = dated.in_order(X, y, weights)
+        is_screened = self._is_rule("auto", "neighbors") and settings.shrinkage != 0
+        self._preparation = Preparation.fit(X, y, weights, schema.levels, is_screened)
+        self._least = least_prediction(y) if is_screened else None
+        rows = self._clean(self._preparation(X), y, weights)
+        check.warn_of_outliers(dated.places(rows.outliers))
         sample = Sample.build(
             rows.X,
             rows.y,
@@ -197,11 +208,11 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
             degree=1 if settings.degree is None else settings.degree,
             algorithm=self.algorithm,
             n_jobs=self.n_jobs,
-            levels=Levels.of(schema.levels),
+            levels=Levels.of(schema.levels, shifted=False),
         )
         _check_terms(sample)
         with progress_in_shares(self.verbose, "fit, per cent") as advance:
-            self._store(tune(with_gap(sample, gap), settings, advance))
+            self._store(tune(with_gap(sample, gap, dated.per_date), settings, advance))
         self._n_rows = len(X)
         self._averages_bands = settings.shrinkage != 0
         self._output_shape = y.shape[1:]
@@ -229,30 +240,34 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
             degree=check.check_auto_integer("degree", self.degree, 0, 3),
             n_neighbors=check.check_auto_integer("n_neighbors", self.n_neighbors, 2, len(X)),
             level_weights=check.check_level_weights(self.bandwidth, self._schema.levels),
+            n_given=X.shape[1],
         )
 
     def _store(self, tuned: Tuned) -> None:
-        smooth, matrix, self.bandwidth_curve_ = tuned
+        smooth, matrix, curve = tuned
         sample = smooth.sample
         widths = smooth.bandwidth.copy() if smooth.axes is None else np.sqrt(np.diag(matrix))
         if (levels := sample.levels) is not None:
             widths[levels.columns] = levels.weights
             matrix[levels.columns, levels.columns] = levels.weights**2
         self._fit = smooth
-        self.bandwidth_ = widths
-        self.bandwidth_matrix_ = matrix
+        given = slice(self.n_features_in_)
+        self.bandwidth_ = widths[given]
+        self.bandwidth_matrix_ = matrix[given, given]
+        self.bandwidth_curve_ = curve and {**curve, "bandwidth": curve["bandwidth"][:, given]}
         self.shrinkage_ = smooth.shrinkage
         self.degree_ = sample.degree
         self.cv_gap_ = sample.gap
         self.metric_ = self.n_neighbors_ = None
         if isinstance(smooth, Neighbors):
-            self.metric_ = smooth.metric_on_columns
+            self.metric_ = smooth.metric_on_columns[given, given]
             self.n_neighbors_ = min(smooth.count, len(sample.X))
 
     @property
     def feature_importances_(self) -> Floats:
         """Each column's share in how much predictions change when it is shuffled."""
-        return importances_of(self.__skts_smoother__())
+        smooth = self.__skts_smoother__()
+        return importances_of(smooth, self._preparation.sources(self.n_features_in_))
 
     def predict(self, X: Data) -> Floats:
         """Estimate the conditional mean.
@@ -266,10 +281,14 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
         -------
         ndarray of shape (n_queries,) or (n_queries, n_outputs)
         """
-        smooth, Z = self._queries(X)
-        values, n_undetermined = smooth.estimate(Z)
-        _warn_of_fallback(n_undetermined, len(Z))
-        return values.T.reshape(len(Z), *self._output_shape)
+        values = self._means(self._later(X))
+        return values.T.reshape(-1, *self._output_shape)
+
+    def _means(self, X: Floats) -> Floats:
+        smooth = self.__skts_smoother__()
+        values, n_undetermined = smooth.estimate(smooth.coordinates(X))
+        _warn_of_fallback(n_undetermined, len(X))
+        return values if self._least is None else np.maximum(values, self._least[:, None])
 
     def predict_gradient(self, X: Data) -> Floats:
         """Estimate the mean's partial derivatives, as the slopes of the local fit.
@@ -285,10 +304,12 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
         -------
         ndarray of shape (n_queries, n_features) or (n_queries, n_outputs, n_features)
         """
-        smooth, Z = self._queries(X)
-        gradient, n_undetermined = smooth.gradient(Z)
-        _warn_of_fallback(n_undetermined, len(Z))
-        return gradient.swapaxes(0, 1).reshape(len(Z), *self._output_shape, -1)
+        X = self._later(X)
+        smooth = self.__skts_smoother__()
+        gradient, n_undetermined = smooth.gradient(smooth.coordinates(X))
+        _warn_of_fallback(n_undetermined, len(X))
+        gradient = self._preparation.slopes(X, gradient)
+        return gradient.swapaxes(0, 1).reshape(len(X), *self._output_shape, -1)
 
     def confidence_interval(
         self, X: Data, level: float = 0.95, *, serial_lags: int | None = None
@@ -315,8 +336,7 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
         smooth, Z = self._queries(X)
         level = check.check_level(level)
         lags = self._serial_lags(serial_lags, smooth.sample)
-        values, n_undetermined = smooth.estimate(Z)
-        _warn_of_fallback(n_undetermined, len(Z))
+        values = self._means(self._later(X))
         if self._averages_bands or serial_lags or isinstance(smooth, Neighbors):
             bounds = mean_band(smooth, Z, lags).bounds(values, level)
         else:
@@ -350,7 +370,10 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
         smooth, Z = self._queries(X)
         level = check.check_level(level)
         band = gradient_band(smooth, Z, self._serial_lags(serial_lags, smooth.sample))
-        bounds = band.bounds(smooth.gradient(Z).values, level)
+        rows = self._preparation(self._numbers(X))
+        centre, error = (self._preparation.slopes(rows, part) for part in (band.centre, band.error))
+        gradient = self._preparation.slopes(rows, smooth.gradient(Z).values)
+        bounds = band._replace(centre=centre, error=error).bounds(gradient, level)
         return bounds.swapaxes(0, 1).reshape(len(Z), *self._output_shape, -1, 2)
 
     def summary(self) -> str:
@@ -360,22 +383,35 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
             f"LocalLinearRegressor: {self._n_rows} rows, {self.kernel} kernel, "
             f"degree {self.degree_}, shrinkage {self.shrinkage_:g}"
         )
-        lines = describe(self.__skts_smoother__(), self.bandwidth_, column_names(self))
-        return "\n".join([title, *lines])
+        return "\n".join([title, *self.__skts_describe__(column_names(self))])
+
+    def __skts_describe__(self, names: list[str]) -> list[str]:
+        return describe(self.__skts_smoother__(), self._preparation, self.bandwidth_, names)
 
     def _quantiles(self, X: Data, probabilities: Floats) -> Floats:
         smooth = self.__skts_smoother__()
-        X = check.check_queries(self, self._schema.encoded(X))
-        means = smooth.predict(smooth.coordinates(X))
+        numbers = self._numbers(X)
+        X = self._preparation.later(numbers)
+        means = self._means(X)
+        doubts = np.broadcast_to(self._preparation.doubt(numbers, self._means), means.shape)
 
         def learn() -> list[Distribution]:
             rows = replace(smooth.sample, X=smooth.rows)
             pairs = zip(rows.y, smooth.errors().held_out, strict=True)
             return [Distribution.fit(rows, y, errors) for y, errors in pairs]
 
-        pairs = zip(learnt(self, vars(self)["_fit"], learn), means, strict=True)
-        found = np.stack([each.quantiles(X, mean, probabilities) for each, mean in pairs], axis=1)
+        parts = zip(learnt(self, vars(self)["_fit"], learn), means, doubts, strict=True)
+        found = np.stack([law.quantiles(X, m, d, probabilities) for law, m, d in parts], axis=1)
         return found.reshape(len(X), *self._output_shape, -1)
+
+    def _numbers(self, X: Data) -> Floats:
+        if "_fit" not in vars(self):
+            check_is_fitted(self)
+        return check.check_queries(self, self._schema.encoded(X), allow_nan=True)
+
+    def _later(self, X: Data) -> Floats:
+        X = self._numbers(X)
+        return self._preparation.later(X)
 
     def _queries(self, X: Data) -> tuple[Smooth, Floats]:
         smooth = self.__skts_smoother__()
@@ -404,22 +440,24 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
         )
 
     def __skts_coordinates__(self, X: Data, smooth: Smooth) -> Floats:
-        """A user's rows, checked, as that map takes them."""
-        return smooth.coordinates(check.check_queries(self, self._schema.encoded(X)))
+        """A user's rows, checked, as that map takes them. Bands widen beyond a slope's reach."""
+        return smooth.coordinates(self._preparation(self._numbers(X)))
 
     def __skts_residuals__(
         self, X: Data, y: Floats, gap: int | None
     ) -> tuple[Floats, Floats, Indices, int] | None:
         """As in `Residuals`: errors, corrected errors, places and gap. None for other rows."""
         smooth = self.__skts_smoother__()
-        rows = self._clean(check.check_queries(self, self._schema.encoded(X)), y, None)
+        dated = Dated.of(X, y)
+        X, y, _ = dated.in_order(self._numbers(X), y, None)
+        rows = self._clean(self._preparation(X), y, None)
         Z = smooth.coordinates(rows.X)
         sample = smooth.sample
         # A pipeline's transform may round otherwise than its fit_transform.
         pairs = (Z, sample.X, sample.line.spread), (rows.y, sample.y, np.ptp(sample.y))
         if not all(a.shape == b.shape and np.allclose(a, b, 1e-12, 1e-9 * s) for a, b, s in pairs):
             return None
-        places = np.arange(len(y)) if rows.places is None else rows.places
+        places = dated.back(np.arange(len(y)) if rows.places is None else rows.places)
         gap = sample.gap if gap is None else gap
         errors, corrected = replace(smooth, sample=replace(sample, gap=gap)).errors()
         return np.append(errors, np.nan)[places], np.append(corrected, np.nan)[places], places, gap
@@ -431,7 +469,8 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
             copy.set_params(categorical_features=list(levels))
         if isinstance(smooth, Neighbors):
             copy.set_params(bandwidth="neighbors", verbose=0)
-        if isinstance(smooth, Adaptive | Neighbors):  # no setting holds its weights or its metric
+        # No setting holds weights, a metric or derived columns.
+        if isinstance(smooth, Adaptive | Neighbors) or not self._preparation.is_plain:
             return copy.set_params(bandwidth_scale=undersmoothing * self.bandwidth_scale)
         return copy.set_params(
             bandwidth=self.bandwidth_ if smooth.axes is None else self.bandwidth_matrix_,
@@ -440,6 +479,11 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
             degree=self.degree_,
             cv_gap="auto" if self.cv_gap_ else 0,
         )
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        return tags
 
 
 def _check_terms(sample: Sample) -> None:

@@ -19,6 +19,7 @@ class Smooth:
     bandwidth: Floats
     shrinkage: float
     axes: tuple[Floats, Floats] | None = None  # a centre, and the matrix to coordinates
+    limits: Floats | None = None  # (2, columns) of X; beyond them only the line goes on
 
     def coordinates(self, X: Floats) -> Floats:
         return X if self.axes is None else (X - self.axes[0]) @ self.axes[1]
@@ -26,11 +27,24 @@ class Smooth:
     @property
     def rows(self) -> Floats:
         """The sample's rows, in the units of X."""
-        Z = self.sample.X
+        return self._in_units(self.sample.X)
+
+    def _in_units(self, Z: Floats) -> Floats:
         return Z if self.axes is None else Z @ np.linalg.inv(self.axes[1]) + self.axes[0]
 
+    def _inside(self, Z: Floats) -> Floats:
+        if self.limits is None:
+            return Z
+        X = self._in_units(Z)
+        is_beyond = ((self.limits[0] > X) | (self.limits[1] < X)).any(axis=1, keepdims=True)
+        return np.where(is_beyond, self.coordinates(X.clip(*self.limits)), Z)
+
     def estimate(self, Z: Floats) -> Estimate:
-        return self.sample.predict(Z, self.bandwidth, self.shrinkage)
+        inside = self._inside(Z)
+        found = self.sample.predict(inside, self.bandwidth, self.shrinkage)
+        if inside is not Z:
+            found.values[:] += self.sample.line.slopes @ (Z - inside).T
+        return found
 
     def predict(self, Z: Floats) -> Floats:
         """Of shape (responses, queries)."""
@@ -38,7 +52,7 @@ class Smooth:
 
     def gradient(self, Z: Floats) -> Estimate:
         """In the units of X: (responses, queries, columns)."""
-        found = self.sample.gradient(Z, self.bandwidth, self.shrinkage)
+        found = self.sample.gradient(self._inside(Z), self.bandwidth, self.shrinkage)
         return found if self.axes is None else found._replace(values=found.values @ self.axes[1].T)
 
     def errors(self) -> Errors:

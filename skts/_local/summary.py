@@ -2,11 +2,13 @@
 
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._bandwidth import widest
+from .._preparation import Preparation
 from .._smoothing import Sample
 from .._typing import Floats
 from .adaptive import Adaptive
@@ -51,6 +53,8 @@ def held_out_rmse(smooth: Smooth) -> tuple[float, float]:
     """Of the fit and of the linear fit."""
     sample = smooth.sample
     weights = sample.trimmed_weights / sample.trimmed_weights.sum()
+    if sample.levels is not None and sample.levels.shifts is None:
+        sample = replace(sample, levels=sample.levels.shifted()).with_shifts()
     errors = smooth.errors().held_out, sample.line_errors()
     rmse, linear = (np.mean(values**2 @ weights) ** 0.5 for values in errors)
     return float(rmse), float(linear)
@@ -89,8 +93,11 @@ def windows_in_words(smooth: Smooth, bandwidth: Floats, names: list[str]) -> lis
     return lines
 
 
-def describe(smooth: Smooth, bandwidth: Floats, names: list[str]) -> list[str]:
-    lines = windows_in_words(smooth, bandwidth, names)
+def describe(
+    smooth: Smooth, preparation: Preparation, bandwidth: Floats, names: list[str]
+) -> list[str]:
+    lines = preparation.lines(names) + windows_in_words(smooth, bandwidth, names)
     if len(names) > 1:
-        lines.append(leading_columns(names, importances_of(smooth)))
+        shares = importances_of(smooth, preparation.sources(len(names)))
+        lines.append(leading_columns(names, shares))
     return lines + fit_lines(smooth.degrees_of_freedom(), *held_out_rmse(smooth), smooth.sample.gap)

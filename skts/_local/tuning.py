@@ -13,6 +13,7 @@ from .._bandwidth.caution import (
     cautious_choice,
     correlation_of,
     drift,
+    drifts,
     held_out_losses,
     is_overruled,
     whitening,
@@ -23,7 +24,7 @@ from .._smoothing import Sample
 from .._typing import Floats
 from .._validation import is_auto
 from .adaptive import Adaptive
-from .neighbors import tune_neighbors
+from .neighbors import Unseen, tune_neighbors
 from .smooth import Smooth
 
 # Study: `speed_beside_r`.
@@ -34,8 +35,7 @@ _MOST_FOR_QUADRATIC = 6
 _FEWEST_COLUMNS, _FEWEST_ROWS = 4, 200
 _MANY_COLUMNS = 11
 _MANY_ROWS = 1000
-_SHARE_TO_LEARN = 0.7
-_CLEAR = 1.0
+_CLEAR, _CLEAR_UNDER_TREND = 0.5, 3.0  # standard errors
 
 
 class Tuned(NamedTuple):
@@ -53,6 +53,7 @@ class Settings(NamedTuple):
     degree: int | None = 1
     n_neighbors: int | None = None
     level_weights: Floats | None = None
+    n_given: int | None = None  # of the columns; the rest were derived from those
 
 
 def tune(sample: Sample, settings: Settings, advance: Advance = unreported) -> Tuned:
@@ -61,10 +62,28 @@ def tune(sample: Sample, settings: Settings, advance: Advance = unreported) -> T
     is_open = _is_rule(settings, "auto") and settings.shrinkage != 0 and not sample.is_explained
     if is_asked or (is_open and is_large_table(sample)):
         return _with_neighbors(sample, settings, advance)
-    fixed = _with_fixed_width(sample, settings)
-    if is_open and _do_neighbors_win(sample, fixed.smooth, settings):
-        return _with_neighbors(sample, settings, advance)
-    return fixed
+    shifted = sample
+    if sample.levels is not None:
+        shifted = replace(sample, levels=sample.levels.shifted()).with_shifts()
+    fixed = _with_fixed_width(shifted, settings)
+    if not is_open:
+        return fixed
+    if _n_columns(sample) >= _FEWEST_COLUMNS and len(sample.X) >= _FEWEST_ROWS:
+        trial = _trial(sample, settings)
+        if _do_neighbors_win(trial, fixed.smooth, settings):
+            return _with_neighbors(sample, settings, advance, trial)
+    return fixed._replace(smooth=replace(fixed.smooth, limits=_limits(sample)))
+
+
+def _limits(sample: Sample) -> Floats | None:
+    """Of the trending columns, if the others have curves that should outlast their range."""
+    columns = sample.line.columns
+    if len(columns) < 2 or (is_trend := drifts(sample) > TREND).all() or not is_trend.any():
+        return None
+    limits = np.repeat([[-np.inf], [np.inf]], sample.X.shape[1], axis=1)
+    trending = sample.X[:, columns[is_trend]]
+    limits[:, columns[is_trend]] = trending.min(axis=0), trending.max(axis=0)
+    return limits
 
 
 def is_large_table(sample: Sample) -> bool:
@@ -83,27 +102,34 @@ def _is_rule(settings: Settings, *rules: str) -> bool:
     return isinstance(settings.bandwidth, str) and settings.bandwidth in rules
 
 
-def _do_neighbors_win(sample: Sample, rival: Smooth, settings: Settings) -> bool:
-    """On few rows a metric can be learnt from noise, so it is judged on later rows, unseen."""
-    n_rows = len(sample.X)
-    if _n_columns(sample) < _FEWEST_COLUMNS or n_rows < _FEWEST_ROWS or drift(sample) > TREND:
-        return False
-    earlier, later = np.split(np.arange(n_rows), [int(_SHARE_TO_LEARN * n_rows)])
-    part = sample.subset(earlier).with_responses(sample.y[:, earlier])
-    fit = _with_neighbors(part, settings._replace(scale=1.0), unreported).smooth
-    neighbor_errors = sample.y[:, later] - fit.predict(sample.X[later])
-    theirs = replace(rival, bandwidth=rival.bandwidth / settings.scale).errors().held_out[:, later]
-    gains = 1 / np.maximum(sample.residuals.var(axis=1), 1e-300) @ (theirs**2 - neighbor_errors**2)
-    return is_clear_gain(gains, sample.trimmed_weights[later], _CLEAR, sample.gap)
+def _trial(sample: Sample, settings: Settings) -> Unseen:
+    sample = replace(sample, degree=_degrees(sample, settings)[-1])
+    return Unseen.of(sample, settings.n_neighbors, settings.shrinkage, settings.n_given)
 
 
-def _with_neighbors(sample: Sample, settings: Settings, advance: Advance) -> Tuned:
+def _do_neighbors_win(trial: Unseen, rival: Smooth, settings: Settings) -> bool:
+    sample = rival.sample
+    theirs = replace(rival, bandwidth=rival.bandwidth / settings.scale).errors().held_out
+    scales = 1 / np.maximum(sample.residuals.var(axis=1), 1e-300)
+    gains = scales @ (theirs**2 - trial.errors**2)
+    margin = _CLEAR_UNDER_TREND if drift(sample) > TREND else _CLEAR
+    return is_clear_gain(gains, sample.trimmed_weights, margin, sample.gap)
+
+
+def _with_neighbors(
+    sample: Sample, settings: Settings, advance: Advance, trial: Unseen | None = None
+) -> Tuned:
     if not _n_columns(sample):  # every row is as near as any other
         return _at_degree(sample, settings._replace(bandwidth="auto"))
+    if trial is None and Unseen.is_needed(sample):
+        trial = _trial(sample, settings)
     sample = replace(sample, degree=_degrees(sample, settings)[-1])
+    count = settings.n_neighbors
     smooth, curve = tune_neighbors(
-        sample, settings.n_neighbors, settings.shrinkage, settings.scale, advance
+        sample, count, settings.shrinkage, settings.scale, advance, n_columns=settings.n_given
     )
+    if trial is not None:
+        smooth = trial.applied(smooth, may_shrink=count is None and settings.shrinkage is None)
     return Tuned(smooth, smooth.window, curve)
 
 
@@ -129,7 +155,9 @@ def _with_fixed_width(sample: Sample, settings: Settings) -> Tuned:
 
 
 def _at_degree(sample: Sample, settings: Settings) -> Tuned:
-    bandwidth, shrinkage, scale = settings[:3]
+    bandwidth = settings.bandwidth
+    shrinkage = settings.shrinkage
+    scale = settings.scale
     if np.ndim(bandwidth) == 2:
         widths = np.sqrt(np.diag(bandwidth))
         correlation = bandwidth / np.outer(widths, widths)

@@ -1,21 +1,28 @@
 """From format 3 (release 0.3) to format 4. New arguments get the values that act as 0.3 did."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
+from .._additive import AdditiveIVRegressor
 from .._base import State
+from .._bootstrap import LocalBootstrap
 from .._forecasting import Forecaster
 from .._forecasting.chain import Span
 from .._forecasting.noise.shocks import Shocks
 from .._forecasting.noise.spread import Spread
+from .._local import LocalLinearRegressor
+from .._local.neighbors import Neighbors
+from .._smoothing import Estimate, Sample
 from .._storage import record, to_plain
 from .._typing import Floats, Mask
+from .._variance import ResidualVarianceEstimator
 from .registry import upgrades
 
 # Errors of so many times the size of recent changes came from dividing by a flat stretch.
 _ABSURD = 100.0
+_AS_GIVEN = {"record": "preparation"}
 
 
 @record("spread of 0.3")
@@ -30,6 +37,46 @@ class _Spread(Spread):
 
     def added(self, doubt: Floats, variance: Floats) -> Floats:
         return np.maximum(variance - self.usual, 0)
+
+
+@record("neighbors of 0.3")
+@dataclass(frozen=True)
+class _Neighbors(Neighbors):
+    """Its planes correct the line alone, and fade when any column leaves its range."""
+
+    def estimate(self, Z: Floats) -> Estimate:
+        return Estimate(self.sample.prior(Z) + self.familiarity(Z) * self.blend(Z), 0)
+
+    def refitted(self, sample: Sample, anchors: Floats) -> Self:
+        return replace(
+            self, sample=sample, planes=self.fit_planes(sample, sample.residuals, anchors)
+        )
+
+
+def _with_old_neighbors(smooth: State) -> State:
+    return {**smooth, "record": "neighbors of 0.3"} if smooth["record"] == "neighbors" else smooth
+
+
+@upgrades(3, LocalLinearRegressor)
+def _regressor(model: Any, state: State) -> None:
+    state.update(_fit=_with_old_neighbors(state["_fit"]), _preparation=_AS_GIVEN, _least=None)
+
+
+@upgrades(3, AdditiveIVRegressor)
+def _additive(model: Any, state: State) -> None:
+    state.update(_preparation=_AS_GIVEN, _least=None, _is_repeatable=True)
+
+
+@upgrades(3, ResidualVarianceEstimator)
+def _variance(model: Any, state: State) -> None:
+    roots = state["_roots"]
+    roots = roots and {**roots, "smooth": _with_old_neighbors(roots["smooth"])}
+    state.update(_roots=roots, _preparation=_AS_GIVEN)
+
+
+@upgrades(3, LocalBootstrap)
+def _bootstrap(model: Any, state: State) -> None:
+    state.update(_preparation=_AS_GIVEN, _dated={"record": "dated"})
 
 
 @upgrades(3, Forecaster, screen=False)

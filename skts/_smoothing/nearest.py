@@ -16,6 +16,7 @@ BELL = Kernel(2, 4)
 # Distances, and numbers in windows, that are held at once. Both then stay in the cache.
 _MOST_DISTANCES, _MOST_NUMBERS = 120_000, 160_000
 _FEWEST_QUERIES = 8  # a matrix product on fewer waits for memory
+_FEWEST_GROUPS = 64  # a minimum over fewer is not vectorised
 
 
 class Nearby(NamedTuple):
@@ -81,11 +82,21 @@ class Nearest:
         with single_blas_thread():
             return list(thread_map(run, batches, self.n_jobs if len(batches) > 1 else 1))
 
+    def least_squares(self, queries: Floats) -> Floats:
+        """Each query's squared distance from its nearest row."""
+        parts = np.array_split(queries, 1 + len(queries) * len(self.numbers) // _MOST_DISTANCES)
+        found = [np.min(self._factors(part) @ self.table, axis=1) for part in parts]
+        return np.maximum(np.concatenate(found), self.least)
+
+    def _factors(self, queries: Floats) -> Floats:
+        """These times `table` are squared distances."""
+        lengths = np.einsum("qa,qa->q", queries, queries)
+        return np.column_stack([queries, np.ones(len(queries)), lengths])
+
     def _find(
         self, queries: Floats, count: int, without: tuple[Indices, int] | None
     ) -> tuple[Indices, Floats]:
-        lengths = np.einsum("qa,qa->q", queries, queries)
-        factors = np.column_stack([queries, np.ones(len(queries)), lengths])
+        factors = self._factors(queries)
         last_bits = (1 << len(self.numbers).bit_length()) - 1
         found = np.empty((len(queries), count), np.int64)
         size = max(_MOST_DISTANCES // len(self.numbers), _FEWEST_QUERIES)
@@ -107,7 +118,7 @@ def _least_keys(squares: Floats, count: int, last_bits: int) -> Indices:
     Positive floats sort as integers, so a plain partition does the work of `argpartition`.
     """
     n_queries, n_rows = squares.shape
-    n_groups = 2 * count
+    n_groups = max(2 * count, _FEWEST_GROUPS)
     if n_rows < 3 * n_groups:
         keys = squares.view(np.int64) & ~last_bits | np.arange(n_rows)
     else:

@@ -3,14 +3,15 @@
 At the `door`, each column of an array or a pandas, polars or Arrow table becomes a `Column`: a
 name, a kind (numbers, dates or levels), values, and which are missing. Nothing later asks where it
 came from. Read `door`, `columns` and `times`. Then `matching` (later columns, to fitted ones),
-`schema` (the same for regressors' rows) and `labels` (the way out).
+`schema` (the same for regressors' rows), `dated` (their order) and `labels` (the way out).
 """
 
 from .columns import BLANK, Column
+from .dated import Dated
 from .door import Frame, library_of, read_frame
 from .labels import as_table, pandas_index, time_column, with_time_column
 from .matching import matched, position_of
-from .schema import Schema, Table, column_names
+from .schema import Schema, Table, column_names, dense
 from .times import DAY, SECOND, Form, Times, numbered
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "DAY",
     "SECOND",
     "Column",
+    "Dated",
     "Form",
     "Frame",
     "Schema",
@@ -25,6 +27,7 @@ __all__ = [
     "Times",
     "as_table",
     "column_names",
+    "dense",
     "library_of",
     "matched",
     "numbered",

@@ -60,6 +60,8 @@ def from_pandas(part: Any, name: Any = None, distinct: Any = None) -> Column:
     """A series or an index. The ``distinct`` values of an index may know their frequency."""
     import pandas as pd
 
+    if str(part.dtype).startswith("dictionary"):  # Arrow's form of a category
+        part = part.astype(object).astype("category")
     dtype = part.dtype
     missing = np.asarray(part.isna())
     if isinstance(dtype, pd.PeriodDtype):

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
 import numpy as np
+from scipy import sparse
 
 from .._storage import record
 from .._typing import Data, Floats, Indices
@@ -23,9 +24,10 @@ class Table(NamedTuple):
     def take(self, rows: Indices) -> "Table":
         library = library_of(self.source)
         values = self.values[rows]
-        if library is None:
+        if self.source is self.values:
             return Table(values, values)
-        return Table(values, self.source[rows] if library == "polars" else self.source.take(rows))
+        is_indexed = library in (None, "polars")
+        return Table(values, self.source[rows] if is_indexed else self.source.take(rows))
 
 
 @record("schema")
@@ -37,6 +39,7 @@ class Schema:
     names: tuple[Any, ...] = ()
     dtypes: tuple[str, ...] = ()  # pandas' own names, or else narwhals'
     levels: dict[int, tuple[Any, ...]] = field(default_factory=dict)  # by the column's position
+    time: int | None = None  # the place of a column of dates, which is no feature
 
     @classmethod
     def of(cls, table: Data, categorical: Any = None, booleans: bool = True) -> "Schema":
@@ -55,24 +58,26 @@ class Schema:
             places = np.flatnonzero(is_level).tolist()
         else:
             places = _places(categorical, names)
-        levels = {j: _complete(columns[j]).sorted_labels for j in places}
-        return cls(library, tuple(names), tuple(c.dtype for c in columns if library), levels)
+        levels = {j: columns[j].sorted_labels for j in places}
+        dates = [j for j, c in enumerate(columns) if c.kind == "dates" and j not in levels]
+        dtypes = tuple(column.dtype for column in columns if library)
+        return cls(library, tuple(names), dtypes, levels, dates[0] if len(dates) == 1 else None)
 
     def encoded(self, table: Data) -> Data:
-        """The table with each category as its number, or -1 and a warning if it is new."""
-        if not self.levels or len(columns := _columns(table)) != len(self.names):
+        """The table with each category as its number, and with zeros for its dates.
+
+        A new level gets -1 and a warning. A blank is a level, or else counts as a new one.
+        """
+        table = dense(table)
+        is_numeric = not self.levels and self.time is None
+        if is_numeric or len(columns := _columns(table)) != len(self.names):
             return table  # validation will say what is wrong
         library = library_of(table)
         if library and self.library and tuple(column.name for column in columns) != self.names:
             raise ValueError(
                 f"The feature names should match those seen in fit, {list(self.names)}, in order."
             )
-        values = [
-            _complete(column).codes(self.levels[j])
-            if j in self.levels
-            else column.numbers(f"Column {self.names[j]!r} of X")
-            for j, column in enumerate(columns)
-        ]
+        values = [self._encoded(j, column) for j, column in enumerate(columns)]
         return as_table(np.column_stack(values), [column.name for column in columns], library)
 
     def table(self, values: Floats, given: Data = None) -> Table:
@@ -80,7 +85,7 @@ class Schema:
         if self.library is None and not self.levels:
             return Table(values, values)
         if given is not None and library_of(given) == self.library:
-            return Table(values, given if self.library else np.asarray(given, object))
+            return Table(values, given if self.library else np.asarray(dense(given), object))
         columns = [self._decoded(j, column) for j, column in enumerate(values.T)]
         if self.library is None:
             return Table(values, np.array(columns, object).T)
@@ -91,6 +96,13 @@ class Schema:
             return Table(values, frame.to_native().astype(casts) if casts else frame.to_native())
         changed = [nw.col(name).cast(getattr(nw, dtype)) for name, dtype in casts.items()]
         return Table(values, frame.with_columns(*changed).to_native())
+
+    def _encoded(self, j: int, column: Column) -> Floats:
+        if j in self.levels:
+            return np.nan_to_num(column.codes(self.levels[j]), nan=-1)
+        if j == self.time:
+            return np.zeros(len(column.missing))
+        return column.numbers(f"Column {self.names[j]!r} of X")
 
     def _decoded(self, j: int, column: Floats) -> Any:
         if j not in self.levels:
@@ -104,18 +116,23 @@ def column_names(estimator: Any) -> list[str]:
     return list(getattr(estimator, "feature_names_in_", default))
 
 
+def dense(table: Data) -> Data:
+    """A sparse matrix as an array, since windows and lines fill it anyway."""
+    if not sparse.issparse(table):
+        return table
+    if (gigabytes := 8.0 * np.prod(table.shape, dtype=float) / 2**30) > 2:
+        raise ValueError(
+            f"X is sparse, and would need {gigabytes:.3g} GiB as an array. Pass categories as "
+            "they are, without one-hot encoding."
+        )
+    return table.toarray()
+
+
 def _columns(table: Data) -> list[Column]:
     """None, unless it has two dimensions."""
+    table = dense(table)
     is_table = hasattr(table, "columns") if library_of(table) else np.ndim(table) == 2
     return read_frame(table, "X", with_index=False).columns if is_table else []
-
-
-def _complete(column: Column) -> Column:
-    if column.missing.any():
-        raise ValueError(
-            f"Column {column.name!r} has a missing category. Drop those rows, or name it."
-        )
-    return column
 
 
 def _places(categorical: Any, names: list[Any]) -> list[int]:

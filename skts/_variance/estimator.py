@@ -22,6 +22,7 @@ from .._local.predictive.quantiles import zero_share
 from .._local.regressor import MEAN_RULES
 from .._local.summary import windows_in_words
 from .._local.tuning import is_large_table
+from .._preparation import Preparation
 from .._smoothing import KERNELS, SMOOTH_FLOOR, Levels, Sample
 from .._storage import Stored
 from .._tables import Schema, Table, column_names
@@ -123,6 +124,7 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
     _sample = Stored[Sample]()
     _roots = Stored[Roots | None]()
     _schema = Stored[Schema]()
+    _preparation = Stored[Preparation]()
 
     def __init__(
         self,
@@ -164,11 +166,17 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
         self._schema = Schema.of(
             X, self.categorical_features, booleans=is_open and check.is_auto(self.mean_bandwidth)
         )
-        values, y = check.check_training_data(self, self._schema.encoded(X), y)
+        values, y = check.check_training_data(self, self._schema.encoded(X), y, allow_nan=True)
         self._check_parameters()
-        table = self._schema.table(values, X)
+        is_screened = is_open and self.variance_estimator is None and self.shrinkage != 0
+        preparation = Preparation.fit(values, y, None, self._schema.levels, is_screened)
+        table = self._schema.table(values, X)._replace(values=preparation(values))
         gap = check.check_gap(self.cv_gap, len(y))
         mean, residuals = fit_mean(self._mean_template(), table, y, "mean_estimator", gap=gap)
+        if reach := preparation.reach:
+            rows = residuals.distinct
+            reach = reach.for_variance(table.values[rows], residuals.errors[rows])
+        self._preparation = preparation._replace(reach=reach)
         self._fit_variance(mean, residuals.without_idle_rows())
         return self
 
@@ -268,7 +276,11 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
         else:
             held_out = self._fit_squares(sample, squares, shrinkage, residuals, kept)
         std = np.sqrt(np.maximum(held_out, self._least))
-        self.standardized_residuals_ = errors / std
+        self.standardized_residuals_ = (errors / std)[np.argsort(distinct[kept])]
+        if self.bandwidth_curve_:
+            self.bandwidth_curve_["bandwidth"] = self.bandwidth_curve_["bandwidth"][
+                :, : self.n_features_in_
+            ]
         self._outcomes: Floats | None = np.array([rows.y[0], errors, std])
 
     def _takes_neighbors(self, rows: Sample, has_arch: bool) -> bool:
@@ -336,7 +348,7 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
 
     def _store_smoothing(self, sample: Sample, bandwidth: Floats, shrinkage: float) -> None:
         self._smoothing = bandwidth, shrinkage
-        self.bandwidth_ = bandwidth.copy()
+        self.bandwidth_ = bandwidth[: self.n_features_in_].copy()
         self.shrinkage_ = shrinkage
         if sample.levels is not None:
             self.bandwidth_[sample.levels.columns] = sample.levels.weights
@@ -372,7 +384,8 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
     def _queries(self, X: Data) -> Table:
         if "_schema" not in vars(self):
             check_is_fitted(self)
-        return check.check_table(self, self._schema, X)
+        table = check.check_table(self, self._schema, X)
+        return table._replace(values=self._preparation.later(table.values))
 
     def _variance(self, table: Table) -> Floats:
         sample = self._sample
@@ -493,7 +506,10 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
             centre, error = roots.log_band(X)
             return bands.chi_squared_bounds(np.exp(centre) * baseline, error, level)
         at_rows = self._baseline(sample.X)
-        squares = self.standardized_residuals_**2
+        outcomes = self._outcomes  # in time order, as the sample is
+        squares = (
+            self.standardized_residuals_ if outcomes is None else outcomes[1] / outcomes[2]
+        ) ** 2
         if self._method != "difference":
             # Fitted variances hide the kurtosis, and one held-out variance on its floor
             # can blow it up, so each kind of residual keeps the other in check.
@@ -556,6 +572,8 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
         if self._roots is not None:  # no setting holds its metric
             scale = undersmoothing * self.bandwidth_scale
             return copy.set_params(bandwidth="neighbors", bandwidth_scale=scale)
+        if not self._preparation.is_plain:  # nor its derived columns
+            return copy.set_params(bandwidth_scale=undersmoothing * self.bandwidth_scale)
         if self.variance_estimator_ is None:
             return copy.set_params(
                 bandwidth=self.bandwidth_, bandwidth_scale=undersmoothing, shrinkage=self.shrinkage_
@@ -566,6 +584,9 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.regressor_tags.poor_score = True  # the score is no R², and predict is no mean
+        parts = self.mean_estimator, self.variance_estimator
+        tags.input_tags.allow_nan = all(p is None or Wrapped.of(p).takes_missing for p in parts)
+        tags.input_tags.sparse = True
         return tags
 
 
@@ -582,6 +603,9 @@ def fit_around(
     model.set_params(mean_estimator=mean)
     model.n_features_in_ = residuals.X.values.shape[1]
     model._schema = schema
+    model._preparation = Preparation.fit(
+        residuals.X.values, residuals.y, None, schema.levels, False
+    )
     model._check_parameters()
     model._fit_variance(mean, residuals)
     return model

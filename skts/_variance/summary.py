@@ -6,7 +6,6 @@ import numpy as np
 
 from .._composition import Wrapped
 from .._local import Smooth
-from .._local.summary import describe
 from .._typing import Floats
 
 
@@ -15,7 +14,7 @@ def of_wrapped(estimator: Any, names: list[str] | None = None) -> list[str]:
     wrapped = Wrapped.of(estimator)
     inner = wrapped.inner
     if names is not None and wrapped.is_smoother and not wrapped.layers:
-        return describe(wrapped.smoother(), inner.bandwidth_, names)
+        return list(inner.__skts_describe__(names))
     return [str(inner.summary()) if hasattr(inner, "summary") else repr(inner)]
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._composition import Wrapped
+from .._preparation import codes_of
 from .._tables import Schema, position_of
 from .._typing import Data, Floats
 
@@ -17,6 +18,18 @@ def schema_for(estimator: Any, X: Data) -> Schema:
     is_direct = model.is_native and model.inputs(X) is X
     told = model.inner.get_params().get("categorical_features") if is_direct else None
     return Schema.of(X, "from_dtype" if told is None else told)
+
+
+def rows_of(schema: Schema, X: Data) -> Floats:
+    """As numbers, with NaN for missing cells and for codes, which would stretch an axis."""
+    rows = np.array(schema.encoded(X), dtype=np.float64)
+    if rows.ndim != 2:
+        raise ValueError(f"X must be a table of rows; got shape {rows.shape}.")
+    for j, column in enumerate(rows.T):
+        if j not in schema.levels:
+            column[np.isin(column, codes_of(column))] = np.nan
+    rows[:, np.isnan(rows).all(axis=0)] = 0.0
+    return rows
 
 
 class Section(NamedTuple):
@@ -32,16 +45,16 @@ class Section(NamedTuple):
 def along_one_column(estimator: Any, X: Data, feature: int | str | None) -> Section:
     """Along ``feature``, or else the first numeric column."""
     schema = schema_for(estimator, X)
-    rows = np.asarray(schema.encoded(X), dtype=np.float64)
-    if rows.ndim != 2:
-        raise ValueError(f"X must be a table of rows; got shape {rows.shape}.")
+    rows = rows_of(schema, X)
     names = list(schema.names if schema.library else [f"x{j}" for j in range(rows.shape[1])])
-    numeric = [j for j in range(len(names)) if j not in schema.levels]
+    numeric = [j for j in range(len(names)) if j not in schema.levels and j != schema.time]
     place = next(iter(numeric), 0) if feature is None else position_of(feature, names)
     if place not in numeric:
-        raise ValueError(f"feature must be a numeric column; {names[place]!r} holds levels.")
-    queries = np.tile(np.median(rows, axis=0), (_GRID_SIZE, 1))
-    queries[:, place] = np.linspace(rows[:, place].min(), rows[:, place].max(), _GRID_SIZE)
+        raise ValueError(f"feature must be a numeric column; got {names[place]!r}.")
+    queries = np.tile(np.nanmedian(rows, axis=0), (_GRID_SIZE, 1))
+    queries[:, place] = np.linspace(
+        np.nanmin(rows[:, place]), np.nanmax(rows[:, place]), _GRID_SIZE
+    )
     for j in schema.levels:
-        queries[:, j] = np.bincount(rows[:, j].astype(int)).argmax()
+        queries[:, j] = np.bincount(rows[:, j].astype(int).clip(0)).argmax()
     return Section(schema, names, rows, place, queries)

@@ -8,7 +8,7 @@ from .._composition import Wrapped
 from .._typing import Data, Floats
 from .._validation import check_level, check_offers
 from . import _style as style
-from ._columns import schema_for
+from ._columns import rows_of, schema_for
 
 _GRID_SIZE = 200
 
@@ -68,8 +68,8 @@ class ComponentDisplay:
         remedy = "Pass an AdditiveIVRegressor, such as a variance model's variance_estimator_."
         check_offers(model, "predict_components", remedy)
         schema = schema_for(model, X)
-        rows = np.asarray(schema.encoded(X), dtype=np.float64)
-        grid = np.linspace(rows.min(axis=0), rows.max(axis=0), _GRID_SIZE)
+        rows = rows_of(schema, X)
+        grid = np.linspace(np.nanmin(rows, axis=0), np.nanmax(rows, axis=0), _GRID_SIZE)
         grid[:, list(schema.levels)] = grid[:, list(schema.levels)].round()
         queries = schema.table(grid).source
         display = cls(

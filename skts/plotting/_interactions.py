@@ -10,7 +10,7 @@ from .._smoothing.axes import Axis
 from .._typing import Data, Floats, Mask
 from .._validation import check_interactions, check_offers
 from . import _style as style
-from ._columns import schema_for
+from ._columns import rows_of, schema_for
 
 _GRID_SIZE = 48
 _MOST_TERMS = 6
@@ -159,7 +159,8 @@ class _Drawing:
         self.model = model
         self.main_effects = main_effects
         self.schema = schema_for(model, X)
-        self.rows = np.asarray(self.schema.encoded(X), dtype=np.float64)
+        rows = rows_of(self.schema, X)
+        self.rows = np.where(np.isnan(rows), np.nanmedian(rows, axis=0), rows)
         self.terms = check_interactions(model.interactions_, model.component_names_)
 
     def panels(self, term: int) -> list[_Panel]:

@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+from sklearn.utils import get_tags
 from sklearn.utils.validation import has_fit_parameter
 
 from skts import Forecaster, LocalLinearRegressor, make_lagged
@@ -237,15 +238,17 @@ def test_the_callers_data_is_neither_changed_nor_kept(model, rng):
 
 def test_missing_values_and_text_are_named(model, rng):
     X, y = wavy(rng, 40)
-    with pytest.raises(ValueError, match=r"X contains NaN.*make_lagged"):
-        model.fit(np.vstack([X[1:], [np.nan]]), y)
     with pytest.raises(ValueError, match="y contains NaN"):
         model.fit(X, np.append(y[1:], np.nan))
-    for column in ([f"remark {k}" for k in range(40)], pd.Timestamp("2020")):
-        with pytest.raises(ValueError, match="'note'"):
-            model.fit(pd.DataFrame({"x": X[:, 0], "note": column}), y)
-    with pytest.raises(ValueError, match="NaN"):
-        model.fit(X, y).predict(np.array([[np.nan]]))
+    with pytest.raises(ValueError, match="'note'"):
+        model.fit(pd.DataFrame({"x": X[:, 0], "note": [f"remark {k}" for k in range(40)]}), y)
+    with pytest.raises(ValueError, match=r"'[ab]'"):
+        model.fit(pd.DataFrame({"x": X[:, 0], "a": pd.Timestamp("2020"), "b": pd.Timestamp(0)}), y)
+    if not get_tags(model).input_tags.allow_nan:
+        with pytest.raises(ValueError, match=r"X contains NaN.*make_lagged"):
+            model.fit(np.vstack([X[1:], [np.nan]]), y)
+        with pytest.raises(ValueError, match="NaN"):
+            model.fit(X, y).predict(np.array([[np.nan]]))
 
 
 def test_masked_entries_and_dates_are_not_taken_for_numbers(model, rng):

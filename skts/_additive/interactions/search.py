@@ -34,9 +34,12 @@ class Interactions(NamedTuple):
 
 @single_blas_thread()
 def fit_interactions(
-    sample: Sample, link: Link, wanted: list[Columns] | None, advance: Advance
+    sample: Sample, link: Link, wanted: list[Columns] | None, n_given: int, advance: Advance
 ) -> Interactions | None:
-    """Those ``wanted``, or for None those that help. The result is None if there are none."""
+    """Those ``wanted``, or for None those that help among the first ``n_given`` columns.
+
+    The result is None if there are none.
+    """
     if wanted == [] or (wanted is None and (sample.is_explained or len(sample.X) < _FEWEST_ROWS)):
         return None
     few = sample.subset(some_rows(len(sample.X), _MOST_ROWS))
@@ -46,7 +49,7 @@ def fit_interactions(
     fit.include([(j,) for j in columns])
     fit.run(_ROUNDS_PER_STAGE)
     if wanted is None:
-        wanted = _search(fit, columns, advance)
+        wanted = _search(fit, [j for j in columns if j < n_given], advance)
     else:
         for term in wanted:
             remedy = "Leave it out, or merge some levels."

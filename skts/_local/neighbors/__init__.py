@@ -9,5 +9,6 @@ row a, and the weights w blend the anchors nearest to x. Read `features` (column
 
 from .smooth import Neighbors
 from .tuning import Effort, tune_neighbors
+from .unseen import Unseen
 
-__all__ = ["Effort", "Neighbors", "tune_neighbors"]
+__all__ = ["Effort", "Neighbors", "Unseen", "tune_neighbors"]

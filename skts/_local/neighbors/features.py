@@ -1,15 +1,19 @@
-"""Columns as features without units: numbers standardised, and levels as indicators."""
+"""Columns as features without units: numbers by their rank and size, and levels as indicators."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._smoothing import Sample
+from ..._smoothing import Sample, some_rows
 from ..._storage import record
 from ..._typing import Floats, Indices
 
-# Rarer levels get no indicator, and are told apart by their mean response alone.
-_MOST_INDICATORS = 24
+# The study behind these constants is `feature_tables`.
+_MOST_INDICATORS = 24  # of all categories together; those with the fewest levels come first
+_RANK_SHARE = 0.5
+_QUANTILES = np.linspace(0, 1, 41)
+_MOST_ROWS = 4000
+_MARGIN = 0.3  # a feature is held at so many standard deviations beyond its range
 _FARTHEST = 1e4  # standard deviations; powers of a larger distance could overflow
 
 
@@ -22,6 +26,8 @@ class Features(NamedTuple):
     high: Floats
     # For each categorical column, each level's features; last, zeros for a level never seen.
     of_levels: dict[int, Floats]
+    # For each numeric column, some values and their features. Without them it is standardised.
+    knots: list[Floats] | None = None
 
     @classmethod
     def of(cls, sample: Sample) -> "Features":
@@ -29,27 +35,40 @@ class Features(NamedTuple):
         low = rows.min(axis=0)
         high = rows.max(axis=0)
         numeric = np.flatnonzero(high - low > 1e-12 * np.abs(high))
-        of_levels = {}
-        if sample.levels is not None:
-            for j, size in zip(sample.levels.columns.tolist(), sample.levels.sizes, strict=True):
-                of_levels[j] = _level_features(sample, j, size)
-        line = sample.line
-        return cls(
-            numeric,
-            line.centre[numeric],
-            line.spread[numeric],
-            low[numeric],
-            high[numeric],
-            of_levels,
-        )
+        centre = sample.line.centre[numeric]
+        spread = sample.line.spread[numeric]
+        return cls(numeric, centre, spread, low[numeric], high[numeric], _indicators(sample))
+
+    def by_rank(self, X: Floats) -> "Features":
+        """Partly by rank among these rows, so that a long tail does not crowd the rest together."""
+        rows = X[some_rows(len(X), _MOST_ROWS)][:, self.numeric].clip(self.low, self.high)
+        parts = zip(rows.T, self.low, self.high, self.spread, strict=True)
+        return self._replace(knots=[_knots(*part) for part in parts])
+
+    def of_first(self, n_columns: int) -> "Features":
+        """Without the numbers of later columns."""
+        count = int(np.sum(self.numeric < n_columns))
+        names = "numeric", "centre", "spread", "low", "high", "knots"
+        return self._replace(**{name: getattr(self, name)[:count] for name in names})
 
     def __call__(self, X: Floats) -> Floats:
         """Of shape (rows, features)."""
-        numbers = X[:, self.numeric] - self.centre
-        numbers /= self.spread
-        numbers.clip(-_FARTHEST, _FARTHEST, out=numbers)
+        if self.knots is None:
+            numbers = self.standardised(X)
+        else:
+            pairs = zip(self.numeric, self.knots, strict=True)
+            numbers = np.reshape([np.interp(X[:, j], *knots) for j, knots in pairs], (-1, len(X))).T
         levels = [table[X[:, j].astype(np.intp)] for j, table in self.of_levels.items()]
-        return np.hstack([numbers, *levels]) if levels else numbers
+        return np.hstack([numbers, *levels])
+
+    def standardised(self, X: Floats) -> Floats:
+        return ((X[:, self.numeric] - self.centre) / self.spread).clip(-_FARTHEST, _FARTHEST)
+
+    def held(self, X: Floats) -> Floats:
+        """The standardised numbers, which stop a little beyond their range."""
+        margin = _MARGIN * self.spread
+        numbers = X[:, self.numeric].clip(self.low - margin, self.high + margin)
+        return (numbers - self.centre) / self.spread
 
     def excess(self, X: Floats) -> Floats:
         """How many standard deviations each number lies beyond the range of the rows."""
@@ -60,7 +79,8 @@ class Features(NamedTuple):
     def on_columns(self, metric: Floats, n_columns: int) -> Floats:
         """A metric on the features, as one on the columns of X.
 
-        A categorical column gets the mean squared distance between two different levels.
+        A number's feature is taken to rise by one for each standard deviation. A categorical
+        column gets the mean squared distance between two different levels.
         """
         result = np.zeros((n_columns, n_columns))
         start = len(self.numeric)
@@ -75,17 +95,34 @@ class Features(NamedTuple):
         return result
 
 
-def _level_features(sample: Sample, column: int, n_levels: int) -> Floats:
-    codes = sample.X[:, column].astype(np.intp)
-    counts = np.bincount(codes, sample.trimmed_weights, n_levels)
-    shares = counts / counts.sum()
-    # Levels as common as the first that is left out go too, so that their names decide nothing.
-    cutoff_count = np.sort(counts)[-_MOST_INDICATORS - 1] if n_levels > _MOST_INDICATORS else 0.0
-    frequent = np.flatnonzero((counts > cutoff_count) & (shares < 1))
-    # Doubled, so that an even split in two has a standard deviation of one.
-    table = 2 * ((np.arange(n_levels)[:, None] == frequent) - shares[frequent])
-    if n_levels > _MOST_INDICATORS:
-        centred = sample.y[0] - np.average(sample.y[0], weights=sample.trimmed_weights)
-        means = np.bincount(codes, sample.trimmed_weights * centred, n_levels) / (counts + 1)
-        table = np.column_stack([table, means / (np.sqrt(shares @ means**2) or 1.0)])
-    return np.pad(table, ((0, 1), (0, 0)))
+def _knots(x: Floats, low: float, high: float, spread: float) -> Floats:
+    """Of shape (2, knots): values of a column, and its feature there."""
+    x = np.sort(x)
+    quantiles = np.interp(_QUANTILES * (len(x) - 1), np.arange(len(x)), x)
+    quantiles[[0, -1]] = low, high
+    values, places = np.unique(quantiles, return_inverse=True)
+    ranks = np.bincount(places, _QUANTILES) / np.bincount(places)  # tied values share theirs
+    by_rank = np.interp(x, values, ranks)
+    scores = _RANK_SHARE * ranks / (by_rank.std() or 1.0)
+    scores += (1 - _RANK_SHARE) * (values - low) / spread
+    at_rows = np.interp(x, values, scores)
+    scores = (scores - at_rows.mean()) / (at_rows.std() or np.ptp(scores))
+    margins = _MARGIN * np.array([[spread], [1 - _RANK_SHARE]])
+    knots = np.array([values, scores])
+    return np.hstack([knots[:, :1] - margins, knots, knots[:, -1:] + margins])
+
+
+def _indicators(sample: Sample) -> dict[int, Floats]:
+    if (levels := sample.levels) is None:
+        return {}
+    found = {}
+    for j, size in zip(levels.columns.tolist(), levels.sizes, strict=True):
+        if levels.sizes[levels.sizes <= size].sum() > _MOST_INDICATORS:
+            continue
+        counts = np.bincount(sample.X[:, j].astype(np.intp), sample.trimmed_weights, size)
+        shares = counts / counts.sum()
+        seen = np.flatnonzero((shares > 0) & (shares < 1))
+        # Doubled, so that an even split in two has a standard deviation of one.
+        table = 2 * ((np.arange(size)[:, None] == seen) - shares[seen])
+        found[j] = np.pad(table, ((0, 1), (0, 0)))
+    return found

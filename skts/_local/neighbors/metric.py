@@ -12,23 +12,22 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import rankdata
 
 from ..._parallel import Advance
-from ..._smoothing import BELL, Kernel, Nearby
+from ..._smoothing import BELL, Kernel, Nearby, explained_by_bins
 from ..._typing import Floats, Indices
 from .windows import Metric, Windows
 
 # The study behind these constants is `feature_tables`.
-_ROWS_PER_ROUND, _ROWS_PER_STEP = 300, 100
+_ROWS_PER_ROUND, _ROWS_PER_STEP = 250, 150
 _ROUND_SHRINKAGES = np.array([1.0, 6.0, 40.0])
 _LEAST_EIGENVALUE = 3e-4
 _STEP_LENGTH = 0.28
 _MOMENTUM = 0.7
 _LARGEST_ERROR = 1.5  # in the line's root mean squared errors; one spike must not steer a step
 _AVERAGED, _DECAY = 0.5, 0.3  # shares of the steps, and of their length by the last one
-_N_BINS = 8
 _LEAST_SHARE = 0.03
+_START_SHARE = 0.3
 
 
 class Trial(NamedTuple):
@@ -92,12 +91,7 @@ class Learner:
     def start(self) -> Metric:
         """Each feature counts by how much of the residuals its own bins explain."""
         weights = self.weight(np.arange(len(self.features)))
-        explained = np.full(self.features.shape[1], 1e-12)
-        for j, x in enumerate(self.features.T):
-            # By mid-ranks, so that ties share a bin and the sign of x decides nothing.
-            bins = np.rint(_N_BINS * ((rankdata(x) - 0.5) / len(x) - 0.5)).astype(np.intp) + _N_BINS
-            counts = np.maximum(np.bincount(bins, weights), 1e-12)
-            explained[j] += sum(np.bincount(bins, weights * y) ** 2 @ (1 / counts) for y in self.y)
+        explained = explained_by_bins(self.features, self.y, weights) + 1e-12
         return _along(np.eye(len(explained)), explained / explained.max() + _LEAST_SHARE, 1.0)
 
     def from_slopes(self, metric: Metric, counts: Sequence[int]) -> Metric:
@@ -112,6 +106,14 @@ class Learner:
         )
         values = np.maximum(values, 0) / max(values[-1], 1e-300) + _LEAST_EIGENVALUE
         return _along(vectors, values, best.shrinkage)
+
+    def with_start(self, metric: Metric) -> Metric:
+        """With some of `start` added. Collinear features have slopes that cancel, and mislead."""
+        covariance = self.features.T @ self.features
+        forms = [each.matrix @ each.matrix.T for each in (metric, self.start())]
+        sizes = [np.sum(form * covariance) + 1e-300 for form in forms]
+        values, vectors = np.linalg.eigh(forms[0] + _START_SHARE * sizes[0] / sizes[1] * forms[1])
+        return _along(vectors, values / values[-1], _ROUND_SHRINKAGES[1])
 
     def on_principal_axes(self, metric: Metric) -> Metric:
         """The same distances, with the axis along which the points spread most put first."""

@@ -12,20 +12,21 @@ from ..._parallel import Advance, unreported
 from ..._smoothing import BELL, Errors, Estimate, Nearby, Nearest, Sample, group_rows, some_rows
 from ..._storage import record
 from ..._typing import Floats, Indices
+from ..sizes import row_weights
 from ..smooth import Smooth
-from .features import Features
-from .windows import Metric, Windows, terms
+from .windows import Windows, terms
 
 # The studies behind these constants are `feature_tables` and `speed_four_columns`.
-_ANCHORS_PER_WINDOW = 45
-_FEWEST_ANCHORS = 700
+_ANCHORS_PER_WINDOW = 30
+_FEWEST_ANCHORS = 400
 _MOST_ANCHORS = 2500
-_CANDIDATES_PER_ANCHOR = 20
+_CANDIDATES_PER_ANCHOR = 12
 _N_DRAWS = 4
 _SPREADING = 3.0
 _N_BLENDED = 64
 _CLOSENESS = 3.0
-_FADE = 1.0  # beyond the rows, the planes fade over this many standard deviations
+_FADE = 1.0  # standard deviations beyond the rows, over which the planes cease to be known
+_LARGEST = 10.0  # mean absolute residuals
 _N_FOLDS = 4
 _STEP = 0.2  # of a difference quotient, in standard deviations; a shorter one is noisier
 
@@ -66,26 +67,24 @@ class Neighbors(Smooth):
     metric: Any = None
     count: int = 0  # of rows in a window; more than there are stretches it
     planes: Any = None
+    backbone: Any = None
+    sizes: Any = None  # of the errors, if rows are weighted by them
+    stiffness: float = 1.0  # multiplies the backbone's penalties
+    share: float = 1.0  # of the departure from the line that is kept; see `Unseen`, also for ...
+    optimism: float = 1.0  # ... how much larger errors are than the tuning lets them look
 
-    @classmethod
-    def fit(
-        cls,
-        sample: Sample,
-        features: Features,
-        metric: Metric,
-        count: int,
-        shrinkage: float,
-        advance: Advance = unreported,
-    ) -> "Neighbors":
+    def with_planes(self, residuals: Floats, advance: Advance = unreported) -> "Neighbors":
+        """Choose the anchors, and fit planes to the backbone's ``residuals``."""
+        sample = self.sample
         kept = sample.X[sample.trimmed_weights > 0]
         n_anchors = np.clip(
-            _ANCHORS_PER_WINDOW * len(kept) // count, _FEWEST_ANCHORS, _MOST_ANCHORS
+            _ANCHORS_PER_WINDOW * len(kept) // self.count, _FEWEST_ANCHORS, _MOST_ANCHORS
         )
-        points = features(kept) @ metric.matrix
+        points = self.features(kept) @ self.metric.matrix
         rows = _spread_out(points, int(n_anchors))
         anchors = points[rows[group_rows(kept[rows])[0]]]
-        unfitted = cls(sample, sample.line.spread, shrinkage, None, features, metric, count)
-        fit = unfitted._refitted(sample, anchors, advance)
+        residuals = _tamed(residuals, row_weights(sample, self.sizes))
+        fit = replace(self, planes=self.fit_planes(sample, residuals, anchors, advance))
         if sample.levels is not None:
             distances = np.sqrt(np.diag(fit.metric_on_columns)[sample.levels.columns])
             sample = sample.with_level_weights(np.maximum(BELL(distances[None]), 1e-3))
@@ -106,10 +105,14 @@ class Neighbors(Smooth):
         return np.linalg.inv(form + np.eye(len(form)) * 1e-8 * max(np.trace(form), 1)) * units
 
     def estimate(self, Z: Floats) -> Estimate:
+        departures = self.backbone.departures(Z) + self.blend(Z)
+        return Estimate(self.backbone.line(Z) + self.share * departures, 0)
+
+    def blend(self, Z: Floats) -> Floats:
         points = self.features(Z) @ self.metric.matrix
         planes = self.planes
 
-        def blend(batch: slice, nearby: Nearby) -> Floats:
+        def of_batch(batch: slice, nearby: Nearby) -> Floats:
             # The first factor is zero where an anchor joins or leaves, which keeps the blend
             # continuous. The second favours the anchors whose own window holds the query.
             remoteness = 1 + _CLOSENESS * nearby.squares / planes.squared_radii[nearby.rows]
@@ -118,11 +121,10 @@ class Neighbors(Smooth):
             return planes.blended(points[batch], nearby.rows, weights, self.sample.degree)
 
         nearest = Nearest(planes.points, self.sample.n_jobs)
-        values = np.vstack(nearest.map(blend, points, _N_BLENDED)).T
-        return Estimate(self.sample.prior(Z) + self.fading(Z) * values, 0)
+        return np.vstack(nearest.map(of_batch, points, _N_BLENDED)).T
 
-    def fading(self, Z: Floats) -> Floats:
-        """How much of the planes is kept: one among the rows, and zero far beyond them."""
+    def familiarity(self, Z: Floats) -> Floats:
+        """One among the rows, and zero far beyond them."""
         return np.exp(-0.5 * (self.features.excess(Z) ** 2).sum(axis=1) / _FADE**2)
 
     def gradient(self, Z: Floats) -> Estimate:
@@ -143,22 +145,26 @@ class Neighbors(Smooth):
         for rest, held in folds(np.arange(len(sample.X)), sample.gap, _N_FOLDS):
             part = sample.subset(rest).with_responses(sample.y[:, rest])
             fewer = replace(self, count=max(round(self.count * len(rest) / len(sample.X)), 2))
-            fit = fewer._refitted(part, anchors)
+            fit = fewer.refitted(part, anchors)
             errors[:, held] = sample.y[:, held] - fit.predict(sample.X[held])
+        errors *= self.optimism
         return Errors(errors, errors)
 
     def with_responses(self, y: Floats) -> Self:
-        return self._refitted(self.sample.with_responses(y), self.planes.points)
+        return self.refitted(self.sample.with_responses(y), self.planes.points)
 
     def on_rows(self, Z: Floats, y: Floats) -> Self:
-        return self._refitted(super().on_rows(Z, y).sample, self.planes.points)
+        return self.refitted(super().on_rows(Z, y).sample, self.planes.points)
 
     def scaled(self, factor: float) -> Self:
         """With windows so many times as wide, and a ridge in step with their Gram matrices."""
         count = widened_count(self.count, factor)
-        return replace(self, count=count, shrinkage=self.shrinkage * factor**4)._refitted(
-            self.sample, self.planes.points
-        )
+        return replace(
+            self,
+            count=count,
+            shrinkage=self.shrinkage * factor**4,
+            stiffness=self.stiffness * factor**4,
+        ).refitted(self.sample, self.planes.points)
 
     def degrees_of_freedom(self) -> float:
         """The trace of the map, from how it treats noise (Hutchinson, 1990)."""
@@ -168,13 +174,22 @@ class Neighbors(Smooth):
         fitted = self.with_responses(noise).predict(self.sample.X[rows])
         return float(np.clip(np.mean(fitted * noise[:, rows]), 1 / n_rows, 1) * n_rows)
 
-    def _refitted(self, sample: Sample, anchors: Floats, advance: Advance = unreported) -> Self:
-        """With planes for this sample, at these points."""
-        kept = np.flatnonzero(sample.trimmed_weights)
+    def refitted(self, sample: Sample, anchors: Floats) -> Self:
+        """With a backbone for this sample, and planes at these points."""
+        weights = row_weights(sample, self.sizes)
+        backbone, residuals = self.backbone.refitted(sample, weights, self.stiffness)
+        planes = self.fit_planes(sample, _tamed(residuals, weights), anchors)
+        return replace(self, sample=sample, backbone=backbone, planes=planes)
+
+    def fit_planes(
+        self, sample: Sample, residuals: Floats, anchors: Floats, advance: Advance = unreported
+    ) -> Planes:
+        weights = row_weights(sample, self.sizes)
+        kept = np.flatnonzero(weights)
         windows = Windows(
             self.features(sample.X[kept]),
-            sample.residuals[:, kept],
-            None if sample.weights is None else sample.weights[kept],
+            residuals[:, kept],
+            weights[kept] if np.ptp(weights[kept]) else None,
             self.metric,
             sample.kernel,
             sample.degree,
@@ -182,13 +197,22 @@ class Neighbors(Smooth):
         )
 
         def fit(batch: slice, nearby: Nearby) -> tuple[Floats, Floats]:
-            coefficients = windows.fit(anchors[batch], nearby, np.array([self.shrinkage]))[0]
+            # A window that is wider than all the rows tends to the backbone.
+            shrinkages = np.array([self.shrinkage * nearby.stretch])
+            coefficients = windows.fit(anchors[batch], nearby, shrinkages)[0]
             advance(len(coefficients) / len(anchors))
             return nearby.squared_radius[:, 0], coefficients
 
         radii, coefficients = zip(*windows.nearest.map(fit, anchors, self.count), strict=True)
-        planes = Planes(anchors, np.concatenate(radii), np.concatenate(coefficients))
-        return replace(self, sample=sample, planes=planes)
+        return Planes(anchors, np.concatenate(radii), np.concatenate(coefficients))
+
+
+def _tamed(residuals: Floats, weights: Floats) -> Floats:
+    """With spikes cut down, or one would raise every plane near it. Their mean is kept."""
+    shares = weights / weights.sum()
+    limits = _LARGEST * (np.abs(residuals) @ shares)[:, None]
+    excess = residuals - residuals.clip(-limits, limits)
+    return residuals - excess + (excess @ shares)[:, None]
 
 
 def _sparse(values: Floats, places: Indices, n_columns: int) -> Any:
@@ -210,8 +234,7 @@ def _spread_out(points: Floats, count: int) -> Indices:
     taken = [rng.permutation(len(points))[: count // _N_DRAWS]]
     squares = np.full(len(points), np.inf)
     while len(taken) < _N_DRAWS:
-        found = Nearest(points[taken[-1]]).map(lambda _, nearby: nearby.squares[:, 0], points, 1)
-        squares = np.minimum(squares, np.concatenate(found))
+        squares = np.minimum(squares, Nearest(points[taken[-1]]).least_squares(points))
         waits = np.log(rng.exponential(size=len(points))) - _SPREADING * np.log(squares)
         taken.append(np.argsort(waits)[: count // _N_DRAWS])
     return candidates[np.unique(taken)]

@@ -1,5 +1,6 @@
-"""From rows to a fitted `Neighbors`: learn the metric, choose the windows' size, fit the planes."""
+"""From rows to a fitted `Neighbors`: the backbone, the metric, the windows' size, the planes."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,29 +10,34 @@ from ..._bandwidth.caution import is_trending
 from ..._parallel import Advance, single_blas_thread, unreported
 from ..._smoothing import Sample, some_rows
 from ..._typing import Floats
-from .features import Features
+from ..sizes import Sizes, row_weights
+from .backbone import Backbone
 from .metric import Learner, Trial
 from .smooth import Neighbors, widened_count
 
 # The studies behind these constants are `feature_tables` and `speed_four_columns`.
-_ROWS_TO_CHOOSE = 600
-_ROUND_COUNTS = (150, 450)
-_STEP_COUNT = 200
-_COUNTS = (40, 80, 160, 320, 640)
-_SHRINKAGES = np.array([0.15, 0.6, 2.5, 10.0, 100.0])
+_ROUND_COUNTS = (250,)
+_STEP_COUNT = 110
+_COUNTS = (40, 100, 250, 600)
+_SHRINKAGES = np.array([0.15, 0.8, 4.0, 25.0])
+# The backbone has seen the rows that are held out here, which makes the planes look needless. So
+# they are tuned with this share of its departures from the line put back.
+_PUT_BACK = 0.4
 # A blend of planes has less bias than one plane, so a trial is charged this over its rows.
 _SURCHARGE = 3.0
+_BEND = 3.0  # of Huber's loss, in median errors
+_CLOSE = 0.01  # settings whose losses differ by so little are averaged
 _GROWTH = 0.6  # beyond the rows that chose it, a window's size grows as this power of the rows
-# Standard errors by which a fit must beat the stiffest, without a trend and with one.
-_CLEAR, _CLEAR_UNDER_TREND = 1.0, 3.0
+_CLEAR_UNDER_TREND = 2.0  # standard errors by which a fit must then beat the stiffest
 
 
 class Effort(NamedTuple):
     """How long to learn the metric, and on how many rows."""
 
-    n_rounds: int = 3
-    n_steps: int = 36
+    n_rounds: int = 2
+    n_steps: int = 24
     n_rows: int = 6000
+    n_to_choose: int = 500  # rows that are held out to choose the windows' size
 
 
 @single_blas_thread()
@@ -42,63 +48,83 @@ def tune_neighbors(
     scale: float = 1.0,
     advance: Advance = unreported,
     effort: Effort | None = None,
+    n_columns: int | None = None,
 ) -> tuple[Neighbors, dict[str, Floats] | None]:
-    """The fit, and the error at each size tried. A ``count`` or ``shrinkage`` of None is chosen."""
-    n_rounds, n_steps, n_rows = effort or Effort()
-    features = Features.of(sample)
-    kept = np.flatnonzero(sample.trimmed_weights)
-    few = sample.subset(kept[some_rows(len(kept), n_rows)])
-    sizes = np.sqrt(np.average(few.residuals**2, axis=1, weights=few.weights))
-    learner = Learner(
-        features=features(few.X),
-        y=few.residuals / np.maximum(sizes, 1e-300)[:, None],
-        weights=few.weights,
-        gap=min(few.gap, len(few.X) // 4),
-        n_jobs=sample.n_jobs,
-        rng=np.random.default_rng(0),
-    )
-    # Of the progress bar; the rest goes to fitting the planes.
-    share_to_learn = 0.7 * len(few.X) / len(kept)
+    """The fit, and the error at each size tried. A ``count`` or ``shrinkage`` of None is chosen.
+
+    Only the first ``n_columns`` count toward distances.
+    """
+    effort = effort or Effort()
+    is_open = count is None and not sample.flat
+    sizes = Sizes.fit(sample) if is_open else None
+    weights = row_weights(sample, sizes)
+    stiffness = min(scale, 1e6) ** 4
+    backbone, residuals = Backbone.tuned(sample, weights, is_open, stiffness)
+    departures = sample.y - backbone.line(sample.X) - residuals
+    features = backbone.features.of_first(n_columns or sample.X.shape[1])
+
+    kept = np.flatnonzero(weights)
+    rows = kept[some_rows(len(kept), effort.n_rows)]
+    few = replace(sample, weights=weights).subset(rows)
+    to_learn = (residuals + _PUT_BACK * departures)[:, rows]
+    units = np.sqrt(np.average(to_learn**2, axis=1, weights=few.weights))[:, None] + 1e-300
+    gap = min(few.gap, len(rows) // 4)
+    rng = np.random.default_rng(0)
+    learner = Learner(features(few.X), to_learn / units, few.weights, gap, sample.n_jobs, rng)
+    progress = 0.7 * len(rows) / len(kept)  # the rest of the bar goes to fitting the planes
 
     metric = learner.start()
-    for _ in range(n_rounds):
+    for _ in range(effort.n_rounds):
         metric = learner.from_slopes(metric, _ROUND_COUNTS)
-    metric = learner.descend(metric, _STEP_COUNT, n_steps, lambda s: advance(s * share_to_learn))
+    metric = learner.with_start(metric)
+    metric = learner.descend(metric, _STEP_COUNT, effort.n_steps, lambda s: advance(s * progress))
     metric = learner.on_principal_axes(metric)
 
     # The window is chosen on the few rows, and holds this many times as many of them all.
-    growth = (len(kept) / len(few.X)) ** _GROWTH
+    growth = (len(kept) / len(rows)) ** _GROWTH
     trials = learner.trials(
         metric,
-        learner.queries(_ROWS_TO_CHOOSE),
+        learner.queries(effort.n_to_choose),
         _COUNTS if count is None else [max(round(count / growth), 2)],
         _SHRINKAGES if shrinkage is None else np.array([shrinkage]),
         sample.kernel,
         sample.degree,
     )
-    best = _chosen(trials, few)
-    fit = Neighbors.fit(
+    size, chosen = _chosen(trials, few)
+
+    unfitted = Neighbors(
         sample,
-        features,
-        metric,
-        widened_count(count or best.size * growth, scale),
-        best.shrinkage,
-        lambda share: advance(share * (1 - share_to_learn)),
+        sample.line.spread,
+        chosen if shrinkage is None else shrinkage,
+        features=features,
+        metric=metric,
+        count=widened_count(count or size * growth, scale),
+        backbone=backbone,
+        sizes=sizes,
+        stiffness=stiffness,
     )
+    fit = unfitted.with_planes(residuals, lambda share: advance(share * (1 - progress)))
     if count is not None:
         return fit, None
     counts = np.unique([trial.size for trial in trials])
-    losses = [min(t.losses.mean() for t in trials if t.size == k) for k in counts]
-    candidates = np.outer(np.sqrt(counts / best.size) / scale, fit.bandwidth)
-    return fit, Choice(
-        fit.bandwidth, fit.shrinkage, candidates, np.mean(sizes**2) * np.array(losses)
-    ).curve
+    losses = np.reshape([trial.losses.mean() for trial in trials], (len(counts), -1))
+    least = losses.min(axis=1) * np.mean(units**2)
+    candidates = np.outer(np.sqrt(counts / size) / scale, fit.bandwidth)
+    return fit, Choice(fit.bandwidth, fit.shrinkage, candidates, least).curve
 
 
-def _chosen(trials: list[Trial], sample: Sample) -> Trial:
-    """The best trial, if it clearly beats the last, which is all but the line."""
-    best = min(trials, key=lambda trial: trial.losses.sum() * (1 + _SURCHARGE / trial.size))
-    gains = trials[-1].losses - best.losses
-    margin = _CLEAR_UNDER_TREND if is_trending(sample) else _CLEAR
+def _chosen(trials: list[Trial], sample: Sample) -> tuple[float, float]:
+    """The mean size and shrinkage of the best trials. The last trial is the stiffest."""
+    settings = np.array([(trial.size, trial.shrinkage) for trial in trials])
+    losses = np.array([trial.losses for trial in trials])
+    # Huber's loss, so that a few spikes do not decide.
+    bend = _BEND**2 * np.median(losses.mean(axis=0)) + 1e-300
+    losses = np.where(losses < bend, losses, 2 * np.sqrt(bend * losses) - bend)
+    totals = losses.sum(axis=1) * (1 + _SURCHARGE / settings[:, 0]) + 1e-300
+    gains = losses[-1] - losses[np.argmin(totals)]
     gap = sample.gap * len(gains) // len(sample.X)
-    return best if is_clear_gain(gains, None, margin, gap) else trials[-1]
+    if is_trending(sample) and not is_clear_gain(gains, None, _CLEAR_UNDER_TREND, gap):
+        return trials[-1].size, trials[-1].shrinkage
+    shares = np.exp((1 - totals / totals.min()) / _CLOSE)
+    size, shrinkage = np.exp(shares @ np.log(settings + 1e-300) / shares.sum()).tolist()
+    return size, shrinkage

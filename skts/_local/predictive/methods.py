@@ -12,7 +12,7 @@ from ..._parallel import single_blas_thread
 from ..._smoothing import Sample, some_rows
 from ..._typing import Data, Floats, Indices
 from .scale import Scale
-from .shape import Outcomes, Shape
+from .shape import BATCH_SIZE, Outcomes, Shape
 
 _DITHER = 5.0  # study: `quantile_losses`
 _MOST_ROWS = 10_000  # a 1% quantile then has a hundred rows beyond it
@@ -35,9 +35,13 @@ class Distribution(NamedTuple):
         scale, std = Scale.fit(beside_mean, errors, rows)
         return cls(scale, Shape.fit(Outcomes(beside_mean, rows, (y - errors)[rows], std)))
 
-    def quantiles(self, X: Floats, mean: Floats, probabilities: Floats) -> Floats:
+    def quantiles(self, X: Floats, mean: Floats, doubt: Floats, probabilities: Floats) -> Floats:
+        """``doubt`` is a variance of the mean that the held-out errors do not show."""
         X = np.column_stack([X, mean])
-        return self.shape.quantiles(X, self.scale(X), probabilities)
+        batches = np.split(X, range(BATCH_SIZE, len(X), BATCH_SIZE))
+        std = np.concatenate([self.scale(batch) for batch in batches])
+        std = np.hypot(std, np.sqrt(doubt) / self.shape.pooled.std().clip(1e-6))
+        return self.shape.quantiles(X, std, probabilities)
 
 
 def with_mean(sample: Sample, y: Floats, errors: Floats) -> Sample:

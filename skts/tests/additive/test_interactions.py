@@ -89,8 +89,10 @@ def test_terms_are_continuous_and_fade_into_the_line(rng):
     model = AdditiveIVRegressor(interactions=[(0, 1)]).fit(X, y)
     path = np.linspace([-3, -2], [3, 2], 6000)
     assert np.abs(np.diff(model.predict_interactions(path)[:, 0])).max() < 0.01
+    y += 3 * X[:, 0]  # a slope that is clear enough to be extended
+    model.fit(X, y)
     assert_allclose(
-        np.diff(model.predict([[20, 20], [30, 20]])), 10 * LinearRegression().fit(X, y).coef_[0]
+        np.diff(model.predict([[20, 0], [30, 0]])), 10 * LinearRegression().fit(X, y).coef_[0]
     )
     assert_allclose(model.predict_interactions([[9, 0.5]]), 0, atol=1e-9)
 

@@ -62,8 +62,7 @@ def test_a_new_level_gets_the_pooled_estimate(model, data):
     with pytest.warns(UserWarning, match=r"'day' has levels that were not seen in fit, \['tue'\]"):
         found = mean_of(fitted, table.assign(day="tue"))
     assert_allclose(found, np.sin(2 * table.x) + np.array([0, 2, -1])[codes].mean(), atol=0.35)
-    with pytest.raises(ValueError, match="missing category"):
-        fitted.predict(table.assign(day=table.day.mask(table.index == 3)))
+    assert_allclose(mean_of(fitted, table.assign(day=None)), found)
 
 
 def test_the_weight_follows_how_alike_the_curves_are(data, rng):

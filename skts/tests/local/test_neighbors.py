@@ -112,11 +112,12 @@ def test_predictions_are_continuous(model):
     assert np.abs(np.diff(fine)).max() < 0.15 * np.abs(np.diff(coarse)).max()
 
 
-def test_the_line_takes_over_beyond_the_data(model):
-    far = QUERIES[:7] + 5 * np.eye(7)
-    line = LinearRegression().fit(X, Y)
-    assert_allclose(model.predict(far), line.predict(far), atol=1e-6)
-    assert_allclose(model.predict(1e60 * far), line.predict(1e60 * far))
+def test_only_the_line_goes_on_beyond_the_data(model):
+    near, far = (model.predict(QUERIES[:50] + step * np.eye(7)[3]) for step in (3, 4))
+    assert_allclose(far - near, LinearRegression().fit(X, Y).coef_[3])
+    # The other columns keep their curves.
+    assert np.std(near - TRUTH[:50]) < 0.8
+    assert np.abs(model.predict(1e60 * QUERIES[:7])).max() < 2000
 
 
 @settings(max_examples=4)

@@ -1,0 +1,91 @@
+"""Weights for rows of unlike size: one over the size of their errors, as Fan and Yao smooth it.
+
+The size is a function of the line's value alone. One over the variance would be efficient if the
+model were exact, but it neglects the large rows, which decide the squared error.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._bandwidth import folds
+from .._smoothing import Line, Sample, some_rows
+from .._storage import record
+from .._typing import Floats
+
+# The study behind these constants is `feature_tables`.
+_N_BINS, _FEWEST_IN_BIN = 12, 30
+_MOST_ROWS = 5000
+_N_ROUNDS = 2
+_N_FOLDS = 4
+# A line shows less of the weights' gain than a flexible fit does, and none of their cost.
+_POWERS, _HANDICAPS = (0.0, 0.6, 1.0), np.array([1.02, 1.0, 1.05])
+_MOST_COST = 1.03  # times the RMSE without weights
+_LEAST_RATIO = 2.0  # of the largest size to the least, for weights to be worth a try
+_LEAST_SHARE = 0.01  # of the mean size; rows that are fitted exactly must not take all the weight
+
+
+@record("error sizes")
+class Sizes(NamedTuple):
+    line: Line
+    knots: Floats  # (2, bins): values of the line, and the mean absolute error there
+    power: float = 1.0  # a row's weight is one over its size to this power
+
+    @classmethod
+    def fit(cls, sample: Sample, least_ratio: float = _LEAST_RATIO) -> "Sizes | None":
+        """None if the errors are of one size, or if held-out rows do better without weights."""
+        kept = np.flatnonzero(sample.trimmed_weights)
+        n_bins = min(len(kept) // _FEWEST_IN_BIN, _N_BINS)
+        if len(sample.y) > 1 or n_bins < 3 or sample.is_explained:
+            return None
+        few = sample.subset(kept[some_rows(len(kept), _MOST_ROWS)])
+        sizes = None
+        for _ in range(_N_ROUNDS):  # the first line is poor among the small rows
+            line = Line.fit(few.numeric, few.y, row_weights(few, sizes))
+            sizes = cls(line, _knots(line(few.X)[0], few.y[0], n_bins))
+        assert sizes is not None
+        if sizes.knots[1].max() < least_ratio * sizes.knots[1].min():
+            return None
+        # The weights that gain most in the small rows' error, for what they cost in squared error.
+        options = [sizes._replace(power=power) for power in _POWERS]
+        errors = np.array([_held_out_errors(few, option) for option in options])
+        relative = np.abs(errors) @ (few.trimmed_weights / sizes(few.X))
+        plain = np.sqrt(errors**2 @ few.trimmed_weights)
+        losses = np.where(plain > _MOST_COST * plain[0], np.inf, relative * plain * _HANDICAPS)
+        best = options[np.argmin(losses)]
+        return best if best.power else None
+
+    def __call__(self, X: Floats) -> Floats:
+        return np.interp(self.line(X)[0], *self.knots)
+
+
+def row_weights(sample: Sample, sizes: Sizes | None) -> Floats:
+    """The sample's own over the sizes, with the same sum."""
+    if sizes is None:
+        return sample.trimmed_weights
+    weights = sample.trimmed_weights / sizes(sample.X) ** sizes.power
+    return weights * sample.trimmed_weights.sum() / weights.sum()
+
+
+def _held_out_errors(sample: Sample, sizes: Sizes | None) -> Floats:
+    weights = row_weights(sample, sizes)
+    X = sample.numeric
+    errors = sample.y[0].copy()
+    for rest, held in folds(np.arange(len(X)), sample.gap, _N_FOLDS):
+        errors[held] -= Line.fit(X[rest], sample.y[:, rest], weights[rest])(X[held])[0]
+    return errors
+
+
+def _knots(fitted: Floats, y: Floats, n_bins: int) -> Floats:
+    order = np.argsort(fitted, kind="stable")
+    pairs = np.array([fitted, y - fitted])[:, order]
+    # Bins of one size that mirror each other, so that the sign of y decides nothing.
+    size = len(y) // n_bins
+    places = np.linspace(0, len(y) - size, n_bins)
+    starts = np.where(places < places[-1] / 2, np.floor(places), np.ceil(places)).astype(np.intp)
+    values, errors = pairs[:, starts[:, None] + np.arange(size)]
+    values = values.mean(axis=1)
+    errors = np.abs(errors - np.median(errors, axis=1, keepdims=True))
+    # A few spikes are no reason to discount the rows beside them.
+    sizes = np.minimum(errors, np.quantile(errors, 0.9, axis=1, keepdims=True)).mean(axis=1)
+    return np.array([values, np.maximum(sizes, _LEAST_SHARE * sizes.mean())])

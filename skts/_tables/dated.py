@@ -1,0 +1,78 @@
+"""The order of a regressor's rows in time, from a column or an index of dates."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._storage import record
+from .._typing import Data, Floats, Indices
+from .columns import Column
+from .door import library_of, read_frame
+
+
+@record("dated")
+class Dated(NamedTuple):
+    rows: Indices | None = None  # in time order; None if they came so
+    per_date: int = 1  # how many rows share one
+
+    @property
+    def order(self) -> Indices | slice:
+        return slice(None) if self.rows is None else self.rows
+
+    @classmethod
+    def of(cls, table: Data, y: Floats) -> "Dated":
+        """Without dates, the rows are taken to be in time order."""
+        found = _dates_and_labels(table)
+        if found is None:
+            return cls()
+        dates, labels = found
+        keys = dates.values.keys
+        if (np.diff(keys) > 0).all():
+            return cls()
+        counts = np.unique(keys, return_counts=True)[1]
+        # Within a date, rows go by their labels, so that each series keeps its place. The rest is
+        # shuffled by the rank of y, so that the order in which they came decides nothing.
+        ranks = np.unique(y.reshape(len(y), -1)[:, 0], return_inverse=True)[1]
+        order = np.lexsort([ranks * 0.618034 % 1, *map(_places, labels), keys])
+        return cls(order, int(np.quantile(counts.repeat(counts), 0.9)))
+
+    def in_order(
+        self, X: Floats, y: Floats, weights: Floats | None
+    ) -> tuple[Floats, Floats, Floats | None]:
+        return X[self.order], y[self.order], None if weights is None else weights[self.order]
+
+    def places(self, rows: Indices) -> Indices:
+        """Where rows that are numbered in time order came in the table."""
+        return rows if self.rows is None else np.sort(self.rows[rows])
+
+    def back(self, values: Any) -> Any:
+        """From time order, on the last axis, to the order in which the rows came."""
+        return values if self.rows is None else values[..., np.argsort(self.rows)]
+
+
+def _dates_and_labels(table: Data) -> tuple[Column, list[Column]] | None:
+    library = library_of(table)
+    if library is None or not hasattr(table, "columns"):
+        return None
+    if library == "pandas":  # most tables are settled without reading them
+        index = table.index
+        dtypes = [*table.dtypes, *getattr(index, "dtypes", [index.dtype])]
+        if all(dtype.kind in "biuf" for dtype in dtypes):
+            return None
+    frame = read_frame(table, "X")
+    columns = frame.columns + frame.levels
+    dates = next((column for column in columns if column.kind == "dates"), None)
+    if dates is None:
+        return None
+    if dates.missing.any():
+        raise ValueError(
+            f"X has no date in row {np.argmax(dates.missing)}, so its place in time is unknown. "
+            "Fill it in, drop the row, or leave the dates out."
+        )
+    return dates, [column for column in columns if column.kind == "levels"]
+
+
+def _places(column: Column) -> Indices:
+    labels, codes = column.coded
+    places = {label: k for k, label in enumerate(column.sorted_labels)}
+    return np.array([places[label] for label in labels])[codes]
