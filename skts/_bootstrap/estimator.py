@@ -147,7 +147,8 @@ class LocalBootstrap(RegressorMixin, Estimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Rows in time order.
+            Rows in time order, unless a column or the index holds their dates. Cells may be
+            missing; see :doc:`tables as they come </messy-tables>`.
         y : array-like of shape (n_samples,)
             The value to predict for each row.
         """
@@ -180,8 +181,7 @@ class LocalBootstrap(RegressorMixin, Estimator):
         # The resampling needs only the given columns, complete; the estimator gets them as given.
         self._preparation = Preparation(preparation.filling, preparation.codes)
         X = self._preparation(table.values)
-        is_complete = np.array_equal(X, table.values)
-        table = table._replace(values=X)
+
         self.estimator_ = seeded_clone(self._template(table.source, responses, gap), self._seed)
         self.estimator_.fit(table.source, responses)
         model = Wrapped.of(self.estimator_)
@@ -206,8 +206,8 @@ class LocalBootstrap(RegressorMixin, Estimator):
         is_bare = model.is_native and not model.layers
         is_rebuilt = is_bare and not any(map(_is_foreign, model.inner.get_params().values()))
         self._X = table.values
-        self._source = None if is_rebuilt and is_complete else deepcopy(table.source)
-        self.cv_gap_ = model.gap(self._X, responses[kept], dated.per_date) if gap is None else gap
+        self._source = None if is_rebuilt else deepcopy(table.source)
+        self.cv_gap_ = model.gap(X[kept], responses[kept], dated.per_date) if gap is None else gap
         self._scheme_name = scheme_name(model, table, responses[kept])
         self.resampling_bandwidth_ = self._choose_width() if isinstance(width, str) else width
         if isinstance(width, str):  # a neighbour is of the same level
@@ -242,11 +242,12 @@ class LocalBootstrap(RegressorMixin, Estimator):
 
     def _choose_width(self) -> Floats:
         responses = responses_of(self._function, self._y)[None]
-        sample = Sample.build(self._X, responses, None, KERNELS[self._kernel], degree=0)
+        rows = self._rows()
+        sample = Sample.build(rows.values, responses, None, KERNELS[self._kernel], degree=0)
         if self._method == "corrected":  # residuals need only be local enough to share a law
             return choose(sample, "oversmoothed", 0.0).bandwidth
         model = Wrapped.of(self.estimator_)
-        if model.is_smoother and np.array_equal(model.coordinates(self._rows().source), self._X):
+        if model.is_smoother and np.array_equal(model.coordinates(rows.source), rows.values):
             return _WIDENING * model.inner.bandwidth_
         return choose(with_gap(sample, self.cv_gap_), "auto", 0.0, scale=_WIDENING).bandwidth
 
@@ -400,9 +401,8 @@ class LocalBootstrap(RegressorMixin, Estimator):
         return table._replace(values=self._preparation(table.values))
 
     def _rows(self) -> Table:
-        if self._source is None:
-            return self._schema.table(self._X)
-        return Table(self._X, self._source)
+        table = self._schema.table(self._X, self._source)
+        return table._replace(values=self._preparation(self._X))
 
     def _scheme(self) -> Scheme:
         return SCHEMES[self._scheme_name](
