@@ -62,7 +62,8 @@ class Filling(NamedTuple):
         values = X[:, self.columns]
         is_unknown = is_unknown[:, self.columns]
         mean, std = self._implied(values, is_unknown)
-        for normal in special.ndtri((np.arange(_N_DRAWS) + 0.5) / _N_DRAWS):
+        normals = special.ndtri((np.arange(_N_DRAWS) + 0.5) / _N_DRAWS)
+        for normal in normals / normals.std():
             # Neighbouring columns move apart, or their effects would all add up.
             drawn = mean + normal * std * (-1) ** np.cumsum(is_unknown, axis=1)
             version = X.copy()

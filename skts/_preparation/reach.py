@@ -14,6 +14,7 @@ from .._typing import Floats, Indices
 # The study behind these constants is `blemished_tables`.
 _MARGIN = 0.5  # standard deviations beyond a column's range that are always kept
 _CLEAR = 3.0  # a slope of so many standard errors reaches one standard deviation further
+_REMOTE = 15.0  # standard deviations
 _THIN = 0.01  # the variance along an axis on which the columns are nearly collinear
 _MOST_PERSISTENCE = 0.95
 
@@ -24,6 +25,7 @@ class Reach(NamedTuple):
     centre: Floats
     spread: Floats
     limits: Floats  # (2, columns), standardised
+    latest: Floats  # the mean of the last rows, standardised
     axes: Floats  # (columns, axes): the principal ones, ...
     variances: Floats
     widths: Floats  # ... and how far a row may lie along each; infinite unless it is thin
@@ -57,9 +59,12 @@ class Reach(NamedTuple):
         # A lone column can spoil no other, so it goes on until its line errs as much as the noise.
         margin = _MARGIN if X.shape[1] > 1 else np.sqrt(len(X))
         limits = (limits[:, columns] - centre) / spread + [[-margin], [margin]]
+        latest = Z[-len(Z) // 10 :].mean(axis=0)
         farthest = float(np.max(y.std(axis=0) / noise))
         slopes /= noise[:, None]
-        return cls(columns, centre, spread, limits, axes, variances, widths, slopes, farthest)
+        return cls(
+            columns, centre, spread, limits, latest, axes, variances, widths, slopes, farthest
+        )
 
     def for_variance(self, X: Floats, errors: Floats) -> "Reach":
         """Each column reaches as far as its distance from the middle clearly raises the errors."""
@@ -85,6 +90,8 @@ class Reach(NamedTuple):
     def __call__(self, X: Floats) -> Floats:
         Z = (X[:, self.columns] - self.centre) / self.spread
         inside = Z.clip(*self.limits)
+        # From very far away, the edge of a range, where rows are few, is no nearer than the rest.
+        inside += (self.latest - inside) * np.clip(np.abs(Z - inside) / _REMOTE - 1, 0, 1)
         if self.widths.min(initial=np.inf) < np.inf:
             is_moved = self.holds_thin or (inside != Z).any(axis=1, keepdims=True)
             scores = inside @ self.axes
