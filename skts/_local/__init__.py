@@ -3,7 +3,8 @@
     y = m(X) + σ(X)ε,    m̂(x) = the least-squares line at x + a local fit to its residuals.
 
 Read `regressor` (the estimator), `tuning`, and `smooth` and `adaptive` (tuned fits). `bands` and
-`intervals` cover the curve, `quantiles` a new value; `linearity` is the test, `summary` the text.
+`intervals` cover the curve, `predictive` a new value; `linearity` is the test, `summary` the text.
+`neighbors` is the fit for many columns, and `sizes` weights rows of unlike size.
 """
 
 from .linearity import linearity_test

@@ -40,7 +40,7 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
     Around each row to predict, a polynomial is fitted to the nearby rows by weighted least
     squares. Where the rows run out, the prediction fades into the linear fit to all of
     them, so it is safe beyond the data. On a table of many columns, "nearby" is measured in
-    a distance that is learnt from the data.
+    a distance that is learnt from the data, and the local fits correct a curve in each column.
 
     See the guides to :doc:`feature tables </tables>` and to :doc:`curves </intervals>`.
 
@@ -105,7 +105,8 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
     metric_ : ndarray of shape (n_features, n_features) or None
         For windows of the nearest rows: rows that differ by u, in the units of X, are
         ``sqrt(u @ metric_ @ u)`` apart, and a typical window has a radius of one. For a
-        categorical column, u is 1 if the levels differ. None under other rules.
+        categorical column, u is 1 if the levels differ. This is approximate, since distances
+        also depend on ranks. None under other rules.
     n_neighbors_ : int or None
         Rows in each such window, ``bandwidth_scale`` included. None under other rules.
     cv_gap_ : int
@@ -175,7 +176,8 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Rows in time order.
+            Rows in time order, unless a column or the index holds their dates. Cells may be
+            missing; see :doc:`tables as they come </messy-tables>`.
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
             Responses. Several share one bandwidth.
         sample_weight : array-like of shape (n_samples,), default=None

@@ -158,7 +158,8 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Rows in time order.
+            Rows in time order, unless a column or the index holds their dates. Cells may be
+            missing; see :doc:`tables as they come </messy-tables>`.
         y : array-like of shape (n_samples,)
             The value to predict for each row.
         """

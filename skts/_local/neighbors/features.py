@@ -61,6 +61,14 @@ class Features(NamedTuple):
         levels = [table[X[:, j].astype(np.intp)] for j, table in self.of_levels.items()]
         return np.hstack([numbers, *levels])
 
+    def steps(self, column: int, x: Floats, rise: float) -> Floats:
+        """How far a column moves while its feature rises by so much; short where rows crowd."""
+        if self.knots is None or column not in self.numeric:
+            return np.full(len(x), np.inf)
+        values, scores = self.knots[int(np.searchsorted(self.numeric, column))]
+        at = np.interp(x, values, scores)
+        return np.interp(at + rise / 2, scores, values) - np.interp(at - rise / 2, scores, values)
+
     def standardised(self, X: Floats) -> Floats:
         return ((X[:, self.numeric] - self.centre) / self.spread).clip(-_FARTHEST, _FARTHEST)
 

@@ -14,6 +14,7 @@ from ..._storage import record
 from ..._typing import Floats, Indices
 from ..sizes import row_weights
 from ..smooth import Smooth
+from .features import Features
 from .windows import Windows, terms
 
 # The studies behind these constants are `feature_tables` and `speed_four_columns`.
@@ -130,9 +131,11 @@ class Neighbors(Smooth):
     def gradient(self, Z: Floats) -> Estimate:
         """Central differences of the prediction, since the planes' own slopes are shrunk."""
         slopes = np.zeros((len(self.sample.y), *Z.shape))
-        for j, spread in zip(self.features.numeric, self.features.spread, strict=True):
-            step = _STEP * spread * (np.arange(Z.shape[1]) == j)
-            slopes[..., j] = (self.predict(Z + step) - self.predict(Z - step)) / (2 * step[j])
+        features = Features.of(self.sample)  # also of the columns that distances leave out
+        for j, spread in zip(features.numeric, features.spread, strict=True):
+            steps = np.minimum(_STEP * spread, self.features.steps(j, Z[:, j], 2 * _STEP))
+            move = steps[:, None] * (np.arange(Z.shape[1]) == j)
+            slopes[..., j] = (self.predict(Z + move) - self.predict(Z - move)) / (2 * steps)
         return Estimate(slopes, 0)
 
     def errors(self) -> Errors:

@@ -11,6 +11,7 @@ from .inputs import Cells, Inputs, Sums
 
 # The study behind these constants is `feature_tables`.
 _MOST_SLOPES = 12
+_LEAST_SHARE = 0.05
 _MOST_LEVELS = 400  # that the penalties are chosen on
 _PENALTIES = (1e9, 3000.0, 300.0, 30.0, 3.0, 0.3, 0.03)  # in rows
 
@@ -30,11 +31,12 @@ class Effects(NamedTuple):
         effects = self._replace(terms=np.arange(2 + inputs.linear.shape[1]))
         codes = effects._codes(inputs)
         design = effects._design(inputs)
-        terms = effects.terms
-        if len(terms) > 2 + _MOST_SLOPES:
-            scores = _differences(codes, len(values), design[:, 2:], y, weights)
-            terms = np.append([0, 1], 2 + np.argsort(-scores, kind="stable")[:_MOST_SLOPES])
-            design = design[:, terms]
+        scores = _differences(codes, len(values), design[:, 2:], y, weights)
+        slopes = np.argsort(-scores, kind="stable")[:_MOST_SLOPES]
+        terms = np.append([0, 1], 2 + slopes)
+        design = design[:, terms]
+        # A slope that hardly differs between levels is held more firmly than one that does.
+        shares = np.clip(scores[slopes] / scores.max(initial=1e-300), _LEAST_SHARE, 1)
 
         # Every k-th level is enough to choose three numbers, at a cost that does not grow.
         stride = -(-len(values) // _MOST_LEVELS)
@@ -43,7 +45,7 @@ class Effects(NamedTuple):
         places = cells.of_rows[rows] * count + codes[rows] // stride
         found = _sums(places, cells.n_cells * count, design[rows], y[rows], weights[rows])
         sums = Sums._make(part.reshape(cells.n_cells, count, *part.shape[1:]) for part in found)
-        penalties = _penalties(sums.combined(cells.is_fitted), sums.combined(cells.is_held))
+        penalties = _penalties(sums.combined(cells.is_fitted), sums.combined(cells.is_held), shares)
         if penalties.min() == _PENALTIES[0]:
             return None
         effects = effects._replace(terms=terms, penalties=penalties)
@@ -101,7 +103,7 @@ def _differences(codes: Indices, count: int, design: Floats, y: Floats, weights:
     return scores
 
 
-def _penalties(fitted: Sums, held: Sums) -> Floats:
+def _penalties(fitted: Sums, held: Sums, shares: Floats) -> Floats:
     """In turn: one for the mean, one for the slope in the fit so far, and one for the others."""
     n_terms = fitted.gram.shape[-1]
     kinds = np.minimum(np.arange(n_terms), 2)
@@ -114,7 +116,7 @@ def _penalties(fitted: Sums, held: Sums) -> Floats:
         )
         of_fitted, of_held = parts
         for penalty in _PENALTIES[1:]:
-            trial = np.where(kinds == kind, penalty, penalties)
+            trial = np.where(kinds == kind, penalty / np.append([1, 1], shares), penalties)
             loss = of_held.loss(of_fitted.solved(trial[:n_used]))
             if loss < least:
                 least = loss
