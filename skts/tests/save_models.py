@@ -88,6 +88,9 @@ def fitted_models():
     yield from _more_models(series)
     yield from _models_of_format_2(series, X, y)
     yield from _models_of_format_3(X, y)
+    gappy = np.column_stack([np.where(np.arange(len(X)) % 8, X[:, 0], np.nan), 1e3 ** X[:, 1]])
+    yield "local_prepared", skts.LocalLinearRegressor("neighbors").fit(gappy, y)
+    yield "additive_prepared", additive().fit(gappy, y)
     history = np.concatenate([np.zeros(30), series, np.full(12, 3.0)])
     history[[50, 70]] = -999
     with warnings.catch_warnings(action="ignore"):

@@ -12,6 +12,8 @@ from sklearn.feature_selection import SelectFromModel
 from sklearn.linear_model import LinearRegression
 
 from skts import LocalBootstrap, LocalLinearRegressor, ResidualVarianceEstimator
+from skts._local.neighbors.backbone.effects import Effects
+from skts._local.neighbors.backbone.inputs import Inputs
 from skts._local.neighbors.metric import Learner
 from skts._local.neighbors.windows import Metric, Windows
 from skts._smoothing import BELL, Nearest
@@ -38,7 +40,7 @@ def small(rng, n=150):
 def test_the_nearest_rows_are_those_of_a_direct_search(seed, count, gap):
     points = np.random.default_rng(seed).normal(size=(40, 3))
     rows = np.arange(40)
-    (found,) = Nearest(points).map(lambda _, nearby: nearby, points, count, (rows, gap))
+    (found,) = Nearest(points).map(lambda _, nearby: nearby.in_order(), points, count, (rows, gap))
     squares = np.where(np.abs(rows[:, None] - rows) > gap, cdist(points, points) ** 2, np.inf)
     assert_array_equal(found.rows, np.argsort(squares)[:, :count])
     assert_allclose(found.squares, np.sort(squares)[:, :count], atol=1e-6)
@@ -238,3 +240,37 @@ def test_the_variance_follows_an_index_of_many_columns(rng):
 def test_bad_numbers_of_neighbors(options, rng):
     with pytest.raises(ValueError, match="n_neighbors"):
         LocalLinearRegressor(**options).fit(*small(rng))
+
+
+@given(st.integers(0, 99), st.integers(1, 60), st.booleans())
+def test_ruling_rows_out_leaves_the_same_nearest_rows(seed, count, has_ties):
+    points = np.random.default_rng(seed).normal(size=(700, 3))
+    points = points.round() if has_ties else points
+    found = Nearest(points).map(lambda _, nearby: nearby.in_order().squares, points[:30], count)
+    expected = np.sort(cdist(points[:30], points) ** 2)[:, :count]
+    assert_allclose(np.vstack(found), expected, atol=1e-6)
+
+
+def test_a_levels_effects_are_a_ridge_regression_on_its_rows(rng):
+    codes = rng.integers(3, size=90)
+    terms = rng.normal(size=(90, 2))
+    inputs = Inputs(1.0 * codes[:, None], terms[:, 0], terms[:, 1:], terms[:, 1:])
+    y, weights = rng.normal(size=(90, 1)), rng.uniform(0.5, 2, 90)
+    effects = Effects(0, True, np.arange(3.0), np.arange(3), np.array([1.0, 5, 9]))
+    found = effects.refitted(inputs, y, weights, 2.0)(inputs)
+    design = np.column_stack([np.ones(90), terms])[codes == 1]
+    weighted = design.T * weights[codes == 1]
+    slopes = np.linalg.solve(weighted @ design + np.diag([2, 10, 18]), weighted @ y[codes == 1])
+    assert_allclose(found[codes == 1], design @ slopes)
+
+
+def test_a_refit_to_the_same_rows_gives_the_same_fit(model):
+    """Bands and the bootstrap rely on that."""
+    smooth = model.__skts_smoother__()
+    again = smooth.with_responses(np.array([Y, 3 * Y + 1])).predict(QUERIES)
+    assert_allclose(again, [model.predict(QUERIES), 3 * model.predict(QUERIES) + 1], rtol=1e-6)
+
+
+def test_one_spike_does_not_raise_the_planes_around_it(model):
+    spiked = LocalLinearRegressor().fit(X, Y + 150 * (np.arange(1000) == 500))
+    assert rmse(spiked.predict(QUERIES), TRUTH) < 1.3

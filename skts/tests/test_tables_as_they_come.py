@@ -1,0 +1,286 @@
+"""Missing cells, codes, columns that move, rows of unlike size, many levels, and dates."""
+
+import pickle
+import tracemalloc
+import warnings
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from sklearn.base import clone
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.linear_model import LinearRegression
+
+from skts import (
+    AdditiveIVRegressor,
+    LocalBootstrap,
+    LocalLinearRegressor,
+    ResidualVarianceEstimator,
+    make_lagged,
+)
+from skts._preparation.filling import Filling
+from skts.plotting import ComponentDisplay, SmoothDisplay
+
+from .estimators import mean_of, name_of
+from .oracles import PublicNamesOnly, covered, rmse
+from .table_blemishes import BLEMISHES, blemished, shops, simulated
+
+REGRESSORS = [LocalLinearRegressor(), AdditiveIVRegressor()]
+BUILT_ON = [ResidualVarianceEstimator(), LocalBootstrap(n_resamples=39, random_state=0)]
+both = pytest.mark.parametrize("model", REGRESSORS, ids=name_of)
+all_four = pytest.mark.parametrize("model", REGRESSORS + BUILT_ON, ids=name_of)
+
+
+def curve(rng, n_rows=300):
+    X = pd.DataFrame(rng.uniform(-2, 2, (n_rows, 2)), columns=["a", "b"])
+    mean = np.sin(2 * X["a"]) + X["b"]
+    return X, mean + 0.2 * rng.normal(size=n_rows), mean
+
+
+@settings(max_examples=8, deadline=None, derandomize=True)
+@given(
+    st.lists(st.sampled_from(list(BLEMISHES)), min_size=1, max_size=2, unique=True),
+    st.sampled_from(REGRESSORS),
+    st.integers(0, 99),
+)
+def test_no_blemish_costs_much_more_than_it_costs_boosting(names, model, seed):
+    X, y, later, actual = blemished(*simulated(seed, 1400), names, "a", "b", seed)
+    usable = X.columns[X.notna().any()]
+    boosting = HistGradientBoostingRegressor(max_iter=40, random_state=0).fit(X[usable], y)
+    with warnings.catch_warnings(action="ignore"):
+        found = clone(model).fit(X, y).predict(later)
+    assert rmse(found, actual) < 1.2 * rmse(boosting.predict(later[usable]), actual)
+
+
+def test_a_missing_cell_is_its_regression_on_the_rest_of_the_row(rng):
+    X = rng.normal(size=(4000, 3)) @ rng.normal(size=(3, 3)) + rng.normal(size=(4000, 3)) + 5
+    filling = Filling.fit(X, np.arange(3))
+    for missing, known in ([0], [1, 2]), ([1, 2], [0]):
+        rows = X[:5].copy()
+        rows[:, missing] = np.nan
+        line = LinearRegression().fit(X[:, known], X[:, missing])
+        assert_allclose(filling(rows)[:, missing], line.predict(rows[:, known]), atol=0.02)
+
+
+@all_four
+@pytest.mark.parametrize("code", [np.nan, -999.0])
+def test_to_be_missing_may_tell_something(model, code, rng):
+    X, y, mean = curve(rng)
+    is_missing = X["b"] > 1.2
+    X["b"] = X["b"].mask(is_missing, code)
+    fitted = PublicNamesOnly.loads(pickle.dumps(clone(model).fit(X, y)))
+    errors = mean_of(fitted, X) - mean
+    assert rmse(errors[~is_missing], 0) < 0.15 and abs(errors[is_missing].mean()) < 0.1
+    assert fitted.bandwidth_.shape == (2,)
+    assert ("-999 in b" in fitted.summary()) == (code == -999)
+    if hasattr(fitted, "confidence_interval"):
+        assert np.isfinite(fitted.confidence_interval(X[:20], 0.9)).all()
+
+
+@both
+def test_intervals_allow_for_a_cell_that_is_first_missing_later(model, rng):
+    X, y, _ = curve(rng, 900)
+    fitted = clone(model).fit(X[:400], y[:400])
+    bounds = fitted.predict_interval(X[400:].assign(b=np.nan), 0.9)
+    assert covered(bounds, y[400:]) > 0.85
+    assert np.diff(bounds).mean() < 4.6  # y then has a standard deviation of 1.17
+    with pytest.warns(UserWarning, match="taken for a code"):
+        assert_allclose(
+            fitted.predict(X[:3].assign(b=-999)), fitted.predict(X[:3].assign(b=np.nan))
+        )
+
+
+def test_derived_columns_are_folded_into_their_sources(rng):
+    X, y, _ = curve(rng, 500)
+    X = X.assign(a=X["a"].mask(X.index % 9 == 0), b=np.exp(3 * X["b"]))
+    additive = AdditiveIVRegressor().fit(X, y)
+    parts = additive.predict_components(X)
+    assert_allclose(additive.intercept_ + parts.sum(axis=1), additive.predict(X))
+    assert np.std(parts[:, 1] - np.log(X["b"]) / 3) < 0.1
+    assert additive.component_interval(X[:4]).shape == (4, 2, 2)
+    assert np.isfinite(ComponentDisplay.from_estimator(additive, X).components).all()
+    local = LocalLinearRegressor().fit(X, y)
+    assert_allclose(local.feature_importances_, [0.27, 0.73], atol=0.08)
+    for size in 0.1, 1, 10:
+        at = pd.DataFrame({"a": np.linspace(-1.5, 1.5, 60), "b": size * np.geomspace(0.4, 2.5, 60)})
+        elasticities = local.predict_gradient(at)[:, 1] * at["b"]
+        assert elasticities.mean() == pytest.approx(1 / 3, rel=0.25)
+    assert np.isfinite(SmoothDisplay.from_estimator(local, X, y).mean.values).all()
+
+
+def test_a_given_bandwidth_takes_codes_at_face_value(rng):
+    X, y, _ = curve(rng)
+    X.loc[::10, "b"] = -999
+    textbook = LocalLinearRegressor(1e7, shrinkage=0).fit(X, y)
+    assert_allclose(textbook.predict(X), LinearRegression().fit(X, y).predict(X), atol=1e-5)
+
+
+@all_four
+def test_sparse_rows_and_arrow_categories(model, rng):
+    X, y, _ = curve(rng, 120)
+    matrix = sparse.csr_array(X.clip(lower=0))
+    assert_allclose(
+        clone(model).fit(matrix, y).predict(matrix),
+        clone(model).fit(matrix.toarray(), y).predict(matrix.toarray()),
+    )
+    codes = pa.array(rng.integers(3, size=120)).dictionary_encode()
+    tables = (
+        X.assign(g=g) for g in (pd.array(codes, pd.ArrowDtype(codes.type)), codes.to_pandas())
+    )
+    assert_allclose(*(clone(model).fit(table, y).predict(table) for table in tables))
+
+
+@both
+def test_a_blank_is_a_level(model, rng):
+    X, y, mean = curve(rng)
+    is_blank = X.index % 4 == 0
+    X["kind"] = pd.Series(rng.choice(["p", "q"], 300)).mask(is_blank)
+    assert rmse(clone(model).fit(X, y + 2 * is_blank).predict(X), mean + 2 * is_blank) < 0.15
+
+
+@all_four
+@pytest.mark.parametrize("n_rows", [300, 1200])
+def test_a_setting_that_moves_later_changes_little(model, n_rows, rng):
+    X, y, _ = curve(rng, n_rows)
+    X = X.assign(
+        setting=1e-4 * rng.normal(size=n_rows), copy=X["b"] + 1e-5 * rng.normal(size=n_rows)
+    )
+    fitted = clone(model).fit(X, y)
+    usual = fitted.predict(X)
+    for moved in X.assign(setting=1.0), X.assign(copy=X["copy"] + 0.05):
+        assert rmse(fitted.predict(moved), usual) < 0.35 * max(usual.std(), usual.mean())
+
+
+@both
+@pytest.mark.parametrize("n_others", [0, 3])
+def test_a_clear_trend_goes_on_and_leaves_the_other_curves(model, n_others, rng):
+    X = np.column_stack([np.arange(2000.0), rng.uniform(-2, 2, (2000, 1 + n_others))])
+    mean = 0.005 * X[:, 0] + np.sin(2 * X[:, 1])
+    fitted = clone(model).fit(X[:1000], (mean + 0.2 * rng.normal(size=2000))[:1000])
+    assert rmse(fitted.predict(X[1500:]), mean[1500:]) < 0.3
+
+
+@both
+def test_a_growing_series_does_not_fall_back_in_january(model, rng):
+    days = pd.date_range("2023-02-10", "2024-02-01")
+    y = pd.Series(50 + 0.2 * np.arange(len(days)) + 2 * rng.normal(size=len(days)), days)
+    X, y = make_lagged(y, [1, 2])
+    X = X.assign(month=X.index.month, day=X.index.day_of_year)
+    is_past = X.index.year == 2023
+    assert rmse(clone(model).fit(X[is_past], y[is_past]).predict(X[~is_past]), y[~is_past]) < 8
+
+
+def test_a_column_that_the_others_add_up_to_has_its_curve_wherever_it_stands(rng):
+    X, _, _ = curve(rng, 600)
+    X["total"] = X["a"] + X["b"]
+    mean = np.sin(2 * X["total"])
+    y = mean + 0.2 * rng.normal(size=600)
+    for table in X, X[X.columns[::-1]]:
+        assert rmse(AdditiveIVRegressor().fit(table, y).predict(table), mean) < 0.1
+
+
+@both
+def test_a_mass_at_zero_keeps_predictions_from_going_below(model, rng):
+    X, _, _ = curve(rng)
+    y = rng.poisson(4 * X["a"].clip(0) * X["b"].clip(0))
+    assert clone(model).fit(X, y).predict(1.5 * X).min() == 0
+    assert clone(model).fit(X, y + 0.001).predict(1.5 * X).min() < 0
+
+
+@pytest.mark.parametrize(
+    "model", [LocalLinearRegressor(), ResidualVarianceEstimator()], ids=name_of
+)
+def test_small_shops_are_predicted_as_well_as_large_ones(model, rng):
+    X, y, mean = shops(rng)
+    is_past = X.index < X.index.max() - pd.Timedelta(days=28)
+    fitted = clone(model).fit(X[is_past], y[is_past])
+    bounds = fitted.predict_interval(X[~is_past], 0.9)
+    later = mean[~is_past]
+    assert np.mean(np.abs(mean_of(fitted, X[~is_past]) / later - 1)) < 0.15
+    for rows in later < np.median(later), later > np.median(later):
+        assert covered(bounds[rows], y[~is_past][rows]) > 0.8
+    assert np.median(np.diff(bounds)[:, 0] / later) < 0.6  # the truth is 0.37
+
+
+def test_each_of_many_levels_has_its_mean_and_slope(rng):
+    codes = rng.integers(600, size=9000)
+    X = pd.DataFrame(rng.normal(size=(9000, 3)), columns=["price", "b", "c"])
+    mean = rng.normal(size=600)[codes] + rng.normal(size=600)[codes] * X["price"]
+    y = mean + 0.3 * rng.normal(size=9000)
+    X["product"] = pd.Categorical(codes)
+    model = LocalLinearRegressor().fit(X[:8000], y[:8000])
+    assert rmse(model.predict(X[8000:]), mean[8000:]) < 0.25
+
+
+@both
+def test_an_identifier_neither_matters_nor_narrows_the_intervals(model, rng):
+    X = pd.DataFrame(rng.normal(size=(2400, 3)), columns=list("abc"))
+    y = X["a"] + rng.normal(size=2400)
+    X["id"] = pd.Categorical(np.tile(rng.integers(700, size=1200), 2))
+    fitted = clone(model).fit(X[:1200], y[:1200])
+    assert fitted.feature_importances_[-1] < 0.03
+    assert covered(fitted.predict_interval(X[1200:], 0.9), y[1200:]) > 0.87
+
+
+@all_four
+def test_dates_order_the_rows_and_are_no_feature(model, rng):
+    days = pd.date_range("2022", periods=60).repeat(5)
+    X, y, _ = curve(rng)
+    y = (y + rng.normal(size=60).repeat(5)).to_numpy()
+    by_index = clone(model).fit(X.set_axis(days), y)
+    assert by_index.cv_gap_ >= 5
+    order = rng.permutation(300)
+    for table in X.assign(day=days), pl.from_pandas(X.assign(day=days)):
+        shuffled = clone(model).fit(
+            table.take(order) if hasattr(table, "iloc") else table[order], y[order]
+        )
+        assert shuffled.cv_gap_ == by_index.cv_gap_
+        assert_allclose(shuffled.predict(table), by_index.predict(X), atol=0.02)
+    if hasattr(model, "method") and model.method == "residual":
+        expected = by_index.standardized_residuals_[order]
+        assert_allclose(shuffled.standardized_residuals_, expected, atol=0.05)
+    if hasattr(model, "resample"):
+        assert np.corrcoef(shuffled.resample().mean(axis=0), y[order])[0, 1] > 0.6
+    with pytest.raises(ValueError, match="no date in row 7"):
+        clone(model).fit(X.assign(day=days.where(np.arange(300) != 7)), y)
+
+
+def test_few_rows_of_many_columns_have_honest_intervals():
+    found = []
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(1220, 35))
+        y = X[:, 0] - X[:, 1] + rng.normal(size=1220)
+        model = LocalLinearRegressor().fit(X[:220], y[:220])
+        line = LinearRegression().fit(X[:220], y[:220])
+        assert rmse(model.predict(X[220:]), y[220:]) < 1.03 * rmse(line.predict(X[220:]), y[220:])
+        found.append(covered(model.predict_interval(X[220:], 0.9), y[220:]))
+    assert 0.87 < np.mean(found) < 0.94
+
+
+def test_quantiles_of_many_rows_come_in_batches(rng):
+    X = rng.random((2000, 1))
+    model = LocalLinearRegressor().fit(X, np.sign(X[:, 0] - 0.5) * rng.exponential(size=2000))
+    queries = rng.random((60_000, 1))
+    first = model.predict_interval(queries[-3:])
+    tracemalloc.start()
+    try:
+        assert_allclose(model.predict_interval(queries)[-3:], first, atol=1e-5)
+        assert tracemalloc.get_traced_memory()[1] < 50e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_the_users_table_is_not_changed(rng):
+    X = curve(rng)[0].to_numpy().copy()
+    X[::7, 0] = -999
+    X[::5, 1] = np.nan
+    before = X.copy()
+    LocalLinearRegressor().fit(X, rng.normal(size=300)).predict(X + np.array([0, 50]))
+    assert_array_equal(X, before)
