@@ -17,8 +17,19 @@ from skts import AdditiveIVRegressor, LocalBootstrap, LocalLinearRegressor
 
 from .additive_designs import copula, simulate
 from .defaults import scores
-from .feature_tables import FURTHER, MAIN, Split, splits
-from .harness import Table, geometric_mean, peak_megabytes, percent, replicate, rmse, study, timed
+from .feature_tables import AS_THEY_COME, FURTHER, MAIN, Split, splits
+from .harness import (
+    Table,
+    covers,
+    geometric_mean,
+    peak_megabytes,
+    percent,
+    replicate,
+    rmse,
+    study,
+    timed,
+    turns,
+)
 from .r import run_r
 
 BOOSTING = HistGradientBoostingRegressor(random_state=0)
@@ -107,6 +118,63 @@ def feature_tables() -> Table:
         yield "time over boosting's", "", "", *(f"{time:.1f}" for time in times)
 
 
+def _peers(X: Any) -> dict[str, tuple[Any, Any]]:
+    """Each with its defaults, on one thread; and the table as it takes it."""
+    from catboost import CatBoostRegressor
+    from lightgbm import LGBMRegressor
+
+    levels = list(X.select_dtypes("category"))
+    too_many = [name for name in levels if X[name].nunique() > 255]  # boosting's limit
+    catboost = CatBoostRegressor(thread_count=1, verbose=0, allow_writing_files=False)
+    return {
+        "boosting": (BOOSTING, lambda X: X.assign(**{c: X[c].cat.codes for c in too_many})),
+        "LightGBM": (
+            LGBMRegressor(n_jobs=1, verbose=-1),
+            lambda X: X.set_axis(range(X.shape[1]), axis=1),
+        ),
+        "CatBoost": (catboost.set_params(cat_features=levels), lambda X: X),
+    }
+
+
+def _predictions(model: Any, convert: Any, split: Split) -> Any:
+    return model.fit(convert(split.X), split.y).predict(convert(split.X_test))
+
+
+@study
+def tables_as_they_come() -> Table:
+    yield (
+        "table",
+        "rows",
+        "LocalLinearRegressor",
+        "its 90% coverage",
+        "its time",
+        "additive, with interactions",
+        "LightGBM",
+        "CatBoost",
+    )
+    found = []
+    for name, split in splits(AS_THEY_COME):
+        ours = LocalLinearRegressor(), AdditiveIVRegressor(interactions="auto")
+        boosting, *peers = _peers(split.X).values()
+        methods = [boosting, *((model, lambda X: X) for model in ours), *peers]
+        jobs = [partial(_predictions, *method, split) for method in methods]
+        seconds, predicted = map(np.array, zip(*(timed(job, 1e-9) for job in jobs), strict=True))
+        seconds[:2] = np.vstack([seconds[:2], turns(jobs[:2], 2)]).min(axis=0)
+        errors = predicted - split.y_test
+        figures = np.array(
+            [np.sqrt(np.mean(errors**2, axis=1)), np.abs(errors).mean(axis=1), seconds]
+        )
+        found.append(figures[:, 1:] / figures[:, :1])
+        bounds = timed(partial(ours[0].predict_interval, split.X_test, 0.9), 1e-9)[1]
+        first, *others = ("{:.2f}, {:.2f}".format(*pair) for pair in found[-1][:2].T)
+        coverage = percent(covers(bounds, split.y_test))
+        yield name, f"{len(split.y):,}", first, coverage, f"{found[-1][2, 0]:.1f}", *others
+    means = geometric_mean(found)
+    first, *others = ("**{:.3f}, {:.3f}**".format(*pair) for pair in means[:2].T)
+    yield "**geometric mean**", "", first, "", f"**{means[2, 0]:.1f}**", *others
+    yield "time over boosting's", "", "", "", "", *(f"{time:.1f}" for time in means[2, 1:])
+
+
 def _linear_errors(split: Split) -> tuple[float, float]:
     """A linear fit's RMSE on the training rows, and on the test rows."""
     X = pd.get_dummies(pd.concat([split.X, split.X_test])).to_numpy(float)
@@ -183,11 +251,27 @@ def _rule_errors(seed: int, name: str, n_rows: int) -> list[float]:
 
 @study
 def neighbors_or_not() -> Table:
-    sizes = 100, 300, 1000
+    sizes = 100, 199, 200, 999, 1000
     yield "mean", *(f"n={n:,}" for n in sizes)
     for name in _MEANS:
-        pairs = (replicate(_rule_errors, 12, name, n).mean(axis=0) for n in sizes)
+        pairs = (replicate(_rule_errors, 8, name, n).mean(axis=0) for n in sizes)
         yield name, *("{:.3f}, {:.3f}".format(*pair) for pair in pairs)
+
+
+def _wide_coverage(seed: int, n_rows: int) -> list[float]:
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((n_rows + 2000, 40))
+    y = X[:, :3].sum(axis=1) + rng.standard_normal(len(X))
+    bounds = LocalLinearRegressor().fit(X[:n_rows], y[:n_rows]).predict_interval(X[n_rows:], 0.9)
+    return [covers(bounds, y[n_rows:]).mean(), np.diff(bounds).mean()]
+
+
+@study
+def wide_coverage() -> Table:
+    yield "rows", "90% coverage", "least", "width"
+    for n_rows in (199, 200, 500):
+        coverage, width = replicate(_wide_coverage, 10, n_rows).T
+        yield n_rows, percent(coverage), percent(coverage.min()), width.mean()
 
 
 def _bands(seed: int, n_rows: int) -> Any:
