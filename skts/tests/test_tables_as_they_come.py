@@ -1,6 +1,7 @@
 """Missing cells, codes, columns that move, rows of unlike size, many levels, and dates."""
 
 import pickle
+import re
 import tracemalloc
 import warnings
 
@@ -284,3 +285,11 @@ def test_the_users_table_is_not_changed(rng):
     before = X.copy()
     LocalLinearRegressor().fit(X, rng.normal(size=300)).predict(X + np.array([0, 50]))
     assert_array_equal(X, before)
+
+
+def test_a_metric_that_was_learnt_from_noise_does_not_flatter_the_errors(rng):
+    X = rng.normal(size=(1120, 30))
+    y = rng.normal(size=1120)
+    model = LocalLinearRegressor(n_neighbors=15, shrinkage=0.2).fit(X[:120], y[:120])
+    reported = float(re.search(r"Held-out RMSE: ([\d.]+)", model.summary())[1])
+    assert reported > 0.95 * rmse(model.predict(X[120:]), y[120:])

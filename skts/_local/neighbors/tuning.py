@@ -18,7 +18,7 @@ from .smooth import Neighbors, widened_count
 # The studies behind these constants are `feature_tables` and `speed_four_columns`.
 _ROUND_COUNTS = (250,)
 _STEP_COUNT = 110
-_COUNTS = (40, 100, 250, 600)
+_COUNTS = (40, 110, 300, 900)
 _SHRINKAGES = np.array([0.15, 0.8, 4.0, 25.0])
 # The backbone has seen the rows that are held out here, which makes the planes look needless. So
 # they are tuned with this share of its departures from the line put back.

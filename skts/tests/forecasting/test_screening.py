@@ -3,6 +3,7 @@
 import pickle
 import warnings
 from copy import deepcopy
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -449,3 +450,12 @@ def test_a_fit_inside_a_filled_gap_does_not_outlive_it():
 def test_a_very_long_gap_at_the_end_does_not_inflate_the_mean(rng):
     y = np.exp(4 + lfilter([0.4], [1, -0.9], rng.normal(size=900)))
     assert (fit(np.append(y, np.full(8000, np.nan))).forecast(14) < 3 * y.mean()).all()
+
+
+def test_a_gap_leaves_no_more_doubt_than_two_unrelated_values_would(rng):
+    """A level that wanders quickly, but between two walls."""
+    y = np.abs(np.cumsum(rng.normal(size=3000)) % 20 - 10)
+    model = fit(np.append(y, np.full(2000, np.nan)), power=None, bounds=None, trend=True)
+    filters = model._model.average.members[0]
+    walk = replace(filters, slopes=np.eye(1, len(filters.lags)).repeat(len(filters.shares), 0))
+    assert walk.doubt == pytest.approx(2 * y.var() / np.diff(y).var(), rel=0.1)

@@ -11,7 +11,7 @@ from .inputs import Cells, Inputs, Sums
 
 # The study behind these constants is `feature_tables`.
 _MOST_SLOPES = 12
-_LEAST_SHARE = 0.05
+_LEAST_SHARE = 0.2
 _MOST_LEVELS = 400  # that the penalties are chosen on
 _PENALTIES = (1e9, 3000.0, 300.0, 30.0, 3.0, 0.3, 0.03)  # in rows
 
