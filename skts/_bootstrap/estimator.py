@@ -179,7 +179,7 @@ class LocalBootstrap(RegressorMixin, Estimator):
         is_open = self.method == "corrected"
         preparation = Preparation.fit(table.values, y, None, self._schema.levels, is_open)
         # The resampling needs only the given columns, complete; the estimator gets them as given.
-        self._preparation = Preparation(preparation.filling, preparation.codes)
+        self._preparation = preparation._replace(indicated=(), scored=())
         X = self._preparation(table.values)
 
         self.estimator_ = seeded_clone(self._template(table.source, responses, gap), self._seed)

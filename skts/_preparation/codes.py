@@ -1,15 +1,17 @@
-"""Numbers that stand for a missing value."""
+"""Numbers that stand for a missing value, or are too wild to be right."""
 
 import re
 
 import numpy as np
 
-from .._typing import Floats, Mask
+from .._smoothing import Line
+from .._typing import Floats, Indices, Mask
 
 # The study behind these constants is `blemished_tables`.
 _GAP = 2.0  # between a code and the other values, in ranges of those
 _FEWEST_VALUES = 20  # distinct ones; among fewer, a far value may be a real setting
 _MOST_CODES = 3
+_WILD = 6.0  # times as far from the median as the next value
 
 
 def is_nines(value: float) -> bool:
@@ -37,6 +39,41 @@ def codes_of(column: Floats) -> list[float]:
         if (is_far & (is_repeated | list(map(_is_usual, found)))).all():
             return found.tolist()
     return []
+
+
+def wild_ranges(X: Floats, y: Floats, columns: Indices) -> list[tuple[int, float, float]]:
+    """Columns with a few far cells that the responses do not follow; and the range of the rest."""
+    found = [(j, *limits) for j in columns.tolist() if (limits := _range_of_most(X[:, j]))]
+    if not found:
+        return []
+    places, low, high = map(np.array, zip(*found, strict=True))
+    is_far = (X[:, places] < low) | (X[:, places] > high)
+    usual = np.ma.median(np.ma.masked_invalid(X), axis=0).filled(0.0)
+    X = np.where(np.isnan(X), usual, X)
+    is_usual = ~is_far.any(axis=1)
+    if is_usual.sum() < len(X) / 2:
+        return []
+    line = Line.fit(X[is_usual], y[is_usual].T, None)
+    wild = []
+    for limits, rows in zip(found, is_far.T, strict=True):
+        tamed = X[rows].copy()
+        tamed[:, places] = np.where(is_far[rows], usual[places], tamed[:, places])
+        given = tamed.copy()
+        given[:, limits[0]] = X[rows, limits[0]]
+        with_cells, without = (np.median(np.abs(y[rows].T - line(v))) for v in (given, tamed))
+        wild += [limits] * bool(with_cells > 2 * without)
+    return wild
+
+
+def _range_of_most(column: Floats) -> tuple[float, float] | None:
+    """If a wide gap cuts off a twentieth of the values at most."""
+    seen = column[~np.isnan(column)]
+    if len(seen) < _FEWEST_VALUES:
+        return None
+    centre = np.median(seen)
+    largest = np.sort(np.abs(seen - centre))[-len(seen) // 20 - 1 :]
+    before = largest[:-1][(largest[1:] > _WILD * largest[:-1]) & (largest[:-1] > 0)]
+    return (float(centre - 2 * before[0]), float(centre + 2 * before[0])) if len(before) else None
 
 
 def later_codes(X: Floats, low: Floats, high: Floats) -> Mask:

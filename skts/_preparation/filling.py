@@ -88,7 +88,8 @@ class Filling(NamedTuple):
         is_late = (implied > self.high - spans / 4) & (implied - values > _SURPRISE * std)
         has_restarted = (is_early[rows] & is_late).any(axis=1, keepdims=True)
         X = X.copy()
-        X[np.ix_(rows, self.columns)] = np.where(is_unknown & has_restarted, self.high, values)
+        later = np.maximum(implied, self.high)
+        X[np.ix_(rows, self.columns)] = np.where(is_unknown & has_restarted, later, values)
         return X
 
     def _implied(self, values: Floats, is_unknown: Mask) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ from .._smoothing import group_rows, some_rows
 from .._storage import record
 from .._typing import Floats, Indices, Mask
 from .._warnings import warn
-from .codes import codes_of, later_codes
+from .codes import codes_of, later_codes, wild_ranges
 from .filling import Filling
 from .reach import Reach
 
@@ -18,7 +18,8 @@ from .reach import Reach
 _MOST_ROWS = 5000
 _FEWEST_MISSING = 3  # rows, for an indicator
 _ROWS_PER_INDICATOR = 30
-_FEWEST_ROWS, _LONG_TAIL = 100, 12.0  # the middle 98% of a column, in ranges of its middle half
+_FEWEST_CELLS, _LEAST_SHARE = 10, 0.04  # that a column must have
+_FEWEST_ROWS, _LONG_TAIL = 30, 12.0  # the middle 98% of a column, in ranges of its middle half
 _SCORES = np.linspace(-2.75, 2.75, 23)
 _LONGEST_CYCLE = 366
 
@@ -33,6 +34,9 @@ class Preparation(NamedTuple):
     scored: tuple[tuple[int, Floats], ...] = ()  # a column; and (2, knots), values and scores
     clocks: tuple[int, ...] = ()  # calendar columns that only rose
     reach: Reach | None = None
+    # A column, and a range. Cells beyond it count as missing; or, with scores, stop at its ends.
+    ranges: tuple[tuple[int, float, float], ...] = ()
+    empty: tuple[int, ...] = ()  # columns with too few cells to learn from
 
     @classmethod
     def fit(
@@ -49,23 +53,37 @@ class Preparation(NamedTuple):
         codes = ((j, code) for j in numeric.tolist() for code in _codes(X[:, j], rows))
         # A value that the response takes too is a state of a lagged series, such as a closure.
         found = cls(codes=tuple((j, code) for j, code in codes if not (y == code).any()))
-        X = found._blanked(X)
-        scores = ((j, _scores(X[rows, j])) for j in numeric.tolist())
-        found = found._replace(
-            filling=Filling.fit(X[rows], numeric),
-            indicated=_indicated(np.isnan(X)),
-            scored=tuple((j, knots) for j, knots in scores if knots is not None),
-            clocks=tuple(j for j in numeric.tolist() if _is_clock(X[rows, j])),
-        )
-        filled = found(X[rows])[:, : X.shape[1]]
-        limits = np.array([[np.fmin.reduce(x), np.fmax.reduce(x)] for x in X.T]).T
+        counts = np.sum(~np.isnan(found._blanked(X[rows])), axis=0)
+        is_empty = counts < min(max(_FEWEST_CELLS, _LEAST_SHARE * len(rows)), len(rows) / 2)
+        found = found._replace(empty=tuple(np.flatnonzero(is_empty).tolist()))
+        few = found._blanked(X[rows])
         responses = y[rows].reshape(len(rows), -1)
-        return found._replace(reach=Reach.fit(filled, responses, numeric, np.nan_to_num(limits)))
+        scores = ((j, _scores(few[:, j])) for j in numeric.tolist())
+        found = found._replace(
+            scored=tuple((j, knots) for j, knots in scores if knots is not None),
+            ranges=tuple(wild_ranges(few, responses, numeric)),
+        )
+        blanked = found._blanked(X)
+        found = found._replace(
+            filling=Filling.fit(blanked[rows], numeric),
+            indicated=_indicated(np.isnan(blanked)),
+            clocks=tuple(j for j in numeric.tolist() if _is_clock(blanked[rows, j])),
+        )
+        # Beside its scores, a long tail shows whether it has a slope of its own.
+        prepared = found(X[rows])
+        n_columns = X.shape[1]
+        limits = np.array([prepared.min(axis=0), prepared.max(axis=0)])
+        ends = np.array([[np.fmin.reduce(x), np.fmax.reduce(x)] for x in blanked.T]).T
+        limits[:, :n_columns] = found._clipped(
+            np.where(np.isnan(ends), limits[:, :n_columns], ends)
+        )
+        columns = np.append(numeric, prepared.shape[1] - 1 - np.arange(len(found.scored)))
+        return found._replace(reach=Reach.fit(prepared, responses, columns, limits))
 
     @property
     def is_plain(self) -> bool:
         """Whether a fit with given settings would see the same fitted rows."""
-        return not (self.codes or self.indicated or self.scored)
+        return not (self.codes or self.indicated or self.scored or self.ranges or self.empty)
 
     def sources(self, n_columns: int) -> Indices:
         """For each column that comes out, the given one that it comes from."""
@@ -85,7 +103,7 @@ class Preparation(NamedTuple):
         if not (self.indicated or self.scored):
             return X
         scores = [np.interp(X[:, j], *knots) for j, knots in self.scored]
-        return np.column_stack([X, is_missing[:, self.indicated], *scores])
+        return np.column_stack([self._clipped(X), is_missing[:, self.indicated], *scores])
 
     def later(self, X: Floats) -> Floats:
         """The same for rows to predict, which are also kept within reach of the fitted ones."""
@@ -136,15 +154,28 @@ class Preparation(NamedTuple):
         """For a summary."""
         parts = {
             "Taken for missing": [f"{code:g} in {names[j]}" for j, code in self.codes],
+            "Far cells are not trusted": [names[j] for j, *_ in self.ranges],
+            "Left out, as nearly empty": [names[j] for j in self.empty],
             "Missing cells have an indicator": [names[j] for j in self.indicated],
             "Also entered by rank, for a long tail": [names[j] for j, _ in self.scored],
         }
         return [f"{title}: {', '.join(found)}" for title, found in parts.items() if found]
 
     def _blanked(self, X: Floats) -> Floats:
-        X = X.copy() if self.codes else X
+        X = X.copy() if self.codes or self.ranges or self.empty else X
         for column, code in self.codes:
             X[X[:, column] == code, column] = np.nan
+        for column, low, high in self.ranges:
+            if column not in dict(self.scored):
+                X[(X[:, column] < low) | (X[:, column] > high), column] = np.nan
+        for column in self.empty:
+            X[:, column] = 0.0
+        return X
+
+    def _clipped(self, X: Floats) -> Floats:
+        X = X.copy()
+        for column, low, high in self.ranges:
+            X[:, column] = X[:, column].clip(low, high)
         return X
 
 

@@ -293,3 +293,26 @@ def test_a_metric_that_was_learnt_from_noise_does_not_flatter_the_errors(rng):
     model = LocalLinearRegressor(n_neighbors=15, shrinkage=0.2).fit(X[:120], y[:120])
     reported = float(re.search(r"Held-out RMSE: ([\d.]+)", model.summary())[1])
     assert reported > 0.95 * rmse(model.predict(X[120:]), y[120:])
+
+
+@both
+def test_a_column_that_has_only_just_begun_is_left_out(model, rng):
+    X, y, mean = curve(rng, 500)
+    X["new"] = np.where(X.index >= 297, rng.normal(size=500), np.nan)
+    assert rmse(clone(model).fit(X[:300], y[:300]).predict(X[300:]), mean[300:]) < 0.15
+
+
+@both
+def test_wild_cells_count_as_missing_unless_the_response_follows_them(model, rng):
+    X, y, mean = curve(rng, 500)
+    is_wild = X.index % 45 == 5
+    X["b"] = (X["b"] + 20) * np.where(is_wild, rng.uniform(50, 100, 500), 1)
+    assert rmse(clone(model).fit(X[:300], y[:300]).predict(X[300:]), mean[300:]) < 0.3
+    assert "not trusted" not in clone(model).fit(X, y + X["b"]).summary()
+
+
+@both
+def test_a_long_tail_does_not_ruin_a_short_table(model, rng):
+    X, y, mean = curve(rng, 360)
+    X["b"] = 10 ** (3 * X["b"])
+    assert rmse(clone(model).fit(X[:60], y[:60]).predict(X[60:]), mean[60:]) < 0.5
