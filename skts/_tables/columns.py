@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from datetime import date
 from decimal import Decimal
 from functools import cached_property
 from numbers import Real
@@ -17,6 +18,7 @@ _NUMERAL = re.compile(r"\W*\d[\d\W]*([eE][-+]?\d+)?")
 _NUMBER = re.compile(r"\s*[-+]?\d*\.?\d+([eE][-+]?\d+)?\s*")
 _MOST_NUMERAL_LEVELS = 12  # such as months written as text
 _REMEDIES = {
+    r"\d{4}-\d\d-\d\d.*": "If it is a date, convert the column, as with pd.to_datetime.",
     r"[-+]?\d{1,3}(,\d{3})+\.\d+": 'Read the file with thousands=",".',
     r"[-+]?\d{1,3}(,\d{3})+": 'Read the file with thousands=",", or else with decimal=",".',
     r"[-+]?\d{1,3}(\.\d{3})+(,\d+|\.\d{3})": 'Read the file with thousands=".", decimal=",".',
@@ -122,7 +124,11 @@ class Column:
         cell = cells[place]
         if not isinstance(cell, str):
             shown = f"{type(cell).__name__} {cell}"
-            remedy = "Drop the column or convert it."
+            remedy = (
+                "Drop the column, or convert it"
+                + " with pd.to_datetime" * isinstance(cell, date)
+                + "."
+            )
         elif _NUMBER.fullmatch(cell):
             shown = repr(str(cell))
             remedy = "It is text: convert the column, as with pd.to_numeric."

@@ -60,7 +60,8 @@ def _dates_and_labels(table: Data) -> tuple[Column, list[Column]] | None:
         if all(dtype.kind in "biuf" for dtype in dtypes):
             return None
     frame = read_frame(table, "X")
-    columns = frame.columns + frame.levels
+    # An index with blanks was not meant to order the rows, and is passed over.
+    columns = frame.columns + [level for level in frame.levels if not level.missing.any()]
     dates = next((column for column in columns if column.kind == "dates"), None)
     if dates is None:
         return None

@@ -60,6 +60,11 @@ class Schema:
             places = _places(categorical, names)
         levels = {j: columns[j].sorted_labels for j in places}
         dates = [j for j, c in enumerate(columns) if c.kind == "dates" and j not in levels]
+        if len(dates) > 1:
+            raise ValueError(
+                f"X has several columns of dates, {[names[j] for j in dates]}. Keep the one that "
+                "places a row in time, and drop or convert the others."
+            )
         dtypes = tuple(column.dtype for column in columns if library)
         return cls(library, tuple(names), dtypes, levels, dates[0] if len(dates) == 1 else None)
 
@@ -69,14 +74,16 @@ class Schema:
         A new level gets -1 and a warning. A blank is a level, or else counts as a new one.
         """
         table = dense(table)
-        is_numeric = not self.levels and self.time is None
-        if is_numeric or len(columns := _columns(table)) != len(self.names):
-            return table  # validation will say what is wrong
+        if not self.levels and self.time is None:
+            return table
+        columns = _columns(table)
         library = library_of(table)
         if library and self.library and tuple(column.name for column in columns) != self.names:
             raise ValueError(
                 f"The feature names should match those seen in fit, {list(self.names)}, in order."
             )
+        if len(columns) != len(self.names):
+            return table  # validation will say what is wrong
         values = [self._encoded(j, column) for j, column in enumerate(columns)]
         return as_table(np.column_stack(values), [column.name for column in columns], library)
 
