@@ -14,6 +14,7 @@ from .interactions import Surface
 from .links import Link
 
 _N_FOLDS = 8
+_ROWS_PER_COLUMN = 6
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,11 @@ class Model:
             else self.held_out_shifts
         )
         stride = self.link.stride(sample.y[0])
-        return sample.y[0] - self.link.mean(predictor + shifts.clip(-stride, stride))
+        errors = sample.y[0] - self.link.mean(predictor + shifts.clip(-stride, stride))
+        if len(errors) < _ROWS_PER_COLUMN * len(sample.line.columns):
+            # The curves can then follow every row together, which no refit of one alone shows.
+            errors *= max(sample.line_errors().std() / (errors.std() + 1e-300), 1.0)
+        return errors
 
     def _shifts(self, sample: Sample, predictor: Floats) -> Floats:
         """To first order: the line and each curve are refitted alone, and the changes added up."""
