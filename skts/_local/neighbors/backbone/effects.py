@@ -11,7 +11,8 @@ from .inputs import Cells, Inputs, Sums
 
 # The study behind these constants is `feature_tables`.
 _MOST_SLOPES = 12
-_LEAST_SHARE = 0.2
+_CHANCE = 6.0  # a held-out gain of so many rows' squared errors could be luck
+_LEAST_SHARE = 0.05
 _MOST_LEVELS = 400  # that the penalties are chosen on
 _PENALTIES = (1e9, 3000.0, 300.0, 30.0, 3.0, 0.3, 0.03)  # in rows
 
@@ -45,7 +46,10 @@ class Effects(NamedTuple):
         places = cells.of_rows[rows] * count + codes[rows] // stride
         found = _sums(places, cells.n_cells * count, design[rows], y[rows], weights[rows])
         sums = Sums._make(part.reshape(cells.n_cells, count, *part.shape[1:]) for part in found)
-        penalties = _penalties(sums.combined(cells.is_fitted), sums.combined(cells.is_held), shares)
+        fitted = sums.combined(cells.is_fitted)
+        held = sums.combined(cells.is_held)
+        chance = _CHANCE * np.mean(weights * np.sum(y**2, axis=1))
+        penalties = _penalties(fitted, held, shares, float(chance))
         if penalties.min() == _PENALTIES[0]:
             return None
         effects = effects._replace(terms=terms, penalties=penalties)
@@ -103,7 +107,7 @@ def _differences(codes: Indices, count: int, design: Floats, y: Floats, weights:
     return scores
 
 
-def _penalties(fitted: Sums, held: Sums, shares: Floats) -> Floats:
+def _penalties(fitted: Sums, held: Sums, shares: Floats, chance: float) -> Floats:
     """In turn: one for the mean, one for the slope in the fit so far, and one for the others."""
     n_terms = fitted.gram.shape[-1]
     kinds = np.minimum(np.arange(n_terms), 2)
@@ -123,4 +127,4 @@ def _penalties(fitted: Sums, held: Sums, shares: Floats) -> Floats:
                 penalties = trial
             elif loss > 0.99 * least and penalty < _PENALTIES[2]:
                 break
-    return penalties
+    return penalties if least < -chance else np.full(n_terms, _PENALTIES[0])
