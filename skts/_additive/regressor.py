@@ -15,7 +15,7 @@ from .._bandwidth import RULES, SHRINKAGES, choose, robust_spread, with_gap
 from .._base import Estimator, atomic, public
 from .._local.importance import importances
 from .._local.predictive import Distribution, Predictive, learnt
-from .._local.sizes import Sizes, row_weights
+from .._local.sizes import UNLIKE, Sizes, row_weights
 from .._parallel import progress_in_shares
 from .._preparation import Preparation, by_source, least_prediction
 from .._smoothing import KERNELS, Levels, Sample, clean_rows, outlying_rows, some_rows
@@ -38,7 +38,6 @@ from .model import Model
 from .summary import error_lines, term_lines
 
 _DENSITY_RULES = ("auto", "rule_of_thumb", "oversmoothed")
-_UNLIKE = 10.0  # a ratio of the errors' sizes; study: `blemished_tables`
 
 
 @public
@@ -574,7 +573,7 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
 def _as_default_fits(sample: Sample, link: Link) -> Sample:
     """With weights for rows of very unlike size, and a curve for every column that is no copy."""
     # A sum of curves often misfits the large rows, so only a clear need for weights counts.
-    if link.is_identity and (sizes := Sizes.fit(sample, _UNLIKE)) and sizes.power == 1:
+    if link.is_identity and (sizes := Sizes.fit(sample, UNLIKE)) and sizes.power == 1:
         weights = row_weights(sample, sizes)
         sample = replace(sample, weights=weights / weights.mean()).with_responses(sample.y)
     if sample.is_explained:

@@ -20,11 +20,12 @@ from .._bandwidth.caution import (
 )
 from .._bandwidth.cross_validation import is_clear_gain
 from .._parallel import Advance, unreported
-from .._smoothing import Sample
+from .._smoothing import Sample, group_rows
 from .._typing import Floats
 from .._validation import is_auto
 from .adaptive import Adaptive
 from .neighbors import Unseen, tune_neighbors
+from .sizes import UNLIKE, Sizes
 from .smooth import Smooth
 
 # Study: `speed_beside_r`.
@@ -33,7 +34,8 @@ _MANY_PER_TERM = 1000
 _MOST_FOR_QUADRATIC = 6
 # Where "auto" tries the nearest rows, and where it takes them untried. Study: `neighbors_or_not`.
 _FEWEST_COLUMNS, _FEWEST_ROWS = 4, 200
-_MANY_COLUMNS = 11
+_MANY_COLUMNS, _TOO_MANY_COLUMNS = 11, 25
+_MOST_COMBINATIONS = 15
 _MANY_ROWS = 1000
 _CLEAR, _CLEAR_UNDER_TREND = 0.5, 3.0  # standard errors
 
@@ -60,7 +62,9 @@ def tune(sample: Sample, settings: Settings, advance: Advance = unreported) -> T
     """Windows of the nearest rows if they are asked for or better; else of a fixed width."""
     is_asked = settings.n_neighbors is not None or _is_rule(settings, "neighbors")
     is_open = _is_rule(settings, "auto") and settings.shrinkage != 0 and not sample.is_explained
-    if is_asked or (is_open and is_large_table(sample)):
+    # One bandwidth and one shift for each level cannot suit levels of very unlike size.
+    is_unlike = is_open and sample.levels is not None and Sizes.fit(sample, UNLIKE) is not None
+    if is_asked or is_unlike or (is_open and is_large_table(sample)):
         return _with_neighbors(sample, settings, advance)
     shifted = sample
     if sample.levels is not None:
@@ -91,7 +95,15 @@ def is_large_table(sample: Sample) -> bool:
     n_rows = len(sample.X)
     n_columns = _n_columns(sample)
     is_wide = n_columns >= _MANY_COLUMNS and n_rows >= _FEWEST_ROWS
+    # That search tries each column in turn, and smooths each combination of levels apart.
+    is_costly = n_columns >= _TOO_MANY_COLUMNS or _n_combinations(sample) > _MOST_COMBINATIONS
+    is_wide |= is_costly and n_rows >= _FEWEST_ROWS / 5
     return is_wide or (n_columns >= _FEWEST_COLUMNS and n_rows >= _MANY_ROWS)
+
+
+def _n_combinations(sample: Sample) -> int:
+    levels = sample.levels
+    return 1 if levels is None else len(group_rows(sample.X[:10_000, levels.columns])[0])
 
 
 def _n_columns(sample: Sample) -> int:

@@ -55,13 +55,14 @@ def wild_ranges(X: Floats, y: Floats, columns: Indices) -> list[tuple[int, float
         return []
     line = Line.fit(X[is_usual], y[is_usual].T, None)
     wild = []
-    for limits, rows in zip(found, is_far.T, strict=True):
+    for entry, rows in zip(found, is_far.T, strict=True):
         tamed = X[rows].copy()
         tamed[:, places] = np.where(is_far[rows], usual[places], tamed[:, places])
         given = tamed.copy()
-        given[:, limits[0]] = X[rows, limits[0]]
+        given[:, entry[0]] = X[rows, entry[0]]
         with_cells, without = (np.median(np.abs(y[rows].T - line(v))) for v in (given, tamed))
-        wild += [limits] * bool(with_cells > 2 * without)
+        if with_cells > 2 * without:
+            wild.append(entry)
     return wild
 
 

@@ -73,7 +73,9 @@ class Levels:
         for k, (total, residual) in enumerate(zip(totals, residuals, strict=True)):
             free = solve(1e-8, total)
             left = max(weights @ residual**2 - free @ total, 0.0)
-            noise = left / max(weights.sum() - len(counts), 1.0)
+            freedom = weights.sum() - len(counts)
+            # With a level for each row, nothing tells the shifts from the noise.
+            noise = left / freedom if freedom >= 1 else 4 * float(np.mean(residual**2))
             spread = max(free.var() - noise * np.mean(1 / np.maximum(counts, 1)) / 2, 0.01 * noise)
             shifts[k] = solve(noise / (spread or 1.0) + 1e-8, total)
         return shifts - (shifts @ counts / counts.sum())[:, None]

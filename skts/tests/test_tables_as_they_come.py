@@ -248,6 +248,8 @@ def test_dates_order_the_rows_and_are_no_feature(model, rng):
         assert_allclose(shuffled.standardized_residuals_, expected, atol=0.05)
     if hasattr(model, "resample"):
         assert np.corrcoef(shuffled.resample().mean(axis=0), y[order])[0, 1] > 0.6
+    with pytest.raises(ValueError, match=r"should match .*'day'"):
+        shuffled.predict(X)
     with pytest.raises(ValueError, match="no date in row 7"):
         clone(model).fit(X.assign(day=days.where(np.arange(300) != 7)), y)
 
@@ -316,3 +318,29 @@ def test_a_long_tail_does_not_ruin_a_short_table(model, rng):
     X, y, mean = curve(rng, 360)
     X["b"] = 10 ** (3 * X["b"])
     assert rmse(clone(model).fit(X[:60], y[:60]).predict(X[60:]), mean[60:]) < 0.5
+
+
+@pytest.mark.parametrize("n_rows", [30, 100])
+def test_a_level_for_each_row_does_not_close_the_intervals(n_rows, rng):
+    X = pd.DataFrame({"x": rng.normal(size=600), "id": pd.Categorical(range(600))})
+    y = 2 * X["x"] + rng.normal(size=600)
+    model = LocalLinearRegressor().fit(X[:n_rows], y[:n_rows])
+    with pytest.warns(UserWarning, match="not seen"):
+        assert covered(model.predict_interval(X[n_rows:], 0.9), y[n_rows:]) > 0.75
+
+
+def test_a_category_alone_tells_small_rows_from_large(rng):
+    codes = np.tile(np.arange(6), 110)
+    X = pd.DataFrame({"shop": pd.Categorical(codes), "heat": rng.normal(size=660)})
+    mean = np.geomspace(3, 5000, 6)[codes] * np.exp(0.2 * X["heat"])
+    y = rng.poisson(mean * rng.gamma(50, 1 / 50, 660))
+    found = LocalLinearRegressor().fit(X[:300], y[:300]).predict(X[300:])
+    assert np.abs(found - mean[300:])[codes[300:] == 0].mean() < 5
+
+
+def test_an_additive_model_of_nearly_as_many_columns_as_rows_knows_its_errors(rng):
+    X = rng.normal(size=(330, 20))
+    y = 2 * X[:, 0] + rng.normal(size=330)
+    with warnings.catch_warnings(action="ignore"):
+        model = AdditiveIVRegressor().fit(X[:30], y[:30])
+    assert covered(model.predict_interval(X[30:], 0.9), y[30:]) > 0.75
