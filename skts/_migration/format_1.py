@@ -29,7 +29,7 @@ from .._storage import to_plain
 from .._tables import Schema, Times, numbered
 from .._tables.door import from_pandas
 from .._variance import ResidualVarianceEstimator
-from .registry import upgrades
+from .registry import AS_GIVEN, upgrades
 
 _upgrades = partial(upgrades, 1)
 
@@ -96,6 +96,7 @@ def _quasi_likelihood(model: Any, state: State) -> None:
 def _bootstrap(model: Any, state: State) -> None:
     state.update(_outliers=state.pop("_strays"), _outlier_responses=state.pop("_stray_responses"))
     state.update(_schema=to_plain(_schema(state)), _source=None, cv_gap_=0)
+    state.update(_preparation=AS_GIVEN)  # format 4's, which the next line reads
     restore_scheme(model)
 
 

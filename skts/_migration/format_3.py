@@ -18,11 +18,10 @@ from .._smoothing import Estimate, Sample
 from .._storage import record, to_plain
 from .._typing import Floats, Mask
 from .._variance import ResidualVarianceEstimator
-from .registry import upgrades
+from .registry import AS_GIVEN, upgrades
 
 # Errors of so many times the size of recent changes came from dividing by a flat stretch.
 _ABSURD = 100.0
-_AS_GIVEN = {"record": "preparation"}
 
 
 @record("spread of 0.3")
@@ -59,24 +58,24 @@ def _with_old_neighbors(smooth: State) -> State:
 
 @upgrades(3, LocalLinearRegressor)
 def _regressor(model: Any, state: State) -> None:
-    state.update(_fit=_with_old_neighbors(state["_fit"]), _preparation=_AS_GIVEN, _least=None)
+    state.update(_fit=_with_old_neighbors(state["_fit"]), _preparation=AS_GIVEN, _least=None)
 
 
 @upgrades(3, AdditiveIVRegressor)
 def _additive(model: Any, state: State) -> None:
-    state.update(_preparation=_AS_GIVEN, _least=None, _is_repeatable=True)
+    state.update(_preparation=AS_GIVEN, _least=None, _is_repeatable=True)
 
 
 @upgrades(3, ResidualVarianceEstimator)
 def _variance(model: Any, state: State) -> None:
     roots = state["_roots"]
     roots = roots and {**roots, "smooth": _with_old_neighbors(roots["smooth"])}
-    state.update(_roots=roots, _preparation=_AS_GIVEN)
+    state.update(_roots=roots, _preparation=AS_GIVEN)
 
 
 @upgrades(3, LocalBootstrap)
 def _bootstrap(model: Any, state: State) -> None:
-    state.update(_preparation=_AS_GIVEN, _dated={"record": "dated"})
+    state.update(_preparation=AS_GIVEN, _dated={"record": "dated"})
 
 
 @upgrades(3, Forecaster, screen=False)

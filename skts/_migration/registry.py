@@ -6,6 +6,7 @@ from typing import Any
 from .._base import UPGRADES, State
 
 Upgrade = Callable[[Any, State], None]
+AS_GIVEN = {"record": "preparation"}  # which leaves a table as it is
 
 
 def upgrades(version: int, cls: type, **new_arguments: Any) -> Callable[[Upgrade], Upgrade]:
