@@ -12,6 +12,7 @@ from .inputs import Cells, Inputs, Sums
 # The study behind these constants is `feature_tables`.
 _MOST_SLOPES = 12
 _CHANCE = 6.0  # a held-out gain of so many rows' squared errors could be luck
+_FEWEST_FOR_SLOPES = 4  # rows in a typical row's level
 _LEAST_SHARE = 0.05
 _MOST_LEVELS = 400  # that the penalties are chosen on
 _PENALTIES = (1e9, 3000.0, 300.0, 30.0, 3.0, 0.3, 0.03)  # in rows
@@ -35,6 +36,9 @@ class Effects(NamedTuple):
         scores = _differences(codes, len(values), design[:, 2:], y, weights)
         slopes = np.argsort(-scores, kind="stable")[:_MOST_SLOPES]
         terms = np.append([0, 1], 2 + slopes)
+        if np.mean(np.bincount(codes)[codes]) < _FEWEST_FOR_SLOPES:  # as in an identifier
+            slopes = slopes[:0]
+            terms = terms[:1]
         design = design[:, terms]
         # A slope that hardly differs between levels is held more firmly than one that does.
         shares = np.clip(scores[slopes] / scores.max(initial=1e-300), _LEAST_SHARE, 1)
@@ -83,7 +87,7 @@ class Effects(NamedTuple):
 
     def _design(self, inputs: Inputs) -> Floats:
         slopes = inputs.linear[:, self.terms[2:] - 2]
-        return np.column_stack([np.ones(len(slopes)), inputs.fitted, slopes])
+        return np.column_stack([np.ones(len(slopes)), inputs.fitted, slopes])[:, : len(self.terms)]
 
 
 def _totals(codes: Indices, count: int, weights: Floats, values: Floats) -> Floats:
@@ -108,23 +112,31 @@ def _differences(codes: Indices, count: int, design: Floats, y: Floats, weights:
 
 
 def _penalties(fitted: Sums, held: Sums, shares: Floats, chance: float) -> Floats:
-    """In turn: one for the mean, one for the slope in the fit so far, and one for the others."""
+    """In turn: one for the mean, one for the slope in the fit so far, and one for the others.
+
+    The mean's is chosen again at the end, since unlike slopes hide a small difference in means.
+    """
     n_terms = fitted.gram.shape[-1]
     kinds = np.minimum(np.arange(n_terms), 2)
     penalties = np.full(n_terms, _PENALTIES[0])
     least = 0.0
-    for kind in (0, 1, 2) if n_terms > 2 else (0, 1):
-        n_used = n_terms if kind == 2 else kind + 1  # the later terms are still off
-        parts = (
+    for turn, kind in enumerate((0, 1, 2, 0)):
+        n_used = turn + 1 if turn < 2 else n_terms  # the later terms are still off
+        of_fitted, of_held = (
             Sums(s.gram[..., :n_used, :n_used], s.right[..., :n_used, :]) for s in (fitted, held)
         )
-        of_fitted, of_held = parts
+        best = least, penalties
         for penalty in _PENALTIES[1:]:
-            trial = np.where(kinds == kind, penalty / np.append([1, 1], shares), penalties)
+            trial = np.where(
+                kinds == kind, penalty / np.append([1, 1], shares)[:n_terms], penalties
+            )
             loss = of_held.loss(of_fitted.solved(trial[:n_used]))
-            if loss < least:
-                least = loss
-                penalties = trial
-            elif loss > 0.99 * least and penalty < _PENALTIES[2]:
+            if loss < best[0]:
+                best = loss, trial
+            elif loss > 0.99 * best[0] and penalty < _PENALTIES[2] and turn < 3:
                 break
+        if turn < 3 or best[0] < least - 2 * chance:  # a second choice is a second chance of luck
+            least, penalties = best
+        if turn == 2 and (penalties[1:] == _PENALTIES[0]).all():
+            break
     return penalties if least < -chance else np.full(n_terms, _PENALTIES[0])

@@ -138,10 +138,11 @@ class _Stagewise:
         return part
 
     def share_between(self, codes: Floats) -> float:
-        """Of the sum of squares that is left, what the levels' means explain."""
+        """Of the sum of squares that is left, what the levels' means explain beyond chance."""
         places = codes.astype(np.intp)
-        totals = np.array([np.bincount(places, self.weights * response) for response in self.y.T])
-        explained = np.sum(totals**2 / (np.bincount(places, self.weights) + 1))
+        weighted = self.weights * self.y.T
+        products = sum(np.bincount(places, v) ** 2 - np.bincount(places, v**2) for v in weighted)
+        explained = np.sum(products / (np.bincount(places, self.weights) + 1))
         return float(explained) / self._squares(self.y)
 
     def _squares(self, values: Floats) -> float:
