@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import clone
 
 from .._bandwidth import folds
-from .._smoothing import clean_rows, idle_rows
+from .._smoothing import clean_rows
 from .._tables import Dated, Table
 from .._typing import Floats, Indices
 from .._validation import warn_of_outliers
@@ -51,13 +51,12 @@ class Residuals:
         """Of the distinct rows: one on average, or None if all are equal."""
         return self.counts / self.counts.mean() if np.ptp(self.counts) else None
 
-    def without_idle_rows(self) -> "Residuals":
-        """With the rows of flat stretches placed nowhere, as outliers are."""
-        idle = idle_rows(self.X.values, self.y)
-        if not len(idle):
+    def without(self, rows: Indices) -> "Residuals":
+        """With these rows placed nowhere, as outliers are."""
+        if not len(rows):
             return self
         places = self.places.copy()
-        places[idle] = -1
+        places[rows] = -1
         is_placed = places >= 0
         places[is_placed] = np.unique(places[is_placed], return_inverse=True)[1]
         return replace(self, places=places)

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from .._smoothing import Line
+from .._smoothing import OUTLIER_GAP, Line
 from .._typing import Floats, Indices, Mask
 
 # The study behind these constants is `blemished_tables`.
@@ -61,7 +61,8 @@ def wild_ranges(X: Floats, y: Floats, columns: Indices) -> list[tuple[int, float
         given = tamed.copy()
         given[:, entry[0]] = X[rows, entry[0]]
         with_cells, without = (np.median(np.abs(y[rows].T - line(v))) for v in (given, tamed))
-        if with_cells > 2 * without:
+        # If the response is wild too, so is the whole row, and it gets no weight as it is.
+        if with_cells > 2 * without and without < OUTLIER_GAP * np.ptp(y[is_usual]):
             wild.append(entry)
     return wild
 

@@ -122,13 +122,18 @@ class Preparation(NamedTuple):
         X = self(X)
         return reach(filling.continued(X, np.array(self.clocks)) if self.clocks else X)
 
+    def is_guessed(self, X: Floats) -> Mask:
+        """The cells that are filled, with no indicator to show it."""
+        is_guessed = np.isnan(self._blanked(X))
+        is_guessed[:, self.indicated] = False
+        return is_guessed
+
     def doubt(self, X: Floats, predict: Callable[[Floats], Floats]) -> Floats:
         """The variance of predictions that is due to missing cells, where no indicator shows it.
 
         ``X`` is as given. ``predict`` takes prepared rows, and has them on its last axis.
         """
-        is_unknown = np.isnan(self._blanked(X))
-        is_unknown[:, self.indicated] = False
+        is_unknown = self.is_guessed(X)
         rows = np.flatnonzero(is_unknown.any(axis=1))
         if not len(rows) or self.filling is None:
             return np.zeros(len(X))

@@ -23,7 +23,7 @@ from .._local.regressor import MEAN_RULES
 from .._local.summary import windows_in_words
 from .._local.tuning import is_large_table
 from .._preparation import Preparation
-from .._smoothing import KERNELS, SMOOTH_FLOOR, Levels, Sample
+from .._smoothing import KERNELS, SMOOTH_FLOOR, Levels, Sample, idle_rows
 from .._storage import Stored
 from .._tables import Schema, Table, column_names
 from .._typing import Bandwidth, Data, Floats, Indices
@@ -178,7 +178,10 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
             rows = residuals.distinct
             reach = reach.for_variance(table.values[rows], residuals.errors[rows])
         self._preparation = preparation._replace(reach=reach)
-        self._fit_variance(mean, residuals.without_idle_rows())
+        # Where a few cells are guessed, their rows' errors are those of the guess.
+        guessed = np.flatnonzero(preparation.is_guessed(values).any(axis=1))
+        guessed = guessed[: 0 if len(guessed) > len(y) / 20 else None]
+        self._fit_variance(mean, residuals.without(np.union1d(idle_rows(table.values, y), guessed)))
         return self
 
     def _check_parameters(self) -> None:
