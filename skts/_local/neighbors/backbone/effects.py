@@ -118,6 +118,7 @@ def _penalties(fitted: Sums, held: Sums, shares: Floats, chance: float) -> Float
     """
     n_terms = fitted.gram.shape[-1]
     kinds = np.minimum(np.arange(n_terms), 2)
+    shares = np.append([1, 1], shares)[:n_terms]
     penalties = np.full(n_terms, _PENALTIES[0])
     least = 0.0
     for turn, kind in enumerate((0, 1, 2, 0)):
@@ -127,9 +128,7 @@ def _penalties(fitted: Sums, held: Sums, shares: Floats, chance: float) -> Float
         )
         best = least, penalties
         for penalty in _PENALTIES[1:]:
-            trial = np.where(
-                kinds == kind, penalty / np.append([1, 1], shares)[:n_terms], penalties
-            )
+            trial = np.where(kinds == kind, penalty / shares, penalties)
             loss = of_held.loss(of_fitted.solved(trial[:n_used]))
             if loss < best[0]:
                 best = loss, trial
