@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._forecasting.forecaster import Forecaster, calendar_of, origin_of
-from .._series.observations import Observations, read_observations
+from .._series.observations import Like, Observations, read_observations
 from .._series.panel import PanelLayout, Part, on_shared_grids, split
 from .._tables import Column
 from .._typing import Data, Floats
@@ -84,7 +84,7 @@ def read_exog(table: Data, layout: PanelLayout) -> Observations | None:
 
 def _read(table: Data, name: str, layout: PanelLayout) -> tuple[Observations, list[Column]]:
     """The table without the columns that are constant within a series, and those columns."""
-    like = layout.time, layout.order
+    like = Like(layout.time, layout.order, layout.clock)
     given = read_observations(
         table, name, target=layout.target, groups=layout.groups, like=like, needs_groups=False
     )

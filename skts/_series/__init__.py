@@ -7,9 +7,10 @@ Each value gets a *tick*, its step number, and a *slot*, its place on the full g
     slot (seasons follow these)              0   1   4   5   7
 
 A jump in the ticks is a gap. Read `observations` (a table taken apart), `reading`, then `calendar`.
-`finding`, `dates` and `spellings` find the times and the keys, and `grids` and `closures` their
-pattern. `panel` splits a table into its series, which take a calendar by `sharing`. `holidays`
-reads that argument. `lags`, `features` and `seasons` are the public functions.
+`finding`, `dates`, `clocks` and `spellings` find the times and the keys, and `grids` and `closures`
+their pattern. `panel` splits a table into its series, which take a calendar by `sharing`.
+`holidays` reads that argument. `lags` and `seasons` are the public functions, and `features` and
+`rolling` give a table's columns.
 """
 
 from .lags import make_lagged

@@ -1,6 +1,7 @@
 """A column as times: dates as they are, and those that text or digits spell."""
 
 import datetime
+import re
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from .spellings import WITHIN_A_YEAR, Reading, days_of, readings, share_of_dates
 
 # Labels are meant as dates if this share of them reads so. The others are then errors.
 LEAST_SHARE = 0.2
+_DATE_NAME = re.compile(r"(?i)(\w+[ _])?(date|datum|fecha|ds|day|week|month|time)(\w+)?")
+_DAYS_BEFORE_1970 = 25_569  # in a spreadsheet
 
 
 def read_times(column: Column, where: str, order: str | None = None) -> Times | None:
@@ -126,3 +129,25 @@ def _within_a_year(
             return by_order["quarter"]
     weeks = by_order.get("week")
     return by_order.get("month") or (weeks if weeks and fits_well(weeks.local) else None)
+
+
+def holds_day_numbers(column: Column) -> bool:
+    """Spreadsheets count days from 1900, which puts 1955 to 2064 in this range."""
+    if column.kind != "numbers" or not _DATE_NAME.fullmatch(str(column.name).strip()):
+        return False
+    numbers = column.values[~column.missing]
+    if len(numbers) < 3 or not 20_000 < numbers.min() < numbers.max() < 60_000:
+        return False
+    if max(np.mean(np.diff(numbers) >= 0), np.mean(np.diff(numbers) <= 0)) < 0.8:
+        return False
+    days = np.rint(numbers * 86_400).astype(np.int64) * (DAY // 86_400)
+    return fits_well(days - _DAYS_BEFORE_1970 * DAY)
+
+
+def about_day_numbers(column: Column, name: str) -> str:
+    first = column.values[~column.missing][0]
+    return (
+        f"Column {column.name!r} of {name} looks like a spreadsheet's day numbers, in which Excel "
+        f"writes {np.datetime64(int(first) - _DAYS_BEFORE_1970, 'D')} as {first:g}. Convert it, "
+        "as with pd.to_datetime(column, unit='D', origin='1899-12-30')."
+    )

@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from .._tables import Column, Frame
+from .._tables import DAY, Column, Frame, Times, numbered
 from .._typing import Indices
 from .._warnings import collecting
+from .calendar import grid_of
+from .clocks import is_clock
 from .dates import LEAST_SHARE, read_times
 from .spellings import share_of_dates
 
 _PART_OF_A_DATE = re.compile(r"(?i)(year|quarter|month|week|day|hour|minute|period)s?")
+_COUNTER = re.compile(rf"{_PART_OF_A_DATE.pattern}|t|time|step|ds|yr|date")
 
 
 def find_time(frame: Frame, name: str, time: Any, spared: list[Any]) -> Column | None:
@@ -20,12 +23,7 @@ def find_time(frame: Frame, name: str, time: Any, spared: list[Any]) -> Column |
     columns = frame.columns
     levels = frame.levels
     if time is not None:
-        if named := [column for column in (*levels, *columns) if column.name == time]:
-            return named[0]
-        if isinstance(time, int) and 0 <= time < len(columns):
-            return columns[time]
-        labels = [column.name for column in (*levels, *columns) if column.name is not None]
-        raise ValueError(f"time must be one of {labels}, the columns of {name}; got {time!r}.")
+        return named(frame, name, time)
     dated = [level for level in levels if holds_dates(level, is_label=True)]
     others = [level.name for level in levels if level not in dated[:1]]
     if len(levels) > 1 and all(_PART_OF_A_DATE.fullmatch(str(label)) for label in others):
@@ -39,15 +37,79 @@ def find_time(frame: Frame, name: str, time: Any, spared: list[Any]) -> Column |
         )
     if dated or len(levels) <= 1:
         return next(iter(dated or levels), None)
-    numbered = [level for level in levels if level.kind == "numbers"]
-    if len(numbered) > 1:
-        numbered = [level for level in numbered if _PART_OF_A_DATE.fullmatch(str(level.name))]
-    if len(numbered) != 1:
+    counted = [level for level in levels if level.kind == "numbers"]
+    if len(counted) > 1:
+        counted = [level for level in counted if _PART_OF_A_DATE.fullmatch(str(level.name))]
+    if len(counted) != 1:
         raise ValueError(
             f"{name} has a MultiIndex with no level of dates, so it may hold several series. "
             "Name its levels and pass time=, or drop the index if it is one series."
         )
-    return numbered[0]
+    return counted[0]
+
+
+def named(frame: Frame, name: str, time: Any) -> Column:
+    """By its label, or by its position."""
+    every = (*frame.levels, *frame.columns)
+    if found := [column for column in every if column.name == time]:
+        return found[0]
+    if isinstance(time, int) and 0 <= time < len(frame.columns):
+        return frame.columns[time]
+    labels = [column.name for column in every if column.name is not None]
+    raise ValueError(f"time must be one of {labels}, the columns of {name}; got {time!r}.")
+
+
+def find_clock(
+    columns: list[Column], keys: list[Column], times: Times, target: Any
+) -> Column | None:
+    """The time of day, if the times are bare dates that repeat within a series."""
+    clock = next((c for c in columns if c.name != target and is_clock(c)), None)
+    if clock is None or not times.form.is_dated or (times.local % DAY).any():
+        return None
+    others = [column for column in columns if column is not clock and column.kind == "levels"]
+    keys = keys or find_keys(others, times.keys, target, len(others))
+    # A date that merely stands twice is a duplicate.
+    return clock if _n_distinct(keys, times.keys) < 0.8 * len(times.keys) else None
+
+
+def find_counter(
+    frame: Frame, columns: list[Column], keys: list[Column], target: Any, name: str
+) -> Column | None:
+    """In a long table with no dates, the column that numbers each series' years or periods."""
+    if len(frame.levels) > 1 or any(level.name is not None for level in frame.levels):
+        return None  # the index was set on purpose
+    text = [column for column in columns if column.holds_levels and column.name != target]
+    numbers = [c for c in columns if c.kind == "numbers" and c.name != target]
+    if not (keys or text) or len(columns) - len(text) < 2:
+        return None
+    by_name = [c for c in numbers if _COUNTER.fullmatch(str(c.name).strip())]
+    found = [c for c in by_name or numbers if _counts_steps(c, keys, text)]
+    if len(found) == 1:
+        return found[0]
+    if found or (keys and len(by_name) > 1):
+        raise ValueError(
+            f"{name} has no dates, and any of {[c.name for c in found or by_name]} may order its "
+            "series. Say which with time=. If it takes several, make one column of dates of them."
+        )
+    return None
+
+
+def _counts_steps(column: Column, keys: list[Column], text: list[Column]) -> bool:
+    """Whether its values are evenly spaced, shared by the series, and never repeat in one."""
+    values = column.values[~column.missing]
+    distinct = np.unique(values)
+    if not 2 < len(distinct) < len(values) or grid_of(numbered(distinct * 1.0)) is None:
+        return False
+    rows = np.flatnonzero(~column.missing)
+    keys = [key.take(rows) for key in keys]
+    keys = keys or find_keys([c.take(rows) for c in text], values, None, len(text))
+    return bool(keys) and _n_distinct(keys, values) == len(values)
+
+
+def _n_distinct(keys: list[Column], times: Any) -> int:
+    """Of the pairs of a series and a time."""
+    distinct, places = np.unique(times, return_inverse=True)
+    return len(np.unique(group_numbers(keys) * len(distinct) + places) if keys else distinct)
 
 
 def holds_dates(column: Column, is_label: bool = False) -> bool:
@@ -68,7 +130,7 @@ def holds_dates(column: Column, is_label: bool = False) -> bool:
     ) >= LEAST_SHARE
 
 
-def find_keys(columns: list[Column], times: Any, target: Any) -> list[Column]:
+def find_keys(columns: list[Column], times: Any, target: Any, most: int) -> list[Column]:
     """The fewest columns that explain why dates repeat; none if a date merely stands twice."""
     if (times[1:] > times[:-1]).all():
         return []
@@ -82,7 +144,7 @@ def find_keys(columns: list[Column], times: Any, target: Any) -> list[Column]:
     whole = [column for column in complete if column.values.dtype.kind in "iu"]
     options = [*combinations(text, 1), *combinations(text, 2), text, *combinations(whole, 1)]
     for keys in options + [pair for pair in combinations(text + whole, 2) if pair[1] in whole]:
-        if 0 < len(keys) < len(columns):
+        if 0 < len(keys) <= most:
             numbers = group_numbers(list(keys))
             is_unique = len(np.unique(numbers * len(counts) + dates)) == len(dates)
             if is_unique and numbers.max() < min(2 * counts.max(), len(dates) / 2):

@@ -3,16 +3,30 @@
 import re
 from dataclasses import dataclass, field, replace
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._tables import Column, Frame, Times, matched, pandas_index, position_of, read_frame
 from .._typing import Data, Floats, Indices
-from .dates import read_times
-from .finding import find_keys, find_time, holds_dates
+from .._warnings import warn
+from .clocks import with_clock
+from .dates import about_day_numbers, holds_day_numbers, read_times
+from .finding import find_clock, find_counter, find_keys, find_time, holds_dates, named
 
 _NO_NAME = re.compile(r"(?i)\s*|unnamed: \d+|_duplicated_\d+|__unnamed__\d+|column_\d+")
+
+
+class Like(NamedTuple):
+    """How an earlier table held its times."""
+
+    time: Any
+    order: str | None
+    clock: Any
+
+    @classmethod
+    def of(cls, time: Any, times: Times | None) -> "Like":
+        return cls(time, times.form.order, times.form.clock) if times else cls(time, None, None)
 
 
 @dataclass(frozen=True)
@@ -102,14 +116,11 @@ def read_observations(
     *,
     target: Any = None,
     groups: list[Any] | None = None,
-    like: tuple[Any, str | None] = (None, None),
+    like: Like | None = None,
     needs_groups: bool = True,
 ) -> Observations:
-    """Every table comes in here. ``groups`` names the keys, which are otherwise looked for.
-
-    ``like`` gives an earlier table's column of times and the way that they were read.
-    """
-    frame = _tidied(read_frame(data, name), name)
+    """Every table comes in here. ``groups`` names the keys, which are otherwise looked for."""
+    frame = _tidied(data if isinstance(data, Frame) else read_frame(data, name), name)
     parts = {column.name: column for column in (*frame.columns, *frame.levels)}
     if time is not None and frame.library is None:
         raise ValueError(f"time={time!r} names a column, but {name} is no table with names.")
@@ -119,25 +130,74 @@ def read_observations(
         raise ValueError(
             f"group must be among {list(parts)}, the columns of {name}; got {missing[0]!r}."
         )
-    if time is None and like[0] is not None and like[0] in parts:
-        time = like[0]
-    source = find_time(frame, name, time, [target, *(groups or ())])
-    is_column = source in frame.columns
     keys = [parts[label] for label in groups or ()]
+    time, clock = _time_and_clock(frame, name, time, like)
+    source = find_time(frame, name, time, [target, *(groups or ())])
+    if time is None and not (source and holds_dates(source, is_label=True)):
+        others = [column for column in frame.columns if column not in keys]
+        source = (like is None and find_counter(frame, others, keys, target, name)) or source
+        if like is None and len(frame.columns) > 1:
+            for column in others:
+                if column.name != target and holds_day_numbers(column):
+                    raise ValueError(about_day_numbers(column, name))
+    is_column = source in frame.columns
     if not keys and source is not None and not is_column:
-        keys = [level for level in frame.levels if level is not source]
-    columns = [column for column in frame.columns if column is not source and column not in keys]
+        keys = [level for level in frame.levels if level not in (source, clock)]
+    columns = [column for column in frame.columns if column not in (source, clock, *keys)]
     header = [column.name for column in frame.columns]
     found = Observations(
         columns, frame.is_vector, frame.library, frame.index, keys=keys, header=header
     )
-    if source is not None:
-        found = _with_times(found, source, is_column, name, like[1], time is not None)
-    if found.is_timed and not keys and len(found.columns) > 1:
+    if source is None:
+        return _without_blank_end(found) if like is None else found
+    where = f"Column {source.name!r} of {name}" if is_column else f"The index of {name}"
+    found = _with_times(found, source, is_column, name, like and like.order, time is not None)
+    if not found.is_timed:
+        return found
+    assert found.times is not None
+    if like is None and not found.times.form.is_dated and holds_day_numbers(source):
+        warn(about_day_numbers(source, name))
+    if clock is not None:
+        clock = clock if found.kept is None else clock.take(found.kept)
+    else:
+        clock = find_clock(found.columns, found.keys, found.times, target)
+    if clock is not None:
+        times = with_clock(found.times, clock, where)
+        columns = [column for column in found.columns if column is not clock]
+        header = [label for label in header if label != clock.name]
+        found = replace(found, columns=columns, times=times, header=header, freq=None)
+        found = replace(found, is_time_a_column=True)
+    if not keys and len(found.columns) > 1:
         assert found.times is not None
-        keys = find_keys(found.columns, found.times.keys, target)
+        keys = find_keys(found.columns, found.times.keys, target, len(found.columns) - 1)
         found = replace(found, keys=keys, columns=[c for c in found.columns if c not in keys])
     return found
+
+
+def _time_and_clock(
+    frame: Frame, name: str, time: Any, like: Like | None
+) -> tuple[Any, Column | None]:
+    """The name of the column of times, and the column for the time of day, where they are known."""
+    labels = [column.name for column in (*frame.columns, *frame.levels)]
+    if time is None and like is not None and like.time is not None and like.time in labels:
+        has_clock = like.clock is not None and like.clock in labels
+        time = [like.time, like.clock] if has_clock else like.time
+    if not isinstance(time, list | tuple) or time in labels:
+        return time, None
+    if len(time) not in (1, 2):
+        raise ValueError(f"time must be a column, or a date and a clock column; got {time!r}.")
+    return time[0], named(frame, name, time[1]) if len(time) == 2 else None
+
+
+def _without_blank_end(found: Observations) -> Observations:
+    """polars reads a file's blank last lines as rows, where pandas passes over them."""
+    if found.library != "polars" or found.is_vector or found.keys:
+        return found
+    filled = np.flatnonzero(~np.all([column.missing for column in found.columns], axis=0))
+    if not len(filled) or filled[-1] == found.n_rows - 1:
+        return found
+    rows = np.arange(filled[-1] + 1)
+    return replace(found.take(rows), kept=rows)
 
 
 def _tidied(frame: Frame, name: str) -> Frame:

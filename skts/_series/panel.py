@@ -13,7 +13,7 @@ from .._typing import Data, Floats, Indices
 from .calendar import grid_of
 from .finding import group_numbers
 from .grids import Grid
-from .observations import Observations, read_observations
+from .observations import Like, Observations, read_observations
 from .reading import Series, placed, with_values
 from .sharing import shared_grids
 
@@ -31,6 +31,7 @@ class PanelLayout:
     is_vector: bool
     order: str | None = None  # of day and month in text
     static: list[Any] = field(default_factory=list)  # columns that were passed over
+    clock: Any = None  # the column that held the time of day apart
 
     def table(
         self, keys: list[Any], times: list[Times], values: list[Floats], names: list[Any]
@@ -192,9 +193,9 @@ def _layout(given: Observations, target: Any, static: list[Any]) -> PanelLayout:
         in_index.insert(
             len(in_index) if time is None else list(given.index.names).index(time), time
         )
-    order = given.times.form.order if given.times else None
+    _, order, clock = Like.of(time, given.times)
     return PanelLayout(
-        given.library, groups, time, target, in_index, given.is_vector, order, static
+        given.library, groups, time, target, in_index, given.is_vector, order, static, clock
     )
 
 

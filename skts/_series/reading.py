@@ -11,7 +11,7 @@ from .._warnings import warn
 from .calendar import Calendar, Steps, check_not_swapped
 from .finding import group_numbers
 from .grids import Grid
-from .observations import Observations, read_observations
+from .observations import Like, Observations, read_observations
 from .sharing import shared_grids
 
 # The series of a long table stand this many steps apart, which no lag can span.
@@ -71,10 +71,8 @@ def read_series(data: Data, time: Any = None, *, target: Any = None) -> Series:
 
 def read_like(data: Data, name: str, time_name: Any, calendar: Calendar) -> Observations:
     """A table that goes with a series, so that its times are found and spelled alike."""
-    order = calendar.last.times and calendar.last.times.form.order
-    return with_values(
-        read_observations(data, name, like=(time_name, order)), name, passes_names=False
-    )
+    given = read_observations(data, name, like=Like.of(time_name, calendar.last.times))
+    return with_values(given, name, passes_names=False)
 
 
 def with_values(

@@ -24,9 +24,8 @@ class Form:
     kind: str  # "number", "date", "datetime" or "period"
     zone: str | int | None = None  # a name, or the latest offset from UTC in microseconds
     unit: str = "us"  # or a period's frequency
-    order: str | None = (
-        None  # of day, month and year in text; or what a number beside a year counts
-    )
+    order: str | None = None  # of day, month and year in text; or what a number by a year counts
+    clock: Any = None  # the name of a column that held the time of day apart
 
     @property
     def is_dated(self) -> bool:
