@@ -63,8 +63,12 @@ class Scale(NamedTuple):
             coefficients += _STEP * (inverses @ scores[..., None])[..., 0]
 
         logs = np.zeros((len(_RIDGES), len(rows)))
-        for in_fold, (_, held) in zip(coefficients, splits, strict=False):
-            logs[:, held] = in_fold @ design[:, held]
+        for in_fold, (fitted, held) in zip(coefficients, splits, strict=False):
+            # A ramp that rises only among the held rows, as at a series' start, is known to the
+            # final scale. Their errors would otherwise widen the intervals of all other rows.
+            unseen = np.flatnonzero(np.ptp(design[:, fitted], axis=1) == 0)
+            rises = design[unseen][:, held] - design[unseen, fitted[0], None]
+            logs[:, held] = in_fold @ design[:, held] + coefficients[-1][:, unseen] @ rises
         # The ridges are averaged by their held-out likelihood.
         deviances = np.sum(logs + sizes * np.exp(-logs), axis=1)
         shares = np.exp((deviances.min() - deviances) / _TEMPERATURE)
