@@ -73,6 +73,32 @@ def check_lags(name: str, lags: Data, length: int, minimum: int = 1) -> Indices:
     return np.arange(1, int(array) + 1) if is_count else np.sort(array).astype(np.intp)
 
 
+def check_exog_lags(exog_lags: Data, names: list[Any], length: int) -> list[Indices]:
+    """Each column's lags, from those of all or a dict. A bare 0 is lag 0."""
+    by_name = exog_lags if isinstance(exog_lags, dict) else dict.fromkeys(names, exog_lags)
+    if set(by_name) != set(names):
+        raise ValueError(
+            f"exog_lags must give the lags of each of {list(dict.fromkeys(names))}; "
+            f"got {list(exog_lags)}."
+        )
+    found = []
+    for lags in map(by_name.get, names):
+        is_zero = not np.iterable(lags) and not isinstance(lags, bool) and lags == 0
+        found.append(check_lags("exog_lags", [0] if is_zero else lags, length, 0))
+    return found
+
+
+def check_windows(windows: Data, longest: int) -> list[int]:
+    """Lengths of rolling means, in increasing order."""
+    if windows is None:
+        return []
+    lengths = list(windows) if np.iterable(windows) and not isinstance(windows, str) else [windows]
+    lengths = [check_integer("Each of windows", k, 1, longest) for k in lengths]
+    if len(set(lengths)) < len(lengths):
+        raise ValueError(f"windows must be distinct; got {windows!r}.")
+    return sorted(lengths)
+
+
 def check_interactions(interactions: Any, names: list[Any]) -> list[tuple[int, ...]]:
     """Each term's columns, by position."""
     is_list = isinstance(interactions, list | tuple | np.ndarray)
@@ -132,6 +158,11 @@ def check_offers(estimator: Any, method: str, remedy: str) -> None:
 
 def is_auto(value: Any) -> bool:
     return isinstance(value, str) and value == "auto"
+
+
+def listed(names: Any) -> list[Any]:
+    """One column's label, several, or None, as a list."""
+    return [] if names is None else list(names) if isinstance(names, list | tuple) else [names]
 
 
 def check_bandwidth(

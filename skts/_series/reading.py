@@ -15,7 +15,8 @@ from .observations import Like, Observations, read_observations
 from .sharing import shared_grids
 
 # The series of a long table stand this many steps apart, which no lag can span.
-_BETWEEN_SERIES = 2**40
+BETWEEN_SERIES = 2**40
+_FEWEST_ABSENT, _SHARE_ABSENT = 5, 0.03
 
 
 class Series(NamedTuple):
@@ -122,11 +123,11 @@ def placed(given: Observations, grid: Grid | None = None) -> Series:
         warn(
             "The dates of series fit no regular grid, so its rows are taken as consecutive, except "
             "across long outages, and forecasts are labelled by position. Resample it to one "
-            "frequency if the spacing matters."
+            "frequency if the spacing matters, with zeros if that is what an absent date means."
         )
     calendar, steps = parts[-1]
     if len(parts) > 1:
-        ticks = np.concatenate([s.ticks + k * _BETWEEN_SERIES for k, (_, s) in enumerate(parts)])
+        ticks = np.concatenate([s.ticks + k * BETWEEN_SERIES for k, (_, s) in enumerate(parts)])
         steps = Steps(ticks, ticks, times.take(order))
     return Series(given, order, steps, calendar, len(parts))
 
@@ -149,7 +150,8 @@ def time_order(given: Observations, name: str) -> tuple[Indices, Indices]:
         raise ValueError(
             f"{where} has a duplicate date, {times.text(order[np.argmax(is_twice)])}. Keep one "
             "value per date, or average them. If the clocks went back, give the dates their zone. "
-            "If these are several series, use PanelForecaster, and name their columns as group."
+            "If these are several series, name their columns as group, in PanelForecaster or "
+            "LagFeatures."
         )
     return order, np.flatnonzero(is_start)
 
@@ -168,10 +170,24 @@ def _warn_if_falling(given: Observations) -> None:
         )
 
 
-def aligned(other: Observations, series: Series, name: str) -> Floats:
-    """The values of ``other`` at the rows of ``series``: by label if both have labels."""
+def warn_if_absent_are_zeros(values: Floats, ticks: Indices) -> None:
+    """A log of sales has no row for a day with none. Ones are then common, and zeros unknown."""
+    steps = np.diff(ticks)
+    n_absent = int(np.sum(steps[steps < BETWEEN_SERIES // 2] - 1))
+    seen = values[~np.isnan(values)]
+    if n_absent < max(_FEWEST_ABSENT, _SHARE_ABSENT * len(values)) or not len(seen):
+        return
+    if seen.min() == 1 and not (seen % 1).any() and np.mean(seen == 1) > _SHARE_ABSENT:
+        warn(
+            "The values are small counts with no zero, and many dates have no row. Those dates "
+            "count as missing. If they mean zero, results will be too high: add them as zeros, "
+            "as with asfreq('D', fill_value=0) on each series."
+        )
+
+
+def aligned(other: Observations, values: Floats, series: Series, name: str) -> Floats:
+    """The ``values`` of ``other`` at the rows of ``series``: by label if both have labels."""
     given = series.given
-    values = other.numbers(name)
     times = series.calendar.comparable(other.times, name)
     if times is not None and other.is_timed and given.is_timed:
         order = time_order(other, name)[0]

@@ -6,10 +6,10 @@ came from. Read `door`, `columns` and `times`. Then `matching` (later columns, t
 `schema` (the same for regressors' rows), `dated` (their order) and `labels` (the way out).
 """
 
-from .columns import BLANK, Column
+from .columns import BLANK, TIME_COLUMN, Column, spelled
 from .dated import Dated
 from .door import Frame, library_of, read_frame
-from .labels import as_table, pandas_index, time_column, with_time_column
+from .labels import Category, as_table, pandas_index, table_of, time_column, with_time_column
 from .matching import matched, position_of
 from .schema import Schema, Table, column_names, dense
 from .times import DAY, SECOND, Form, Times, numbered
@@ -18,6 +18,8 @@ __all__ = [
     "BLANK",
     "DAY",
     "SECOND",
+    "TIME_COLUMN",
+    "Category",
     "Column",
     "Dated",
     "Form",
@@ -34,6 +36,8 @@ __all__ = [
     "pandas_index",
     "position_of",
     "read_frame",
+    "spelled",
+    "table_of",
     "time_column",
     "with_time_column",
 ]

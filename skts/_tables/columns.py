@@ -14,6 +14,9 @@ from .._typing import Floats, Indices, Mask
 from .._warnings import warn
 
 BLANK = ""  # the level of an empty cell
+# Boosting refuses a column of dates, and polars has no index, so `LagFeatures` hands on its dates
+# as numbers under this name. A ColumnTransformer may put a prefix before it.
+TIME_COLUMN = "skts_time"
 _NUMERAL = re.compile(r"\W*\d[\d\W]*([eE][-+]?\d+)?")
 _NUMBER = re.compile(r"\s*[-+]?\d*\.?\d+([eE][-+]?\d+)?\s*")
 _MOST_NUMERAL_LEVELS = 12  # such as months written as text
@@ -42,6 +45,11 @@ class Column:
     def take(self, rows: Any) -> "Column":
         values = self.values.take(rows) if self.kind == "dates" else self.values[rows]
         return replace(self, values=values, missing=self.missing[rows], freq=None)
+
+    @property
+    def is_time(self) -> bool:
+        """Whether it places a regressor's rows in time."""
+        return self.kind == "dates" or str(self.name).endswith(TIME_COLUMN)
 
     @property
     def is_category(self) -> bool:
@@ -94,10 +102,10 @@ class Column:
         A new label gets -1, with a warning. A blank gets NaN, unless it is one of the levels.
         """
         labels, codes = self.coded
-        places = {_spelled(level): k for k, level in enumerate(levels)}
+        places = {spelled(level): k for k, level in enumerate(levels)}
         places |= {level: k for k, level in enumerate(levels)}
         places.setdefault(BLANK, np.nan)  # type: ignore[arg-type]
-        found = np.array([places.get(x, places.get(_spelled(x), -1)) for x in labels], float)
+        found = np.array([places.get(x, places.get(spelled(x), -1)) for x in labels], float)
         if new := [label for label, place in zip(labels, found, strict=True) if place < 0]:
             where = "A column" if self.name is None else f"Column {self.name!r}"
             warn(
@@ -158,6 +166,6 @@ def _plain(label: Any) -> Any:
     return label if isinstance(label, str | int | float) else str(label)
 
 
-def _spelled(label: Any) -> str:
+def spelled(label: Any) -> str:
     """The same for 1, 1.0 and "1", and whatever spaces surround it."""
     return f"{label:.15g}" if isinstance(label, float) else str(label).strip()

@@ -2,12 +2,13 @@
 
 import datetime
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._typing import Data, Floats
+from .columns import BLANK
 from .times import Times
 
 
@@ -65,6 +66,39 @@ def as_table(values: Floats, names: Sequence[Any], library: Any, index: Any = No
         return nw.new_series(str(names[0] or ""), values, backend=library).to_native()
     columns = dict(zip(map(str, names), np.ascontiguousarray(values.T), strict=True))
     return nw.from_dict(columns, backend=library).to_native()
+
+
+class Category(NamedTuple):
+    codes: Floats  # places among the levels; NaN or -1 for none
+    levels: tuple[Any, ...]
+
+
+def table_of(columns: dict[Any, Any], library: Any, index: Any = None) -> Data:
+    """A table that owns these columns. A blank level becomes a missing cell."""
+    parts = {
+        name: _categories(column, library) if isinstance(column, Category) else column
+        for name, column in columns.items()
+    }
+    if library != "pandas":
+        return nw.from_dict({str(n): v for n, v in parts.items()}, backend=library).to_native()
+    import pandas as pd
+
+    return pd.DataFrame(parts, index, copy=False)
+
+
+def _categories(column: Category, library: Any) -> Any:
+    levels = [level for level in column.levels if level != BLANK]
+    is_kept = np.array([level != BLANK for level in (*column.levels, BLANK)])
+    places = np.where(is_kept, np.cumsum(is_kept) - 1, -1)
+    codes = places[np.nan_to_num(column.codes, nan=-1).astype(int)]
+    if library == "pandas":
+        import pandas as pd
+
+        return pd.Categorical.from_codes(codes, levels)
+    names = list(map(str, levels))
+    labels = nw.new_series("", [*names, None], nw.String, backend=library)
+    dtype = nw.Enum(names) if library == "polars" else nw.Categorical()
+    return labels[codes % len(labels)].cast(dtype)
 
 
 def with_time_column(

@@ -8,7 +8,7 @@ import numpy as np
 from ..._series.lags import lagged
 from ..._storage import record
 from ..._typing import Floats, Indices, Mask
-from ..._validation import check_lags
+from ..._validation import check_exog_lags
 from ..chain import Span
 
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # quantiles; study: `hourly_load`
@@ -45,19 +45,9 @@ class Lags(NamedTuple):
 
 def exog_lags_of(exog_lags: Any, sources: list[Any], length: int) -> Lags:
     """``sources`` names the column that each exogenous one comes from; a category gives several."""
-
-    def checked(lags: Any) -> Indices:
-        is_zero = not np.iterable(lags) and not isinstance(lags, bool) and lags == 0
-        return check_lags("exog_lags", [0] if is_zero else lags, length, 0)
-
     if not isinstance(exog_lags, dict):
-        return Lags(np.empty(0, np.intp), checked(exog_lags))
-    if set(exog_lags) != set(sources):
-        raise ValueError(
-            f"exog_lags must give the lags of each of {list(dict.fromkeys(sources))}; "
-            f"got {list(exog_lags)}."
-        )
-    by_column = [checked(exog_lags[source]) for source in sources]
+        return Lags(np.empty(0, np.intp), check_exog_lags(exog_lags, [None], length)[0])
+    by_column = check_exog_lags(exog_lags, sources, length)
     every = np.unique(np.concatenate(by_column))
     return Lags(
         np.empty(0, np.intp), every, np.array([k in lags for k in every for lags in by_column])
