@@ -10,6 +10,7 @@ from ._backtest import backtest
 from ._base import restore as restore
 from ._bootstrap import LocalBootstrap
 from ._dynamics import select_lags
+from ._features import DateSplit, LagFeatures
 from ._forecasting import Forecaster
 from ._impulse import GIREstimator
 from ._local import LocalLinearRegressor, linearity_test
@@ -22,9 +23,11 @@ __version__ = "0.3.0"
 
 __all__ = [
     "AdditiveIVRegressor",
+    "DateSplit",
     "Forecaster",
     "GIREstimator",
     "KernelAQL",
+    "LagFeatures",
     "LocalBootstrap",
     "LocalLinearRegressor",
     "PanelForecaster",

@@ -11,9 +11,11 @@ from contextvars import ContextVar
 from inspect import currentframe
 from pathlib import Path
 from traceback import walk_stack
+from typing import Any
 
 _COLLECTED: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 _PACKAGE = Path(__file__).parent
+MOST_NAMED = 5
 
 
 def warn(message: str) -> None:
@@ -36,3 +38,9 @@ def collecting() -> Iterator[list[str]]:
         yield messages
     finally:
         _COLLECTED.reset(token)
+
+
+def named(keys: list[Any]) -> str:
+    """The first few keys, for a message."""
+    more = f" and {len(keys) - MOST_NAMED} more" if len(keys) > MOST_NAMED else ""
+    return ", ".join(map(repr, keys[:MOST_NAMED])) + more

@@ -568,6 +568,22 @@ class Forecaster(Estimator):
         self._reader = reader
         return self
 
+    def make_future(self, steps: int = 1) -> Data:
+        """A table of the coming dates, to which to join the columns for ``exog``.
+
+        Parameters
+        ----------
+        steps : int, default=1
+            How far ahead, on the series' own calendar.
+
+        Returns
+        -------
+        table
+            In pandas, the dates are its index, as in `forecast`. From an array: the positions.
+        """
+        check_is_fitted(self)
+        return self._reader.future(check.check_integer("steps", steps, 1, MOST_STEPS))
+
     def summary(self) -> str:
         """What was set aside, and the scale, seasons, volatility and members chosen, in words."""
         check_is_fitted(self)

@@ -8,9 +8,19 @@ import numpy as np
 
 from .._series.calendar import Calendar, Steps
 from .._series.observations import Observations
-from .._series.reading import Series, read_like, time_order
+from .._series.reading import Series, read_like, time_order, warn_if_absent_are_zeros
 from .._storage import record
-from .._tables import Schema, Times, as_table, matched, numbered, pandas_index, with_time_column
+from .._tables import (
+    Schema,
+    Times,
+    as_table,
+    matched,
+    numbered,
+    pandas_index,
+    table_of,
+    time_column,
+    with_time_column,
+)
 from .._typing import Data, Floats, Indices
 from .._validation import check_size
 from .adjustments.effects import Lags
@@ -54,6 +64,7 @@ class Reader:
         values = matched(given.columns, given.names, list(range(len(ordered))), levels, "series")[
             data.order
         ]
+        warn_if_absent_are_zeros(values[:, place], data.steps.ticks)
         is_used = np.nanmax(values, axis=0) > np.nanmin(values, axis=0)
         is_used |= [not drops_constants and name not in levels for name in given.names]
         is_used[place] = False
@@ -176,6 +187,15 @@ class Reader:
             times = times or numbered(self.calendar.count + np.arange(count))
             return with_time_column(values, names, self.library, times, self.time_name)
         return as_table(values, names, "pandas", self._index(times, self.calendar.count, count))
+
+    def future(self, count: int) -> Data:
+        """The next times alone."""
+        if self.library is None:
+            return self.calendar.count + np.arange(count)
+        if self.library == "pandas":
+            return table_of({}, "pandas", self.dated(np.zeros(count)).index)
+        column = time_column(self.calendar.labels_ahead(count), self.library, self.time_name)
+        return table_of({self.time_name: column}, self.library)
 
     def chart_times(self, count: int, n_ahead: int) -> tuple[Any, Floats]:
         """For a chart: the times of the last steps and the next, and the last values."""

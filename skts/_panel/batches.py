@@ -7,9 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from .._parallel import map_batches
-from .._warnings import collecting, warn
-
-_MOST_NAMED = 5
+from .._warnings import MOST_NAMED, collecting, named, warn
 
 
 class _Outcome(NamedTuple):
@@ -55,7 +53,7 @@ class EachSeries:
             warn(f"Series {named(keys)}: {message}")
 
     def _report_failures(self, count: int) -> None:
-        first = list(self.failures.items())[:_MOST_NAMED]
+        first = list(self.failures.items())[:MOST_NAMED]
         causes = " ".join(f"Series {key!r}: {cause}" for key, cause in first)
         if count and len(self.failures) == count:
             raise ValueError(f"No series could be {self.verb}. {causes}")
@@ -64,12 +62,6 @@ class EachSeries:
                 f"{len(self.failures)} of {count} series could not be {self.verb}, and are left "
                 f"out. {causes}"
             )
-
-
-def named(keys: list[Any]) -> str:
-    """The first few keys, for a message."""
-    more = f" and {len(keys) - _MOST_NAMED} more" if len(keys) > _MOST_NAMED else ""
-    return ", ".join(map(repr, keys[:_MOST_NAMED])) + more
 
 
 def _attempt(function: Callable[[Any], Any], item: Any) -> _Outcome:

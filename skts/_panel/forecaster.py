@@ -23,10 +23,10 @@ from .._local.summary import aligned
 from .._series.observations import Observations, read_observations
 from .._series.panel import PanelLayout, Part, read_panel, split
 from .._storage import Stored
-from .._tables import as_table, numbered
+from .._tables import as_table
 from .._typing import Data, Floats
-from .._warnings import warn
-from .batches import EachSeries, named
+from .._warnings import named, warn
+from .batches import EachSeries
 from .fitting import Job, pool_of, seeded, with_loans
 from .later import Later, read_exog, read_later, update_jobs
 from .totals import group_labels, stream_paths, totals, totals_table
@@ -247,7 +247,7 @@ class PanelForecaster(Estimator):
             the columns in ``by``, are the index. From an array: (steps, 3).
         """
         check_is_fitted(self)
-        by = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
+        by = check.listed(by)
         groups = group_labels(list(self.forecasters_), by, self._layout, self._labels)
         tails = interval_tails(level, next(iter(self.forecasters_.values())).n_paths)
         times, paths = self._joint_paths(steps, exog, list(groups))
@@ -342,6 +342,26 @@ class PanelForecaster(Estimator):
             warn(f"Series {named(again)} could not be fitted before, and only the new rows count.")
         self._run(jobs, n_trailing, later.given.n_rows, "updated")
         return self
+
+    def make_future(self, steps: int = 1) -> Data:
+        """A table of the coming dates of every series, to which to join the columns for ``exog``.
+
+        Parameters
+        ----------
+        steps : int, default=1
+            How far ahead of each series' own end, on its own calendar.
+
+        Returns
+        -------
+        table
+            The rows of `forecast`, without its values. From an array: the positions.
+        """
+        check_is_fitted(self)
+        steps = check.check_integer("steps", steps, 1, MOST_STEPS)
+        times = [calendar_of(fit).labels_ahead(steps) for fit in self.forecasters_.values()]
+        if self._layout.library is None:
+            return max(part.keys[0] for part in times) + np.arange(steps)
+        return self._layout.future(list(self.forecasters_), times)
 
     def summary(self) -> str:
         """For each of the first 30 series, what was chosen, and how many values are set aside."""
@@ -473,4 +493,4 @@ def _ahead(
             "Its dates fit no grid, not even the panel's. Resample it to one frequency."
         )
     values = getattr(unlabelled(forecaster), method)(steps, *args, **options, exog=exog)
-    return calendar.ahead(steps).times or numbered(calendar.count + np.arange(steps)), values
+    return calendar.labels_ahead(steps), values

@@ -12,8 +12,8 @@ from .._forecasting.forecaster import Forecaster, calendar_of
 from .._series.panel import PanelLayout
 from .._tables import Times
 from .._typing import Data, Floats
-from .._warnings import warn
-from .batches import EachSeries, named
+from .._warnings import named, warn
+from .batches import EachSeries
 from .fitting import stream_of
 from .joint import Item, joint_paths, past_scores, share
 from .timeline import line_up

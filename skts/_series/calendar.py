@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._storage import record
-from .._tables import DAY, Times, pandas_index
+from .._tables import DAY, Times, numbered, pandas_index
 from .._tables.door import from_pandas
 from .._tables.times import in_zone_of
 from .._typing import Indices
@@ -100,6 +100,10 @@ class Calendar:
         offsets = last.form.offsets(times, are_local=not self.grid.in_utc)
         keys, local = (times, times + offsets) if self.grid.in_utc else (times - offsets, times)
         return self._steps(ticks, Times(keys, local, last.form))
+
+    def labels_ahead(self, count: int) -> Times:
+        """The next times; or positions, if those are unknown."""
+        return self.ahead(count).times or numbered(self.count + np.arange(count))
 
     def place(self, times: Times | None, count: int, name: str) -> tuple[Steps, Indices]:
         """The steps of values that follow the end, and the rows in that order.

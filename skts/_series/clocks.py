@@ -18,9 +18,9 @@ _HOUR = re.compile(r"(?i)\s*(hours?|hr|hour[ _]?(of[ _]?day|ending))\s*")
 
 def is_clock(column: Column) -> bool:
     """Judged on a sample. Numbers count only under a name that says so."""
-    cells = column.values[~column.missing] if column.kind != "dates" else ()
-    if not len(cells):
+    if column.kind == "dates" or column.missing.all():
         return False
+    cells = column.values[~column.missing]
     if column.kind == "numbers":
         return bool(_HOUR.fullmatch(str(column.name)) and 0 <= cells.min() < cells.max() <= 24)
     return all(_seconds(cell) is not None for cell in cells[:: len(cells) // 50 + 1])

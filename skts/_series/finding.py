@@ -164,5 +164,6 @@ def group_numbers(keys: list[Column]) -> Indices:
         labels, codes = key.coded
         ranks = {label: k for k, label in enumerate(key.sorted_labels)}
         numbers = numbers * len(labels) + np.array([ranks[label] for label in labels])[codes]
-        numbers = np.unique(numbers, return_inverse=True)[1]
+        if key is not keys[0]:  # not every pair occurs
+            numbers = np.unique(numbers, return_inverse=True)[1]
     return numbers

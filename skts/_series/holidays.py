@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._storage import record
-from .._typing import Indices
+from .._tables import DAY
+from .._typing import Floats, Indices
+from .grids import Grid, Monthly
 
 
 @record("holidays")
@@ -48,6 +50,14 @@ class Holidays:
             return self.dates
         first, last = np.array([days.min(), days.max()], "M8[D]").astype("M8[Y]").astype(int) + 1970
         return _of_country(self.country, int(first) - 1, int(last) + 1)
+
+    def in_periods(self, grid: Grid, slots: Indices) -> Floats:
+        """How many fall in each week or month. A Sunday or a month's last days end their period."""
+        first = grid.times(slots[:1]) // DAY
+        is_end = grid.days[0].day >= 28 if isinstance(grid, Monthly) else (first[0] + 3) % 7 == 6
+        starts, stops = (grid.times(slots + k - is_end) // DAY + is_end for k in (0, 1))
+        days = np.unique([day for day, _ in self.around(starts)])
+        return 1.0 * (np.searchsorted(days, stops) - np.searchsorted(days, starts))
 
 
 @lru_cache(maxsize=16)

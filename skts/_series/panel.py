@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._storage import record
-from .._tables import Column, Times, as_table, library_of, pandas_index, time_column
+from .._tables import Column, Times, as_table, library_of, pandas_index, table_of, time_column
 from .._typing import Data, Floats, Indices
+from .._validation import listed
 from .calendar import grid_of
 from .finding import group_numbers
 from .grids import Grid
@@ -48,30 +48,35 @@ class PanelLayout:
             wide[rows, owners] = stacked
             table = self.dated(wide, keys, joined.take(first), {})
             return table[keys[0]] if self.is_vector and self.library == "pandas" else table
-        labels = [key if len(self.groups) > 1 else (key,) for key in keys]
-        groups = {
-            name: [labels[owner][j] for owner in owners.tolist()]
-            for j, name in enumerate(self.groups or ["series"])
-        }
+        groups = self._labels(keys, owners, self.groups or ["series"])
         table = self.dated(stacked.reshape(len(stacked), -1), names, joined, groups)
         is_vector = self.is_vector and self.library == "pandas" and stacked.ndim == 1
         return table[names[0]] if is_vector else table
 
+    def future(self, keys: list[Any], times: list[Times]) -> Data:
+        """A table of each series' ``times``; or, with no groups, of the dates that any has."""
+        joined = Times.joined(times) if self.groups else Times.joined(times).distinct()
+        owners = np.repeat(np.arange(len(keys)), [len(part.keys) for part in times])
+        groups = self._labels(keys, owners, self.groups)
+        return self.dated(np.empty((len(joined.keys), 0)), [], joined, groups)
+
     def dated(self, values: Floats, names: list[Any], times: Times, groups: dict[Any, Any]) -> Data:
         """A table with the columns of ``groups``, then the times, then the values."""
         time = "time" if self.time is None else self.time
-        table = as_table(values, names, self.library)
         if self.library != "pandas":
-            library: Any = self.library
-            added = [nw.new_series(str(n), v, backend=library) for n, v in groups.items()]
-            frame = nw.from_native(table).with_columns(*added, time_column(times, library, time))
-            return frame.select(*map(str, groups), time, *map(str, names)).to_native()
+            columns = groups | {time: time_column(times, self.library, time)}
+            return table_of(columns | dict(zip(names, values.T.copy(), strict=True)), self.library)
+        table = as_table(values, names, self.library)
         for place, (name, column) in enumerate([*groups.items(), (time, pandas_index(times))]):
             table.insert(place, name, column)
         if self.in_index:
             table = table.set_index([time if name == self.time else name for name in self.in_index])
             table.index.names = self.in_index
         return table
+
+    def _labels(self, keys: list[Any], owners: Indices, names: list[Any]) -> dict[Any, list[Any]]:
+        labels = [key if len(names) > 1 else (key,) for key in keys]
+        return {name: [labels[k][j] for k in owners.tolist()] for j, name in enumerate(names)}
 
 
 class Part(NamedTuple):
@@ -93,8 +98,7 @@ def read_panel(
     """Each series by its key, sorted if the table is long, and on the panel's calendar."""
     if library_of(data) is None and not (group is None and time is None and target is None):
         raise ValueError("table is no table with names, so leave group, time and target at None.")
-    names = [] if group is None else list(group) if isinstance(group, list | tuple) else [group]
-    given = read_observations(data, "table", time, target=target, groups=names)
+    given = read_observations(data, "table", time, target=target, groups=listed(group))
     if not given.keys:  # a long table of one series still names it
         keys = [
             c for c in given.columns if c.name != target and c.holds_levels and len(c.coded[0]) == 1
@@ -123,7 +127,7 @@ def read_panel(
         if column.name == target or not column.holds_levels:
             column.numbers(f"Column {column.name!r} of table")
     parts = on_shared_grids(split(given, static))
-    return _layout(given, target, [column.name for column in static]), parts
+    return layout_of(given, target, [column.name for column in static]), parts
 
 
 def on_shared_grids(parts: dict[Any, Part], earlier: Times | None = None) -> dict[Any, Part]:
@@ -181,7 +185,7 @@ def _label(column: Column, row: int) -> Any:
     return labels[codes[row]]
 
 
-def _layout(given: Observations, target: Any, static: list[Any]) -> PanelLayout:
+def layout_of(given: Observations, target: Any, static: list[Any]) -> PanelLayout:
     groups = [f"level_{k}" if key.name is None else key.name for k, key in enumerate(given.keys)]
     in_index = [
         g

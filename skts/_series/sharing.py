@@ -1,6 +1,7 @@
 """One calendar for a panel: a series too short or too sparse to show its own takes the others'."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +28,7 @@ def shared_grids(each: list[Times]) -> list[Grid | None]:
     sure = {
         key: placing.grid
         for key, placing in placings.items()
-        if placing and len(distinct[key].keys) >= max(_ENOUGH, placing.n_missing / _MOST_MISSING)
+        if placing and _is_sure(placing, distinct[key])
     }
     if len(sure) == len(distinct):
         return [sure[times.keys.tobytes()] for times in each]
@@ -42,6 +43,16 @@ def shared_grids(each: list[Times]) -> list[Grid | None]:
         for key, times in distinct.items()
     }
     return [chosen[times.keys.tobytes()] for times in each]
+
+
+def sure_grid(times: Times) -> Grid | None:
+    """A series' own grid, if it has enough dates to show it."""
+    placing = _placing(grid_of(times), times)
+    return placing.grid if placing and _is_sure(placing, times) else None
+
+
+def _is_sure(placing: _Placing, times: Times) -> bool:
+    return len(times.keys) >= max(_ENOUGH, placing.n_missing / _MOST_MISSING)
 
 
 def _borrowed(
@@ -70,6 +81,12 @@ def _placing(grid: Grid | None, times: Times) -> _Placing | None:
         is_on &= grid.is_open[slots % len(grid.is_open)]
     is_on[1:] &= np.diff(slots) > 0
     return _Placing(grid, int(grid.n_missing(slots).sum())) if is_on.mean() > 0.9 else None
+
+
+def fits_grid(grid: Grid, times: Times) -> bool:
+    """Whether nearly all of some sorted times lie on the grid, on open slots or closed ones."""
+    always_open = replace(grid, is_open=None) if isinstance(grid, Even) else grid
+    return _placing(always_open, times) is not None
 
 
 def pattern_of(grid: Grid | None) -> Any:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._storage import record
 from .._typing import Data, Floats, Indices
-from .columns import Column
+from .columns import TIME_COLUMN, Column
 from .door import library_of, read_frame
 
 
@@ -26,7 +26,7 @@ class Dated(NamedTuple):
         if found is None:
             return cls()
         dates, labels = found
-        keys = dates.values.keys
+        keys = dates.values.keys if dates.kind == "dates" else dates.values
         if (np.diff(keys) > 0).all():
             return cls()
         counts = np.unique(keys, return_counts=True)[1]
@@ -57,12 +57,13 @@ def _dates_and_labels(table: Data) -> tuple[Column, list[Column]] | None:
     if library == "pandas":  # most tables are settled without reading them
         index = table.index
         dtypes = [*table.dtypes, *getattr(index, "dtypes", [index.dtype])]
-        if all(dtype.kind in "biuf" for dtype in dtypes):
+        is_named = any(str(name).endswith(TIME_COLUMN) for name in table.columns)
+        if all(dtype.kind in "biuf" for dtype in dtypes) and not is_named:
             return None
     frame = read_frame(table, "X")
     # An index with blanks was not meant to order the rows, and is passed over.
     columns = frame.columns + [level for level in frame.levels if not level.missing.any()]
-    dates = next((column for column in columns if column.kind == "dates"), None)
+    dates = next((column for column in columns if column.is_time), None)
     if dates is None:
         return None
     if dates.missing.any():

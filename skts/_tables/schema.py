@@ -59,7 +59,7 @@ class Schema:
         else:
             places = _places(categorical, names)
         levels = {j: columns[j].sorted_labels for j in places}
-        dates = [j for j, c in enumerate(columns) if c.kind == "dates" and j not in levels]
+        dates = [j for j, c in enumerate(columns) if c.is_time and j not in levels]
         if len(dates) > 1:
             raise ValueError(
                 f"X has several columns of dates, {[names[j] for j in dates]}. Keep the one that "

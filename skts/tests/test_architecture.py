@@ -16,7 +16,7 @@ FLOORS = [
     {"datasets"},
     {"_smoothing"},
     {"_series", "_bandwidth", "_preparation"},
-    {"_composition"},
+    {"_composition", "_features"},
     {"_local", "metrics"},
     {"_variance", "_additive"},
     {"_bootstrap"},
