@@ -97,7 +97,7 @@ def _needed_gap(sample: Sample, per_date: int) -> int:
             residuals = residuals - np.array(means)[:, codes]
     if not _correlation_reach(residuals, per_date):
         return 0
-    if sample.is_explained or is_sorted(sample):
+    if sample.is_explained or (per_date == 1 and is_sorted(sample)):  # else dates gave the order
         return 0
     # A curve in a slow column leaves correlated residuals too, and needs no gap.
     design = sigmoid_design(replace(sample, flat=False).design[:, is_kept])

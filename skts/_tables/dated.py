@@ -1,5 +1,6 @@
 """The order of a regressor's rows in time, from a column or an index of dates."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,11 +10,13 @@ from .._typing import Data, Floats, Indices
 from .columns import TIME_COLUMN, Column
 from .door import library_of, read_frame
 
+_STEP = re.compile(r"(^|__)step_?$")
+
 
 @record("dated")
 class Dated(NamedTuple):
     rows: Indices | None = None  # in time order; None if they came so
-    per_date: int = 1  # how many rows share one
+    per_date: int = 1  # how many rows share one; times the steps, if forecasts overlap
 
     @property
     def order(self) -> Indices | slice:
@@ -25,16 +28,16 @@ class Dated(NamedTuple):
         found = _dates_and_labels(table)
         if found is None:
             return cls()
-        dates, labels = found
+        dates, labels, n_steps = found
         keys = dates.values.keys if dates.kind == "dates" else dates.values
         if (np.diff(keys) > 0).all():
-            return cls()
+            return cls(None, n_steps)
         counts = np.unique(keys, return_counts=True)[1]
         # Within a date, rows go by their labels, so that each series keeps its place. The rest is
         # shuffled by the rank of y, so that the order in which they came decides nothing.
         ranks = np.unique(y.reshape(len(y), -1)[:, 0], return_inverse=True)[1]
         order = np.lexsort([ranks * 0.618034 % 1, *map(_places, labels), keys])
-        return cls(order, int(np.quantile(counts.repeat(counts), 0.9)))
+        return cls(order, n_steps * int(np.quantile(counts.repeat(counts), 0.9)))
 
     def in_order(
         self, X: Floats, y: Floats, weights: Floats | None
@@ -50,7 +53,8 @@ class Dated(NamedTuple):
         return values if self.rows is None else values[..., np.argsort(self.rows)]
 
 
-def _dates_and_labels(table: Data) -> tuple[Column, list[Column]] | None:
+def _dates_and_labels(table: Data) -> tuple[Column, list[Column], int] | None:
+    """And the number of steps ahead, if the table is from `LagFeatures`."""
     library = library_of(table)
     if library is None or not hasattr(table, "columns"):
         return None
@@ -71,7 +75,9 @@ def _dates_and_labels(table: Data) -> tuple[Column, list[Column]] | None:
             f"X has no date in row {np.argmax(dates.missing)}, so its place in time is unknown. "
             "Fill it in, drop the row, or leave the dates out."
         )
-    return dates, [column for column in columns if column.kind == "levels"]
+    steps = [c for c in columns if dates.kind == "numbers" and _STEP.search(str(c.name))]
+    n_steps = len(np.unique(steps[0].values)) if steps else 1
+    return dates, [column for column in columns if column.kind == "levels"], n_steps
 
 
 def _places(column: Column) -> Indices:
