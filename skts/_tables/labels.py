@@ -98,7 +98,7 @@ def _categories(column: Category, library: Any) -> Any:
     names = list(map(str, levels))
     labels = nw.new_series("", [*names, None], nw.String, backend=library)
     dtype = nw.Enum(names) if library == "polars" else nw.Categorical()
-    return labels[codes % len(labels)].cast(dtype)
+    return labels[codes % len(labels)].cast(dtype).to_native()
 
 
 def with_time_column(

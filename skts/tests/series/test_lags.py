@@ -116,9 +116,9 @@ def test_rolling_means_are_those_of_pandas(window, horizon, missing):
     series = pd.Series(np.random.default_rng(0).normal(size=60), pd.date_range("2020", periods=60))
     series = series.drop(series.index[missing]).rename("v")
     X, _ = make_lagged(series, horizon=horizon, windows=[window])
-    expected = (
-        series.asfreq("D").rolling(window).mean().shift(horizon).reindex(series.index).dropna()
-    )
+    days = series.asfreq("D")
+    means = days.rolling(window, min_periods=-(-window // 2)).mean().where(days.notna())
+    expected = means[window - 1 :].shift(horizon).reindex(series.index).dropna()
     assert X.index.equals(expected.index)
     np.testing.assert_allclose(X[f"v_mean{window}"], expected, atol=1e-12)
 
