@@ -20,6 +20,8 @@ _RIDGES = np.array([3.0, 25.0, 200.0, 1e5])
 _MOST_FEATURES = 20
 _N_FOLDS = 4
 _N_STEPS = 7
+_FIRST_STEPS = 3  # under one ridge for all, to learn which features matter
+_LEAST_RELEVANCE = 0.1
 _STEP = 0.8
 _LARGEST_RATIO = 10.0  # of an error to its scale, as far as a step heeds it
 _TEMPERATURE = 2.0
@@ -53,11 +55,18 @@ class Scale(NamedTuple):
         is_fitted = np.ones((len(splits) + 1, 1, len(rows)))
         for in_fold, (fitted, _) in zip(is_fitted, splits, strict=False):
             in_fold[0] = np.bincount(fitted, minlength=len(rows))
-        penalties = np.outer(_RIDGES, np.arange(len(design)) > 0) + 1e-6
+        ridges = np.outer(_RIDGES, np.arange(len(design)) > 0) * np.ones((len(is_fitted), 1, 1))
         grams = np.array([(design * in_fold) @ design.T for in_fold in is_fitted])
-        inverses = np.linalg.inv(grams[:, None] + penalties[..., None] * np.eye(len(design)))
-        coefficients = np.zeros(inverses.shape[:3])
-        for _ in range(_N_STEPS):  # Fisher's scoring, whose matrix is the same at every step
+        owners = np.repeat(np.arange(len(knots) + 1), [1, *(len(each) - 1 for each in knots)])
+        penalties = ridges + 1e-6
+        coefficients = np.zeros(ridges.shape)
+        for step in range(_N_STEPS):  # Fisher's scoring, whose matrix depends on the ridge alone
+            if step == _FIRST_STEPS:
+                penalties = ridges / _relevance(coefficients, design, owners) + 1e-6
+            if step in (0, _FIRST_STEPS):
+                inverses = np.linalg.inv(
+                    grams[:, None] + penalties[..., None] * np.eye(len(design))
+                )
             ratios = np.minimum(sizes * np.exp(-_times(coefficients, design)), _LARGEST_RATIO)
             scores = _times((ratios - 1) * is_fitted, design.T) - penalties * coefficients
             coefficients += _STEP * (inverses @ scores[..., None])[..., 0]
@@ -80,6 +89,16 @@ class Scale(NamedTuple):
         # Beyond the rows nothing is known of the errors, so they are taken to grow with distance.
         distances = np.abs(self.features.excess(X)).max(axis=1, initial=0.0)
         return self.unit * np.exp(logs) * np.hypot(1.0, distances)
+
+
+def _relevance(coefficients: Floats, design: Floats, owners: Indices) -> Floats:
+    """For each ramp, the variance of its feature's log factor, over the mean of all features'.
+
+    Under one ridge for all, the many features that do not matter would flatten the few that do.
+    """
+    covariance = np.atleast_2d(np.cov(design)) * (owners[:, None] == owners)
+    variances = (coefficients * (coefficients @ covariance)) @ (owners[:, None] == owners)
+    return variances / (variances.mean(axis=-1, keepdims=True) + 1e-300) + _LEAST_RELEVANCE
 
 
 def _ramps(columns: Floats, knots: list[Floats]) -> Floats:
