@@ -21,6 +21,8 @@ QUERIES = np.array([[2.5, 2.4], [3.0, 3.1], [3.4, 3.2]])
 
 def results(model):
     """What a saved model must still compute. An older file may hold only the first of these."""
+    if isinstance(model, skts.LagFeatures):
+        return [model.transform(model.make_future(3)).select_dtypes("number").fillna(-1.0)]
     if isinstance(model, skts.PanelForecaster):
         return [model.forecast(1)]
     if isinstance(model, skts.Forecaster) and model.strategy == "simulation":
@@ -95,6 +97,13 @@ def fitted_models():
     history[[50, 70]] = -999
     with warnings.catch_warnings(action="ignore"):
         yield "forecaster_screened", skts.Forecaster(random_state=0).fit(history)
+    yield "lag_features", _lag_features(series)
+
+
+def _lag_features(series):
+    days = pd.date_range("2020", periods=len(series) // 2)
+    table = pd.DataFrame({"shop": np.repeat(["a", "b"], len(days)), "date": np.tile(days, 2)})
+    return skts.LagFeatures(3, group="shop", holidays=["2020-01-06"]).fit(table, series)
 
 
 def _models_of_format_3(X, y):
