@@ -58,7 +58,7 @@ def select_lags(
         Tschernig and Yang's corrected asymptotic final prediction error.
     season : int, default=None
         Also consider the lags ``season``, ``season + 1`` and ``2 * season``.
-    time : column label, default=None
+    time : column label or list of two, default=None
         The column of dates; see `make_lagged`.
     cv_gap : "auto" or int, default="auto"
         Rows on either side in time to hold out with each row; see `LocalLinearRegressor`.

@@ -98,7 +98,7 @@ class Forecaster(Estimator):
     target : column label or position, default=None
         The column to forecast, if there are several. A position counts all the table's
         columns. The others are exogenous, and may hold categories.
-    time : column label, default=None
+    time : column label or list of two, default=None
         The column of dates; see `make_lagged`.
     exog_lags : int, sequence of int or dict, default=1
         Lags of the exogenous columns, or a dict of them by column. Lag 0 is for

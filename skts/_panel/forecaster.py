@@ -50,7 +50,7 @@ class PanelForecaster(Estimator):
         Cloned for each series; by default ``Forecaster(random_state=0)``.
     group : column label or list of them, default=None
         What names the series. By default, whatever explains why dates repeat.
-    time : column label, default=None
+    time : column label or list of two, default=None
         The column of dates; see `make_lagged`.
     target : column label, default=None
         The column to forecast, if a long table has several.

@@ -21,7 +21,7 @@ def remove_seasonal_means(series: Data, season: int, *, time: Any = None) -> tup
     season : int
         Length of the cycle, such as 4 for quarters. A week of five working days is
         5 or 7.
-    time : column label, default=None
+    time : column label or list of two, default=None
         The column of dates; see `make_lagged`.
 
     Returns
