@@ -1,5 +1,7 @@
 """Forecasts with holidays and weather, beside regressions that are given the same."""
 
+import time
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,6 +9,7 @@ import pandas as pd
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 from skts import Forecaster
+from skts.metrics import interval_score
 
 from . import real_series
 from .feature_tables import read_file
@@ -88,3 +91,51 @@ def hourly_load() -> Table:
     ):
         ours, theirs, coverage, width = replicate(_day, 19, table, stride).T
         yield name, ours.mean(), theirs.mean(), percent(coverage), width.mean()
+
+
+def _stores(first: int = 0) -> Iterator[Any]:
+    """Every fifth store, with the names of its nation's, state's and city's holidays."""
+    table = read_file("store_transactions", parse_dates=["date"])
+    wide = table.pivot(index="date", columns="store_nbr", values="transactions").asfreq("D")
+    days = read_file("store_holidays", parse_dates=["date"]).query("~transferred")
+    for store in read_file("stores").iloc[first::5].itertuples():
+        own = days[days.locale_name.isin(["Ecuador", store.state, store.city])]
+        sales = wide[store.store_nbr]
+        if sales[:-280].count() > 100:
+            yield sales[sales.first_valid_index() :], own.groupby("date").description.agg("; ".join)
+
+
+def _four_weeks(k: int, stores: list[Any]) -> list[list[float]]:
+    """For each route: MASE, coverage, interval score, the peak over the past's, and seconds."""
+    sales, names = stores[k // 10]
+    cut = len(sales) - 28 * (k % 10 + 1)
+    past, actual = sales[:cut], sales[cut : cut + 28].dropna()
+    table = pd.DataFrame({"y": sales, "holiday": names.reindex(sales.index)})
+    routes = (
+        (Forecaster(), past, None),
+        (Forecaster(holidays=names.to_dict()), past, None),
+        (Forecaster(target="y", exog_lags=0), table[:cut], table[["holiday"]]),
+    )
+    scale = past.diff(7).abs().mean()
+    found = []
+    for model, data, exog in routes:
+        start = time.perf_counter()
+        model.set_params(random_state=0).fit(data)
+        seconds = time.perf_counter() - start
+        forecast = model.forecast(28, exog=exog)
+        bounds = model.forecast_interval(28, 0.9, exog=exog).loc[actual.index].to_numpy()
+        error = (forecast - actual).abs().mean() / scale
+        score = interval_score(actual, bounds, level=0.9) / scale
+        hits = covers(bounds, actual.to_numpy()).mean()
+        found.append([error, hits, score, forecast.max() / past.max(), seconds])
+    return found
+
+
+@study
+def holiday_stores() -> Table:
+    yield "holidays", "MASE", "90% coverage", "interval score", "peak over the past's", "s a fit"
+    stores = list(_stores())
+    found = replicate(_four_weeks, 10 * len(stores), stores)
+    for name, rows in zip(("none", "`holidays=`", "a text column"), found.swapaxes(0, 1), strict=True):
+        error, hits, score, peak, seconds = rows.T
+        yield name, error.mean(), percent(hits), score.mean(), peak.max(), seconds.mean()
