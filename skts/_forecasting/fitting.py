@@ -9,8 +9,6 @@ from .._typing import Floats, Indices
 from .._validation import is_auto
 from .._warnings import warn
 from .adjustments.effects import Regression
-from .adjustments.event_days import EventDays
-from .adjustments.events import Events
 from .adjustments.fitting import fit_adjustments, fit_seasonal_means, variance_of_jumps
 from .adjustments.scale import Scale
 from .adjustments.season_search import (
@@ -27,6 +25,8 @@ from .averaging import Averaged, fit_average
 from .borrowed import Borrowed, LocalLevels, local_levels
 from .bounds import Bounds
 from .chain import Adjustment, Settings, Span, adjust, of_kind
+from .events.marks import EventDays
+from .events.model import Events
 from .members.autoregression import Autoregression
 from .members.kernel import KernelMember
 from .members.kernel_search import given_lags

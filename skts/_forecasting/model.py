@@ -6,11 +6,11 @@ import numpy as np
 
 from .._storage import record
 from .._typing import Floats, Indices
-from .adjustments.events import Events
 from .adjustments.scale import Scale
 from .average import Average
 from .bounds import Bounds
 from .chain import Adjustment, Span, adjust
+from .events.model import Events
 from .one_step import OneStep
 from .screening.ongoing import Ongoing
 

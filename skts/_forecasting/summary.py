@@ -8,10 +8,10 @@ from .._local.summary import aligned
 from .._typing import Floats, Mask
 from .adjustments.breaks import Breaks
 from .adjustments.effects import Regression
-from .adjustments.event_days import EventDays
 from .adjustments.seasons import Season, interpolated, moving_average
 from .average import Average
 from .chain import adjust, of_kind
+from .events.marks import EventDays
 from .model import Model
 from .reader import Reader
 from .screening.screen import CODE, ONGOING, REASONS, Verdict

@@ -13,10 +13,10 @@ from ..._series.holidays import Holidays
 from ..._storage import record
 from ..._typing import Floats, Indices
 from ..._warnings import warn
-from ..adjustments.event_days import days_of
 from ..adjustments.season_search import USUAL_LENGTHS, calendar_lengths, has_two_cycles, steps_in
 from ..adjustments.seasons import cells, clock_of, n_phases_of
 from ..chain import Span
+from ..events.marks import days_of
 from ..model import Model
 from . import blemishes
 from .blemishes import Stretches, stretches

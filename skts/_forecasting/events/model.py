@@ -14,7 +14,7 @@ import numpy as np
 from ..._storage import record
 from ..._typing import Floats, Indices
 from ..chain import Span
-from .event_days import EventDays, days_of
+from .marks import EventDays, days_of
 
 # The study behind these constants is `holiday_births`. Penalties count as so many days.
 _PENALTIES = (100.0, 5.0, 1.0, 0.1, 1e-4)

@@ -1,0 +1,1 @@
+"""Holidays, promotions and other events."""
