@@ -10,6 +10,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 
 from skts import Forecaster
 from skts.metrics import interval_score
+from skts.tests.forecasting.random_events import N_AHEAD, forecast_by, random_sales
 
 from . import real_series
 from .feature_tables import read_file
@@ -136,6 +137,29 @@ def holiday_stores() -> Table:
     yield "holidays", "MASE", "90% coverage", "interval score", "peak over the past's", "s a fit"
     stores = list(_stores())
     found = replicate(_four_weeks, 10 * len(stores), stores)
-    for name, rows in zip(("none", "`holidays=`", "a text column"), found.swapaxes(0, 1), strict=True):
+    for name, rows in zip(
+        ("none", "`holidays=`", "a text column"), found.swapaxes(0, 1), strict=True
+    ):
         error, hits, score, peak, seconds = rows.T
         yield name, error.mean(), percent(hits), score.mean(), peak.max(), seconds.mean()
+
+
+def _random(seed: int, route: str) -> list[float]:
+    """Over the days ahead that have an event."""
+    sales, mean, std, flags = random_sales(seed)
+    forecast, stds, bounds = forecast_by(route, sales, flags)
+    is_on = flags[-N_AHEAD:].any(axis=1).to_numpy()
+    errors = (forecast - mean[-N_AHEAD:])[is_on]
+    hits = covers(bounds, sales[-N_AHEAD:].to_numpy())[is_on]
+    worst = np.max(np.abs(errors / stds[is_on]).to_numpy(), initial=0)
+    sums = np.abs(errors).sum() / std, hits.sum(), np.diff(bounds)[is_on].sum() / (3.29 * std)
+    return [is_on.sum(), *sums, worst]
+
+
+@study
+def random_events() -> Table:
+    yield "given as", "error", "90% coverage", "width", "largest error, in standard deviations"
+    for route in ("holidays", "flags", "text"):
+        found = replicate(_random, 150, route)
+        error, hits, width = found[:, 1:4].sum(axis=0) / found[:, 0].sum()
+        yield route, error, percent(hits), width, found[:, 4].max()

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._series.event_names import place_of
 from .._series.grids import Grid
-from .._series.holidays import Holidays
+from .._series.holidays import Holidays, counts_of
 from .._storage import record
 from .._tables import DAY, Category, Times
 from .._typing import Floats
@@ -23,21 +24,22 @@ class HolidayColumns(NamedTuple):
         if not times.form.is_dated:
             raise ValueError("holidays needs dates, and X has numbers for its times. Convert them.")
         days = np.array([times.local.min(), times.local.max()]) // DAY
-        met = {name for day, name in holidays.around(days) if days[0] <= day <= days[1]}
+        met = {name for day, name in holidays.named(days) if days[0] <= day <= days[1]}
         return cls(holidays, ("none", *sorted(met - {"none"})))
 
     def __call__(self, times: Times, grid: Grid) -> dict[str, Floats | Category]:
-        if grid.per_day < 1:
-            return {"holidays": self.holidays.in_periods(grid, grid.slots(times.local))}
         days = times.local // DAY
+        if grid.per_day < 1:
+            counts = counts_of(self.holidays.named(days), grid, grid.slots(times.local))
+            return {"holidays": sum(counts.values(), np.zeros(len(times.local)))}
         never = [(days.min() - _FARTHEST, ""), (days.max() + _FARTHEST, "")]
-        by_day = dict(sorted([*never, *self.holidays.around(days)]))
+        by_day = dict(sorted([*never, *self.holidays.named(days)]))
         dates = np.array(list(by_day))
         until = dates[after := np.searchsorted(dates, days)] - days
         since = days - dates[after - (until > 0)]
         # A name that the fit did not meet is missing, and the distances of zero still show it.
-        places = {name: k for k, name in enumerate(self.names)}
-        codes = np.array([places.get(name, np.nan) for name in by_day.values()], float)
+        codes = np.array([place_of(name, self.names) for name in by_day.values()], float)
+        codes[codes < 0] = np.nan
         return {
             "holiday": Category(np.where(until == 0, codes[after], 0.0), self.names),
             "days_to_holiday": np.minimum(until, _FARTHEST, dtype=float),

@@ -219,7 +219,9 @@ class LagFeatures(TransformerMixin, Estimator):
         self._has_calendar = bool(self.calendar) and rows.times.form.is_dated
         self._holidays = None
         if self.holidays is not None:
-            self._holidays = HolidayColumns.fit(Holidays.read(self.holidays), rows.times)
+            self._holidays = HolidayColumns.fit(
+                Holidays.read(self.holidays, rows.times), rows.times
+            )
         self._names = list(self._columns_of(rows.take([0])))
         self.lags_ = list(recipe.lags)
         self.windows_ = list(recipe.windows)

@@ -31,7 +31,6 @@ class Averaged(NamedTuple):
     start: Average  # before the first value
     end: Average
     loss: float = np.nan  # the mean squared error at one step
-    filled: Any = None  # the latest values, with the missing ones forecast
 
 
 class PastErrors(NamedTuple):
@@ -72,7 +71,7 @@ def fit_average(training: Training, jumps: float) -> Averaged:
     # The start must not learn again from the values of the fit.
     weighting = replace(weighting, losses=replace(losses, delay=training.n_steps))
     noise = replace(noise, growth=replace(noise.growth, delay=training.n_steps))
-    return Averaged(Average(first, weighting, noise, spread), end, loss, span.without(()))
+    return Averaged(Average(first, weighting, noise, spread), end, loss)
 
 
 def _each(fits: list[Fitted], field: str) -> Any:

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, Protocol, Self, TypeVar
 import numpy as np
 
 from .._series.calendar import Calendar, Steps
-from .._tables import Schema
+from .._series.holidays import Holidays
+from .._tables import DAY, Schema
 from .._typing import Floats, Indices
 from .noise.model import PathErrors
 
@@ -23,8 +24,9 @@ class Settings(NamedTuple):
     power: Any
     trend: Any  # None if no member is averaged in
     bounds: Any
-    holidays: Any
+    holidays: Holidays | None
     exog: Any  # the `Lags` of the exogenous columns
+    labels: list[tuple[Any, str]]  # each one's source and level, if flags are to be events
     schema_of: Callable[[Any], Schema]
     seed: int
 
@@ -39,11 +41,26 @@ class Span(NamedTuple):
     offsets: tuple[tuple[str, Floats], ...] = ()  # what each kind of adjustment has taken off
     variance: Any = 0.0  # of the error in those offsets
     doubt: Any = 0.0  # the variance that an undecided jump adds
-    events: Any = None  # each step's kind of event, or -1
+    coming: Any = None  # the `Span` of the next few days, as far as their exog is known
 
     @property
     def n_values(self) -> int:
         return int(np.count_nonzero(~np.isnan(self.values)))
+
+    @property
+    def per_day(self) -> float:
+        """Steps in a day; zero without regular dates."""
+        grid = self.calendar.grid
+        return grid.per_day if grid and self.calendar.is_dated else 0.0
+
+    @property
+    def days(self) -> Indices:
+        """The local date of each step, in days since 1970."""
+        assert self.calendar.grid is not None
+        return np.asarray(self.calendar.grid.times(self.steps.slots) // DAY, np.intp)
+
+    def phases(self, cycle: int) -> Indices:
+        return self.calendar.season_clock(self.steps, cycle) % cycle
 
     def offset(self, kinds: Sequence[str] | None = None) -> Floats:
         """The sum taken off by these kinds of adjustment, or by all."""
@@ -56,10 +73,8 @@ class Span(NamedTuple):
 
     def take(self, rows: slice) -> "Span":
         offsets = tuple((kind, part[rows]) for kind, part in self.offsets)
-        events = self.events if self.events is None else self.events[rows]
-        steps = self.steps.take(rows)
         return Span(
-            self.values[rows], self.exog[rows], self.calendar, steps, offsets, events=events
+            self.values[rows], self.exog[rows], self.calendar, self.steps.take(rows), offsets
         )
 
     def latest(self, count: int) -> "Span":

@@ -25,8 +25,7 @@ from .averaging import Averaged, fit_average
 from .borrowed import Borrowed, LocalLevels, local_levels
 from .bounds import Bounds
 from .chain import Adjustment, Settings, Span, adjust, of_kind
-from .events.marks import EventDays
-from .events.model import Events
+from .events import fit_events
 from .members.autoregression import Autoregression
 from .members.kernel import KernelMember
 from .members.kernel_search import given_lags
@@ -64,30 +63,31 @@ def fit_model(
     span = verdict.hide(whole).take(slice(verdict.first, None))
     lengths = _season_lengths(span, settings.season, borrowed, whole.n_values - span.n_values)
     bounds = Bounds.fit(span.values, settings.bounds)
+    is_averaged = settings.trend is not None and not (borrowed and borrowed.levels)
+    events = later_events = fit_events(span, lengths, settings) if is_averaged else None
+    least = np.nanmin(span.values)
+    if events:
+        span, _, later_events = events.follow(span)
+        settings = settings._replace(exog=settings.exog.without(events.marks.lags))
     shortest = steps_in(lengths[0], span.calendar, span.steps) if lengths else 1
-    scale = borrowed.scale if borrowed else Scale.fit(span.values, settings.power, shortest)
+    # Taking off an event may leave a value that no power accepts.
+    possible = np.where((span.values <= 0) & (span.values < least), np.nan, span.values)
+    scale = borrowed.scale if borrowed else Scale.fit(possible, settings.power, shortest)
     span = span._replace(values=scale.forward(span.values))
     span, adjustments = adjust(borrowed.seasons if borrowed else [], span)
-    events = None
     if borrowed and borrowed.levels:
         parts = _borrowed(span, borrowed.levels, settings)
     elif settings.trend is None:
         parts = _autoregression(span, lengths, settings)
     else:
-        days = EventDays.fit(span, settings)
-        ordinary = days.follow(span)[0] if days else span
-        parts = _averaged(ordinary, lengths, settings)
-        if is_auto(settings.season) and not span.exog.size and _may_be_limit_cycle(parts):
-            without = _averaged(ordinary, [], settings)
+        parts = _averaged(span, lengths, settings)
+        has_exog = settings.exog.uses(span.exog)
+        if is_auto(settings.season) and not has_exog and _may_be_limit_cycle(parts):
+            without = _averaged(span, [], settings)
             if without.averaged.loss < _WITHOUT_SEASONS * parts.averaged.loss:
                 parts = without
-        if days:
-            adjustments.append(days)
-            filled = parts.averaged.filled
-            marked = span._replace(events=ordinary.events).latest(len(filled))
-            events = Events.fit(days, marked, filled, parts.averaged.loss)
     start = Model(scale, adjustments + parts.adjustments, parts.averaged.start, bounds, events)
-    end = Model(scale, adjustments + parts.after, parts.averaged.end, bounds, events)
+    end = Model(scale, adjustments + parts.after, parts.averaged.end, bounds, later_events)
     return Fit(start, verdict.applied(end), parts.lags, parts.adjusted)
 
 

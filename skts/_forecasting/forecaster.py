@@ -220,7 +220,7 @@ class Forecaster(Estimator):
             # In a series that has only begun, a column that has not varied yet still may.
             is_new = bool(borrowed and borrowed.levels)
             drops_constants = self._is_open and not (is_new or isinstance(self.exog_lags, dict))
-            reader, observed = Reader.fit(data, self.target, drops_constants)
+            reader, observed = Reader.fit(data, self.target, drops_constants, self._is_open)
             library = data.given.library
             if len(data.given.header) - data.given.is_time_a_column == 1:
                 check.check_unused(self, "the series has no exogenous column", exog_lags=1)
@@ -241,7 +241,7 @@ class Forecaster(Estimator):
         longest_lag = MOST_STEPS if borrowed else len(observed.grid)
         settings = self._settings(reader, library, longest_lag)
         span = reader.span(observed)
-        self._screen = screen_of(self)
+        self._screen = screen_of(self, reader)
         verdict = self._screen.judge(span) if self._screen else Verdict()
         verdict.warn_since(Verdict())
         self._verdict = verdict
@@ -316,8 +316,9 @@ class Forecaster(Estimator):
             power=power,
             trend=bool(trend) if is_open or trend else None,
             bounds=bounds,
-            holidays=self.holidays,
+            holidays=_holidays_of(self, reader),
             exog=exog_lags_of(self.exog_lags, reader.exog_sources, length),
+            labels=reader.exog_levels if is_open else [],
             schema_of=partial(reader.schema, library),
             seed=self._seed,
         )
@@ -552,7 +553,9 @@ class Forecaster(Estimator):
         reader = self._reader
         observed = reader.read(new)
         reader = reader.after(observed)
-        if self._screen is None:
+        if self._screen is None and self._model.n_leading and (start := self._start):
+            self._model = start.follow(reader.span(reader.history()))[1]
+        elif self._screen is None:
             self._model = self._model.follow(reader.span(observed))[1]
         else:
             whole = reader.span(reader.history())
@@ -742,15 +745,21 @@ def mean_score(logs: Floats) -> float:
 def standardised_errors(forecaster: Forecaster) -> tuple[Steps, Floats]:
     """The steps of the past values, and their one-step errors on the model's scale."""
     values, law, steps = forecaster._past_law()
+    if law.change:
+        values = law.change.undone(values, steps)
     errors = (law.scale.forward(values) - law.mean[steps]) / np.sqrt(law.variance[steps] + 1e-300)
     return forecaster._reader.past_steps, errors
 
 
-def screen_of(forecaster: Forecaster) -> Screen | None:
+def screen_of(forecaster: Forecaster, reader: Reader) -> Screen | None:
     if forecaster.screen is False or not forecaster._is_open:
         return None
-    holidays = None if forecaster.holidays is None else Holidays.read(forecaster.holidays)
-    return Screen(given_lengths(forecaster.season), holidays)
+    return Screen(given_lengths(forecaster.season), _holidays_of(forecaster, reader))
+
+
+def _holidays_of(forecaster: Forecaster, reader: Reader) -> Holidays | None:
+    given = forecaster.holidays
+    return None if given is None else Holidays.read(given, reader.past_steps.times)
 
 
 def _check_repeats_target(y: Data, data: Series, target: Any) -> None:

@@ -10,6 +10,7 @@ from .._typing import Floats
 from .._validation import check_size
 from .adjustments.scale import Scale
 from .bounds import Bounds
+from .events import Change
 from .noise.shocks import Shocks
 
 _CHUNK_NUMBERS = 2_000_000
@@ -24,10 +25,11 @@ class OneStep(NamedTuple):
     scale: Scale
     shocks: Shocks
     bounds: list[tuple[int, Bounds]]  # each holds up to that step
+    change: Change | None = None  # by events, once it is mapped back
     n_nodes: int = 2000  # the number of paths, so that a first step ahead is the same
 
     def moments(self) -> tuple[Floats, Floats]:
-        if self.scale.power == 1 and self.bounds[0][1].is_open:
+        if self.scale.power == 1 and self.bounds[0][1].is_open and not self.change:
             return self.mean, self.variance
         chunks = self._values(None)
         mean, variance = np.hstack([(values.mean(axis=1), values.var(axis=1)) for values in chunks])
@@ -59,8 +61,11 @@ class OneStep(NamedTuple):
             for first in range(start, stop, size):
                 rows = slice(first, min(first + size, stop))
                 values = self._at(rows, nodes if shocks is None else shocks)
-                needs_law = shocks is not None and bounds.keeps_mean
-                yield bounds.confine(values, self._at(rows, nodes) if needs_law else values)
+                needs_law = shocks is not None and (bounds.keeps_mean or self.change)
+                law = self._at(rows, nodes) if needs_law else values
+                if change := self.change:
+                    values, law = (change.applied(rows, part, law) for part in (values, law))
+                yield bounds.confine(values, law)
             start = stop
 
     def _at(self, rows: slice, shocks: Floats) -> Floats:

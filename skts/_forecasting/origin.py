@@ -12,7 +12,6 @@ from .._series.calendar import Steps
 from .._series.reading import Series
 from .._typing import Data, Floats, Indices
 from .adjustments.effects import Regression
-from .adjustments.seasons import Season
 from .bounds import Bounds
 from .chain import Span, of_kind
 from .members.filters import FAMILIES, LEVEL_ALONE
@@ -48,12 +47,18 @@ class Origin:
         kernels = [member.model for member in of_kind(KernelMember, self.model.average.members)]
         if not kernels and self.strategy != "simulation":
             raise ValueError(f"strategy={self.strategy!r} was set after the fit. Fit again.")
-        # A short series of a panel has no kernel member, and its effects alone use the columns.
-        users: list[Any] = kernels or of_kind(Regression, self.model.adjustments)
+        events = self.model.events
+        effects = [
+            *of_kind(Regression, self.model.adjustments),
+            *([events.marks] if events else []),
+        ]
+        users: list[Any] = [*kernels, *effects]
         shortest_lag = min((int(user.lags.exog[0]) for user in users), default=0)
         n_needed = max(steps - shortest_lag, 0)
-        future = self.verdict.without_codes(self.reader.future_exog(steps, exog, n_needed))
-        is_lacking: Any = not kernels and np.isnan(future[:n_needed]).any()
+        count = steps + self.model.n_leading
+        known = self.verdict.without_codes(self.reader.future_exog(steps, exog, n_needed, count))
+        future = known[:steps]
+        is_lacking = any(user.lags.lacks(future) for user in users[len(kernels) :])
         for kernel in kernels:
             is_unknown = np.isnan(kernel.future_rows(future))
             is_staged = is_unknown.size and self._is_staged(steps)
@@ -62,22 +67,29 @@ class Origin:
                     f"strategy={self.strategy!r} would ignore the future values in exog. Use "
                     "'simulation' or 'recursive'; or leave out exog, and lag 0 of exog_lags."
                 )
-            is_lacking = is_unknown.any() and not is_staged
+            is_lacking |= bool(is_unknown.any()) and not is_staged
         if is_lacking:
             raise ValueError(
                 f"Forecasting {steps} steps needs the future values of {self.reader.exog_names}. "
                 "Pass them as exog, with one row for each step and no blank or code for one."
             )
         calendar = self.reader.calendar
-        is_timed = of_kind(Season, self.model.adjustments) or self.model.events
-        counts = calendar.last.ticks[0] + np.arange(1, steps + 1)
-        ahead = calendar.ahead(steps) if is_timed else Steps(counts, counts, None)
-        return Span(np.full(steps, np.nan), future, calendar, ahead)
+        counts = calendar.last.ticks[0] + np.arange(1, count + 1)
+        ahead = calendar.ahead(count) if self.model.is_timed else Steps(counts, counts, None)
+        span = Span(np.full(count, np.nan), known, calendar, ahead)
+        coming = span.take(slice(steps, None)) if count > steps else None
+        return span.take(slice(steps))._replace(coming=coming)
 
     def paths(self, span: Span, n_paths: int) -> Floats:
         """Of shape (paths, steps)."""
         steps = len(span.values), span.steps.slots.tobytes()
-        request = n_paths, self.strategy, steps, span.exog.tobytes()
+        request = (
+            n_paths,
+            self.strategy,
+            steps,
+            span.exog.tobytes(),
+            span.coming and span.coming.exog.tobytes(),
+        )
         return self.remembered(request, partial(self._simulate, span, n_paths))
 
     def tail_paths(self, span: Span, probabilities: Floats, cumulative: bool = False) -> Floats:

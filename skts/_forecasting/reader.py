@@ -7,13 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._series.calendar import Calendar, Steps
+from .._series.event_names import indicators, names_in
 from .._series.observations import Observations
 from .._series.reading import Series, read_like, time_order, warn_if_absent_are_zeros
 from .._storage import record
 from .._tables import (
+    Column,
     Schema,
     Times,
+    as_numbers,
     as_table,
+    columns_for,
     matched,
     numbered,
     pandas_index,
@@ -49,9 +53,13 @@ class Reader:
     past: Floats  # the values so far, with the grid's columns
     past_steps: Steps
     levels: dict[Any, tuple[Any, ...]] = field(default_factory=dict)  # of the categorical columns
+    flags: tuple[Any, ...] = ()  # the places of the columns in which a blank is 0
+    has_events: bool = False  # whether text names events; its levels are then those of `names_in`
 
     @classmethod
-    def fit(cls, data: Series, target: Any, drops_constants: bool) -> tuple["Reader", Observed]:
+    def fit(
+        cls, data: Series, target: Any, drops_constants: bool, has_events: bool = False
+    ) -> tuple["Reader", Observed]:
         given = data.given
         place = given.place_of(target)
         ordered = [column.take(data.order) for column in given.columns]
@@ -65,31 +73,46 @@ class Reader:
             data.order
         ]
         warn_if_absent_are_zeros(values[:, place], data.steps.ticks)
-        is_used = np.nanmax(values, axis=0) > np.nanmin(values, axis=0)
+        seen = values[~np.isnan(values[:, place])].T
+        flags = [j for j, x in enumerate(seen) if j != place and _has_blank_zeros(x, has_events)]
+        values[:, flags] = np.nan_to_num(values[:, flags])
+        if has_events:
+            levels = {c.name: names_in(c) for c in ordered if c.name in levels}
+        is_used = np.fmax.reduce(values) > np.fmin.reduce(values)
         is_used |= [not drops_constants and name not in levels for name in given.names]
         is_used[place] = False
         columns = np.append(place, np.flatnonzero(is_used))
         library = given.library if given.library == "pandas" or given.is_time_a_column else None
         time_name = given.time_name if isinstance(given.time_name, str | int) else None
         reader = cls(
-            given.names, columns, library, time_name, data.calendar, values, data.steps, levels
+            given.names,
+            columns,
+            library,
+            time_name,
+            data.calendar,
+            values,
+            data.steps,
+            levels,
+            tuple(flags),
+            has_events,
         )
-        past = reader._expanded(values[:, columns], columns)
+        past = reader._table([ordered[j] for j in columns], columns, "series")
         return replace(reader, past=past), _on_grid(given, data.order, data.steps, past, None)
 
     @property
     def exog_sources(self) -> list[Any]:
         """For each exogenous column of the grid, the user's; a category has one for each level."""
-        return [name for name in self.exog_names for _ in self.levels.get(name, (0, 0))[1:]]
+        return [name for name, _ in self.exog_levels]
 
     @property
     def exog_labels(self) -> list[str]:
         """The same, with each category's level."""
-        return [
-            f"{name}{f'={level}' * (name in self.levels)}"
-            for name in self.exog_names
-            for level in self.levels.get(name, (0, 0))[1:]
-        ]
+        return [f"{name}{f'={level}' * (name in self.levels)}" for name, level in self.exog_levels]
+
+    @property
+    def exog_levels(self) -> list[tuple[Any, str]]:
+        levels = self.levels
+        return [(name, str(x)) for name in self.exog_names for x in levels.get(name, ("", ""))[1:]]
 
     def schema(self, library: str | None, lags: Lags) -> Schema:
         """The table that `make_lagged` would give an estimator."""
@@ -118,10 +141,9 @@ class Reader:
             steps, order = self.calendar.place(
                 None if given.is_fresh else given.times, given.n_rows, "new"
             )
-        values = matched(given.columns, self.names, self.columns.tolist(), self.levels, "new")
-        return _on_grid(
-            given, order, steps, self._expanded(values[order], self.columns), self.calendar.last
-        )
+        columns = columns_for(given.columns, self.names, self.columns.tolist(), "new")
+        values = self._table(columns, self.columns, "new")[order]
+        return _on_grid(given, order, steps, values, self.calendar.last)
 
     def span(self, observed: Observed) -> Span:
         return Span(observed.grid[:, 0], observed.grid[:, 1:], self.calendar, observed.every)
@@ -141,8 +163,8 @@ class Reader:
         past = np.vstack([self.past, new.grid[new.rows]])
         return replace(self, calendar=self.calendar.after(steps), past=past, past_steps=joined)
 
-    def future_exog(self, count: int, exog: Data, n_needed: int) -> Floats:
-        """Of shape (steps, columns), with NaN where no value was given."""
+    def future_exog(self, n_steps: int, exog: Data, n_needed: int, count: int) -> Floats:
+        """For a forecast of ``n_steps``: the next ``count`` rows, with NaN where none was given."""
         if exog is None or len(self.columns) == 1 < len(self.names):
             return np.full((count, self.past.shape[1] - 1), np.nan)
         if not self.exog_names:
@@ -150,23 +172,24 @@ class Reader:
         given = self._read(exog, "exog")
         used = self.columns[1:]
         names = [name for j, name in enumerate(self.names) if j != self.columns[0]]
-        values = matched(
-            given.columns, names, (used - (used > self.columns[0])).tolist(), self.levels, "exog"
+        columns = columns_for(
+            given.columns, names, (used - (used > self.columns[0])).tolist(), "exog"
         )
+        values = self._table(columns, used, "exog")
         rows = self.calendar.rows_ahead(given.times, len(values), count, "exog", given.is_fresh)
         values = np.where(rows[:, None] >= 0, values[rows], np.nan)
-        steps, columns = np.nonzero(np.isnan(values[:n_needed]))
+        steps, places = np.nonzero(np.isnan(values[:n_needed]))
         if len(steps) and (times := self.calendar.ahead(count).times) is not None:
             is_there = rows[steps[0]] >= 0
             remedy = (
-                f"Fill in its {self.exog_names[columns[0]]!r}." if is_there else "Add that row."
+                f"Fill in its {self.exog_sources[places[0]]!r}." if is_there else "Add that row."
             )
             raise ValueError(
-                f"Forecasting {count} steps needs the future values of {self.exog_names}, and "
+                f"Forecasting {n_steps} steps needs the future values of {self.exog_names}, and "
                 f"exog has {'a blank' if is_there else 'none'} for {times.text(int(steps[0]))}. "
                 f"{remedy}"
             )
-        return self._expanded(values, used)
+        return values
 
     def labelled(self, values: Floats, new: Observed, names: Sequence[Any] = ()) -> Data:
         """From results for the steps of ``new`` to its rows, in the order that they came in."""
@@ -220,16 +243,19 @@ class Reader:
             values, [self.target_name], "pandas", times and pandas_index(times, self.time_name)
         )
 
-    def _expanded(self, values: Floats, columns: Indices) -> Floats:
+    def _table(self, columns: list[Column], places: Indices, where: str) -> Floats:
         """With an indicator for each level but a category's first; a new level is the average."""
-        if not self.levels:
-            return values
         parts = []
-        for j, column in zip(columns, values.T[..., None], strict=True):
-            if count := len(self.levels.get(self.names[j], ())):
-                indicators = np.where(column < 0, 1 / count, column == np.arange(1, count))
-                column = np.where(np.isnan(column), np.nan, indicators)
-            parts.append(column)
+        for j, column in zip(places.tolist(), columns, strict=True):
+            levels = self.levels.get(self.names[j], ())
+            if levels and self.has_events:
+                parts.append(indicators(column, levels))
+                continue
+            part = as_numbers([column], [levels], where, j)
+            if count := len(levels):
+                found = np.where(part < 0, 1 / count, part == np.arange(1, count))
+                part = np.where(np.isnan(part), np.nan, found)
+            parts.append(np.nan_to_num(part) if j in self.flags else part)
         return np.hstack(parts)
 
     def _read(self, data: Data, name: str) -> Observations:
@@ -250,6 +276,14 @@ class Reader:
             index = pandas_index(times.take(slice(count)), self.time_name)
         is_datetime = isinstance(index, pd.DatetimeIndex)
         return (pd.DatetimeIndex(index, freq="infer") if is_datetime else index)[:count]
+
+
+def _has_blank_zeros(column: Floats, is_open: bool) -> bool:
+    """A flag of ones and blanks; or, unless the user chose the model, one that is mostly zeros."""
+    seen = column[~np.isnan(column)]
+    if not len(seen) or not np.isin(seen, (0, 1)).all():
+        return False
+    return bool((seen.all() and len(seen) < len(column)) or (is_open and seen.mean() < 0.5))
 
 
 def _on_grid(

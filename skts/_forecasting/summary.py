@@ -11,7 +11,6 @@ from .adjustments.effects import Regression
 from .adjustments.seasons import Season, interpolated, moving_average
 from .average import Average
 from .chain import adjust, of_kind
-from .events.marks import EventDays
 from .model import Model
 from .reader import Reader
 from .screening.screen import CODE, ONGOING, REASONS, Verdict
@@ -120,12 +119,7 @@ def _effects(model: Model, reader: Reader, verdict: Verdict) -> list[str]:
         for name, size in zip(reader.exog_sources, ranges, strict=True):
             label = f"{name}, low to high"
             sizes[label] = max(sizes.get(label, 0.0), change(-size / 2, size / 2))
-    if events := model.events:
-        days = of_kind(EventDays, model.adjustments)[0]
-        names = [name + f", day {k:+d}" * (k != 0) for name, k in days.kinds]
-        names += [f"{reader.exog_labels[j]}, when unusual" for j in days.flags]
-        seen = np.flatnonzero(~np.isnan(events.effects))
-        sizes |= {names[k]: change(0, events.effects[k]) for k in seen}
+    sizes |= model.event_sizes(reader.exog_labels, median)
     rows = sorted(
         ((name, size) for name, size in sizes.items() if size), key=lambda row: -abs(row[1])
     )
@@ -139,13 +133,15 @@ def decompose(model: Model, reader: Reader, verdict: Verdict) -> Decomposition:
     seasons = {f"season of {s.length:g}": s.at(reader.calendar, history.every) for s in found}
     span = verdict.hide(reader.span(history))
     values = model.scale.forward(span.values)
-    span = adjust(model.adjustments, span._replace(values=values))[0]
+    span, change, _ = model.ordinary(span)
+    span = adjust(model.adjustments, span)[0]
     if of_kind(Regression, model.adjustments):
         seasons["exogenous"] = span.offset(("effect",))
-    if events := model.events:
-        left = np.where(span.events < 0, values - sum(seasons.values()), np.nan)
-        ordinary = interpolated(left) + sum(seasons.values())
-        seasons["events"] = events.follow(span, ordinary, 0 * ordinary)[0] - ordinary
+    if change:
+        known = sum(seasons.values(), np.zeros(len(values)))
+        ordinary = model.scale.inverse(interpolated(span.without(()) - known) + known)
+        moved = change.shift + change.factor * ordinary
+        seasons["events"] = model.scale.forward(moved) - model.scale.forward(ordinary)
     left = values - sum(seasons.values())
     width = max([len(left) ** 0.5, *(min(s.length, len(left) / 2) for s in found)])
     trend = moving_average(moving_average(left, width), width / 2)

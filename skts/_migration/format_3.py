@@ -18,6 +18,7 @@ from .._smoothing import Estimate, Sample
 from .._storage import record, to_plain
 from .._typing import Floats, Mask
 from .._variance import ResidualVarianceEstimator
+from .events import WITH_OLD_EVENTS
 from .registry import AS_GIVEN, upgrades
 
 # Errors of so many times the size of recent changes came from dividing by a flat stretch.
@@ -106,8 +107,10 @@ def _model(old: State) -> State:
         {name: part for name, part in adjustment.items() if name != "n_cycles"}
         for adjustment in old["adjustments"]
     ]
-    parts = {"scale": old["scale"], "bounds": old["bounds"], "events": revisions.get("events")}
-    return {"record": "model", "adjustments": adjustments, "average": average, **parts}
+    parts = {"record": "model", "scale": old["scale"], "bounds": old["bounds"]}
+    if events := revisions.get("events"):
+        parts.update(record=WITH_OLD_EVENTS, old=events)
+    return {"adjustments": adjustments, "average": average, **parts}
 
 
 def _with_direct(average: State, direct: State, place: int) -> State:

@@ -27,7 +27,7 @@ class History(NamedTuple):
 
     @classmethod
     def of(cls, reader: Reader, template: Forecaster, n_trailing: int) -> "History":
-        return cls.screened(screen_of(template), reader.span(reader.history()), -n_trailing)
+        return cls.screened(screen_of(template, reader), reader.span(reader.history()), -n_trailing)
 
     @classmethod
     def screened(cls, screen: Screen | None, span: Span, end: int) -> "History":

@@ -1,98 +1,173 @@
-"""The ``holidays`` argument: a country, dates, or named dates."""
+"""The ``holidays`` argument: a country, a calendar, dates, or named dates."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from copy import deepcopy
 from dataclasses import dataclass
+from datetime import date
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from .._storage import record
-from .._tables import DAY
+from .._tables import DAY, Column, Times, library_of, read_frame
 from .._typing import Floats, Indices
+from .dates import read_times
+from .event_names import near, parts_of
 from .grids import Grid, Monthly
+
+Dates = tuple[tuple[int, str], ...]  # days since 1970, and names
+
+_ISO = re.compile(r"\d{4}-\d\d-\d\d")
+_WINDOWS = ("lower_window", "upper_window")  # in Prophet's table
+_LONGEST_WINDOW = 366
+_FORMS = "a country code, a calendar, dates, a dict, or a table of names and dates"
 
 
 @record("holidays")
 @dataclass(frozen=True)
 class Holidays:
-    country: str | None = None
-    dates: tuple[tuple[int, str], ...] = ()  # days since 1970, and names
+    country: Any = None  # its code, or a calendar of the package ``holidays``
+    dates: Dates = ()
 
     @classmethod
-    def read(cls, given: Any) -> "Holidays":
-        if isinstance(given, str):
-            _of_country(given, 2000, 2000)
-            return cls(given)
-        if not hasattr(given, "__iter__"):
-            raise ValueError(f"holidays must be a country code, dates, or a dict; got {given!r}.")
-        if isinstance(given, Mapping) and not len(given) and hasattr(given, "country"):
-            raise ValueError(f"This calendar has no years yet. Pass holidays={given.country!r}.")
-        is_labelled = hasattr(given, "items") and all(_is_date(key) for key, _ in given.items())
-        if not isinstance(given, Mapping) and not is_labelled:
-            return cls(None, tuple((_day(date), "holiday") for date in given))
-        pairs = []
-        for key, value in given.items():  # from a date to its name, or from a name to its dates
-            is_name = _is_date(key)
-            dates = (
-                [key]
-                if is_name
-                else value
-                if np.iterable(value) and not isinstance(value, str)
-                else [value]
-            )
-            pairs += [(_day(date), str(value if is_name else key)) for date in dates]
-        return cls(None, tuple(pairs))
+    def read(cls, given: Any, times: Times | None) -> "Holidays":
+        """The spelling of the series' own ``times`` settles whether a day or a month is first."""
+        if isinstance(given, str) or hasattr(given, "get_list"):
+            found = cls(deepcopy(given))
+            found.around(np.array([10_957]))  # any error is due now
+            return found
+        if hasattr(given, "rules"):  # a calendar of pandas'
+            given = given.holidays(return_name=True)
+        order = times and times.form.order
+        if not hasattr(given, "__iter__") and not library_of(given):
+            raise ValueError(f"holidays must be {_FORMS}; got {given!r}.")
+        if isinstance(given, Mapping):
+            return cls(None, _of_mapping(given, order))
+        frame = read_frame(given if library_of(given) else _cells(given), "holidays")
+        return cls(None, tuple(_of_columns([*frame.columns, *frame.levels], order)))
 
-    def around(self, days: Indices) -> tuple[tuple[int, str], ...]:
+    def around(self, days: Indices) -> Dates:
         """At least those within a year of these days."""
+        first, last = np.array([days.min(), days.max()], "M8[D]").astype("M8[Y]").astype(int) + 1970
+        years = range(max(first - 1, 1), min(last + 1, 9999) + 1)
         if self.country is None:
             return self.dates
-        first, last = np.array([days.min(), days.max()], "M8[D]").astype("M8[Y]").astype(int) + 1970
-        return _of_country(self.country, int(first) - 1, int(last) + 1)
+        if isinstance(self.country, str):
+            return _of_country(self.country, years)
+        return _of_calendar(deepcopy(self.country), years)
 
-    def in_periods(self, grid: Grid, slots: Indices) -> Floats:
-        """How many fall in each week or month. A Sunday or a month's last days end their period."""
-        first = grid.times(slots[:1]) // DAY
-        is_end = grid.days[0].day >= 28 if isinstance(grid, Monthly) else (first[0] + 3) % 7 == 6
-        starts, stops = (grid.times(slots + k - is_end) // DAY + is_end for k in (0, 1))
-        days = np.unique([day for day, _ in self.around(starts)])
-        return 1.0 * (np.searchsorted(days, stops) - np.searchsorted(days, starts))
+    def named(self, days: Indices) -> Dates:
+        """The same, with each name of a date once."""
+        return tuple(
+            sorted({(d, name) for d, label in self.around(days) for name in parts_of(label)})
+        )
+
+
+def counts_of(dates: Dates, grid: Grid, slots: Indices) -> dict[str, Floats]:
+    """For each name of these sorted dates, how often it falls in each slot's day, week or month."""
+    starts, stops = _periods(grid, slots)
+    period = range(starts.min(), stops.max())
+    by_name: dict[str, list[int]] = {}
+    for day, name in dates:
+        if day in period:
+            by_name.setdefault(name, []).append(day)
+    return {
+        name: 1.0 * (np.searchsorted(days, stops) - np.searchsorted(days, starts))
+        for name, days in by_name.items()
+    }
+
+
+def _periods(grid: Grid, slots: Indices) -> tuple[Indices, Indices]:
+    """Each one's first day, and the day after it. A Sunday or a month's last days end a period."""
+    days = grid.times(slots) // DAY
+    if grid.per_day >= 1:
+        return days, days + 1
+    is_end = grid.days[0].day >= 28 if isinstance(grid, Monthly) else (days[0] + 3) % 7 == 6
+    starts, stops = (grid.times(slots + k - is_end) // DAY + is_end for k in (0, 1))
+    return starts, stops
 
 
 @lru_cache(maxsize=16)
-def _of_country(code: str, first: int, last: int) -> tuple[tuple[int, str], ...]:
+def _of_country(code: str, years: range) -> Dates:
     try:
         import holidays
     except ImportError as error:
         raise ImportError(f"holidays={code!r} needs a package: pip install holidays") from error
     country, _, region = code.partition("-")
     try:
-        found = holidays.country_holidays(
-            country, subdiv=region or None, years=range(first, last + 1), language="en_US"
-        )
+        calendar = holidays.country_holidays(country, subdiv=region or None, language="en_US")
     except NotImplementedError as error:
         raise ValueError(
-            f"holidays={code!r} is no known country or region. Use a code such as 'US' or "
-            "'DE-BY', or a list of dates."
+            f"holidays={code!r} is no known country, region or market. Use a code such as 'US', "
+            "'DE-BY' or 'NYSE', or a list of dates."
         ) from error
-    return tuple((_day(date), name) for date, name in sorted(found.items()))
+    return _of_calendar(calendar, years)
 
 
-def _is_date(value: Any) -> bool:
-    try:
-        _day(value)
-    except ValueError:
-        return False
-    return True
+def _of_calendar(calendar: Any, years: range) -> Dates:
+    for year in years:  # it fills in a year when asked for one of its days
+        calendar.get(date(year, 1, 1))
+    return tuple(((day - date(1970, 1, 1)).days, name) for day, name in sorted(calendar.items()))
 
 
-def _day(date: Any) -> int:
-    """From the text, which has the local date whatever the time zone."""
-    text = str(date)[:10]
-    try:
-        if text.count("-") == 2:
-            return int(np.datetime64(text, "D").astype(int))
-    except ValueError:
-        pass
-    raise ValueError(f"holidays has {date!r}, which is not a date. Write it as '2024-12-25'.")
+def _of_mapping(given: Mapping[Any, Any], order: str | None) -> Dates:
+    """From dates to their names, or from names to their dates."""
+    pairs = [
+        (key, value)
+        for key, values in given.items()
+        for value in (values if np.iterable(values) and not isinstance(values, str) else [values])
+    ]
+    keys, values = (read_frame(_cells(p[k] for p in pairs), "holidays").columns[0] for k in (0, 1))
+    return tuple(_of_columns([keys, values], order))
+
+
+def _of_columns(columns: list[Column], order: str | None) -> Iterator[tuple[int, str]]:
+    """Prophet's columns are known by name; otherwise the first dates and the first text count."""
+    columns = sorted(columns, key=lambda c: str(c.name).lower() not in ("ds", "holiday", "name"))
+    windows = {c.name: c for c in columns if c.name in _WINDOWS}
+    columns = [c for c in columns if c.name not in _WINDOWS and not c.missing.all()]
+    if not columns:
+        return
+    source, days = next(((c, d) for c in columns if (d := _days(c, order)) is not None), (None, []))
+    if source is None:
+        cell = max(columns, key=lambda c: c.kind == "levels").values[0]
+        raise ValueError(f"holidays has {cell!r}, which is not a date. Write it as '2024-12-25'.")
+    names = next((c for c in columns if c.kind == "levels" and c is not source), None)
+    is_kept = ~source.missing if names is None else ~source.missing & ~names.missing
+    for flag in columns if names is None else ():  # a calendar of all days, with a mark on some
+        if flag.kind == "numbers" and flag is columns[0] and np.isin(_filled(flag), (0, 1)).all():
+            is_kept &= _filled(flag) == 1
+    lower, upper = (_filled(windows[k]) if k in windows else 0 * is_kept for k in _WINDOWS)
+    if np.any((lower > 0) | (upper < 0) | (upper - lower > _LONGEST_WINDOW)):
+        raise ValueError("In holidays, lower_window counts days down from 0, and upper_window up.")
+    for row in np.flatnonzero(is_kept):
+        for name in parts_of("holiday" if names is None else str(names.values[row])):
+            for k in range(int(lower[row]), int(upper[row]) + 1):
+                yield int(days[row]) + k, near(name, k)
+
+
+def _days(column: Column, order: str | None) -> Indices | None:
+    """The local date of each row; None if it holds no dates."""
+    seen = column.take(~column.missing)
+    if seen.kind == "levels":  # dates of several types may be mixed, and all print alike
+        texts = (found[0] if (found := _ISO.match(str(x))) else str(x) for x in seen.values)
+        seen = Column(seen.name, "levels", _cells(texts), seen.missing)
+    times = read_times(seen, "holidays", order)
+    if times is None or not times.form.is_dated:
+        return None
+    days = np.zeros(len(column.missing), np.intp)
+    days[~column.missing] = times.local // DAY
+    return days
+
+
+def _filled(column: Column) -> Floats:
+    return np.nan_to_num(column.numbers(f"Column {column.name!r} of holidays"))
+
+
+def _cells(values: Iterable[Any]) -> Any:
+    """One column of objects; or two, if they are pairs."""
+    cells = list(values)
+    are_pairs = bool(cells) and all(isinstance(cell, tuple) and len(cell) == 2 for cell in cells)
+    return np.array(cells, object) if are_pairs else np.fromiter(cells, object, len(cells))

@@ -10,7 +10,7 @@ from .columns import BLANK, TIME_COLUMN, Column, spelled
 from .dated import Dated
 from .door import Frame, library_of, read_frame
 from .labels import Category, as_table, pandas_index, table_of, time_column, with_time_column
-from .matching import matched, position_of
+from .matching import as_numbers, columns_for, matched, position_of
 from .schema import Schema, Table, column_names, dense
 from .times import DAY, SECOND, Form, Times, numbered
 
@@ -27,8 +27,10 @@ __all__ = [
     "Schema",
     "Table",
     "Times",
+    "as_numbers",
     "as_table",
     "column_names",
+    "columns_for",
     "dense",
     "library_of",
     "matched",

@@ -16,7 +16,14 @@ def matched(
     levels: dict[Any, tuple[Any, ...]],
     where: str,
 ) -> Floats:
-    """The ``used`` ones among the fitted ``names``, as numbers and codes: (rows, used).
+    """The ``used`` ones among the fitted ``names``, as numbers and codes: (rows, used)."""
+    return as_numbers(
+        columns_for(given, names, used, where), [levels.get(names[j], ()) for j in used], where
+    )
+
+
+def columns_for(given: list[Column], names: list[Any], used: list[int], where: str) -> list[Column]:
+    """The ``used`` ones among the fitted ``names``.
 
     Without names to go by, ``given`` must hold the used columns or all of them, in their order.
     """
@@ -35,13 +42,18 @@ def matched(
         places = used if len(given) == len(names) else np.argsort(np.argsort(used)).tolist()
     else:
         raise ValueError(f"{where} must have the {len(used)} column(s) {wanted}; it has {labels}.")
-    columns = [
-        given[k].codes(levels[name])
-        if name in levels
-        else given[k].numbers(f"Column {k if labels[k] is None else labels[k]!r} of {where}")
-        for k, name in zip(places, wanted, strict=True)
+    return [given[k] for k in places]
+
+
+def as_numbers(
+    columns: list[Column], levels: list[tuple[Any, ...]], where: str, first: int = 0
+) -> Floats:
+    """Codes for those with levels. In a message, unnamed columns count from ``first``."""
+    parts = [
+        c.codes(own) if own else c.numbers(f"Column {k if c.name is None else c.name!r} of {where}")
+        for k, (c, own) in enumerate(zip(columns, levels, strict=True), first)
     ]
-    values = np.column_stack(columns)
+    values = np.column_stack(parts)
     if np.isinf(values).any():
         place = np.argwhere(np.isinf(values))[0, 0]
         raise ValueError(f"{where} is infinite at position {place}. Use NaN for a missing value.")

@@ -25,10 +25,23 @@ class Lags(NamedTuple):
     def depth(self) -> int:
         return int(max(self.own.max(initial=1), self.exog[-1]))
 
-    def at_lag_zero(self, n_columns: int) -> Indices:
-        """The exogenous columns that are known in advance."""
-        is_used = np.ones(n_columns, bool) if self.is_used is None else self.is_used[:n_columns]
-        return np.flatnonzero(is_used & (self.exog[0] == 0))
+    def keeping(self, is_kept: Mask) -> "Lags":
+        """With only these of the terms in use."""
+        is_used = np.ones(len(is_kept), bool) if self.is_used is None else self.is_used.copy()
+        is_used[is_used] = is_kept
+        return self._replace(is_used=is_used)
+
+    def without(self, other: "Lags") -> "Lags":
+        assert other.is_used is not None
+        return self._replace(is_used=~other.is_used & (self.is_used is None or self.is_used))
+
+    def uses(self, exog: Floats) -> bool:
+        return bool(exog.size and (self.is_used is None or self.is_used.any()))
+
+    def lacks(self, future: Floats) -> bool:
+        """Whether a term needs a value that these rows, which follow the past, do not have."""
+        rows = np.vstack([np.zeros((self.depth, future.shape[1])), future])
+        return bool(np.isnan(self.of_exog(rows)[self.depth :]).any())
 
     def of_exog(self, exog: Floats) -> Floats:
         """For every step, the exogenous columns at their lags."""

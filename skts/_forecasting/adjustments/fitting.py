@@ -28,8 +28,9 @@ def fit_adjustments(
     found: list[Found] = []
     effects: list[Regression] = []
     left = span.values
-    for _ in range(2 if span.exog.size and lengths else 1):
-        if span.exog.size:
+    has_exog = settings.exog.uses(span.exog)
+    for _ in range(2 if has_exog and lengths else 1):
+        if has_exog:
             effects = [Regression.fit(left, span.exog, settings.exog)]
         if lengths:
             values = _without_breaks(adjust(effects, span)[0], lengths)

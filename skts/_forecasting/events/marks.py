@@ -1,141 +1,143 @@
-"""Which steps are events: holidays, the days around them, and rare values of a flag.
+"""The size of each kind of event at each step, from the holidays and the columns of flags."""
 
-They are hidden from the rest of the chain, which forecasts what an ordinary day would have been.
-"""
-
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._series.holidays import Holidays
+from ..._series.event_names import base_of, is_near, near, place_of
+from ..._series.holidays import Dates, Holidays, counts_of
 from ..._storage import record
-from ..._tables import DAY
-from ..._typing import Floats, Indices, Mask
+from ..._typing import Floats, Indices
+from ..._warnings import warn
+from ..adjustments.effects import Lags
 from ..chain import Settings, Span
+from .near_days import FARTHEST, Near, clear_near_days, with_near
 
-# The study behind these constants is `holiday_births`.
-_RARE = 0.12  # the largest share of the steps on which flags may be unusual
-_NEAR_DAYS = (-1, 1, -2, 2, -3, 3)
-_CLEAR = 4.4  # 3.5 standard errors of a median, for a day near a holiday to count
+# The studies behind these constants are `hourly_load` and `random_events`.
+RARE = 0.12  # of the steps
+_LONGEST_RUN = 14  # days, or longer steps
+_LARGEST_SIZE = 3.0  # times the largest seen
 
 
-@record("event days")
-@dataclass(frozen=True)
-class EventDays:
-    holidays: Holidays
-    kinds: list[tuple[str, int]]  # a holiday's name, and the days after it; "" for any other
-    flags: Indices  # exogenous columns; their events are numbered after the kinds
-    usual: Floats  # (phases of the week, flags)
+class Kind(NamedTuple):
+    group: str
+    name: str  # which its variants share
+    title: str
+
+
+@record("marks")
+class Marks(NamedTuple):
+    """The kinds are the holidays, then the flags, and then the days near either."""
+
+    holidays: Holidays | None
+    names: list[str]  # of the holidays; the last stands for any that is new
+    lags: Lags  # at which the flags count
+    recent: Floats  # the latest exogenous rows
+    usual: Floats = np.zeros((1, 1))  # (phases, kinds): a weekend is no event in a working-day flag
+    signs: Floats = np.ones(1)  # -1 if a kind is mostly a flag's absence
+    most: Floats = np.full(1, np.inf)
+    dated: tuple[tuple[int, str], ...] = ()  # the flags that may have near days: places and titles
+    near: Near = ()
+    latest: Dates = ()  # of those flags
+    n_leading: int = 0  # the most steps by which a near day comes before its flag
 
     @classmethod
-    def fit(cls, span: Span, settings: Settings) -> "EventDays | None":
-        grid = span.calendar.grid
-        is_daily = span.calendar.is_dated and grid is not None and grid.per_day >= 1
-        if settings.holidays is not None and not is_daily:
-            raise ValueError(
-                "holidays needs a series with regular dates, daily or finer. For weeks or "
-                "months, pass the number of holidays as an exogenous column with exog_lags=0."
+    def fit(cls, span: Span, settings: Settings, cycle: int) -> tuple["Marks", list[Kind]]:
+        names = []
+        if holidays := settings.holidays:
+            counts = _counts(holidays.named(span.days), span)
+            if span.per_day >= 1 and (share := np.any([*counts.values()], axis=0).mean()) > 0.5:
+                raise ValueError(
+                    f"holidays covers {share:.0%} of the series, so their effect cannot be learnt. "
+                    "List the holidays alone, and no ordinary days."
+                )
+            names = [*sorted(k for k, x in counts.items() if x[~np.isnan(span.values)].any()), ""]
+        kinds = [Kind("near" * is_near(name), base_of(name), name) for name in names]
+        lags = settings.exog
+        is_flag = [bool(settings.labels) and _is_flag(x, span) for x in lags.of_exog(span.exog).T]
+        lags = lags.keeping(np.array(is_flag, bool))
+        terms = [(k, *label) for k in lags.exog for label in settings.labels]
+        for lag, source, level in (terms[j] for j in np.flatnonzero(lags.is_used)):
+            title = f"{source}{f'={level}' * bool(level)}{f', lag {lag}' * bool(lag)}"
+            kinds.append(Kind(f"{lag} {source}", base_of(level), title))
+
+        marks = cls(holidays, names, lags, np.full((lags.depth, span.exog.shape[1]), np.nan))
+        table = marks._sizes(span)[0]
+        phases = span.phases(cycle)
+        usual = np.reshape([_usual(x, phases, cycle) for x in table.T], (-1, cycle)).T
+        most = _LARGEST_SIZE * np.abs(table).max(axis=0, initial=1)
+        signs = np.where(np.sum(table - usual[phases], axis=0) < 0, -1.0, 1.0)
+        marks = marks._replace(usual=usual, signs=signs, most=most)
+        if span.per_day < 1:
+            return marks, kinds
+        is_on = marks._sizes(span)[0] != 0
+        is_dated = (is_on.mean(axis=0) <= RARE) & (len(lags.exog) == 1 > lags.exog[0])
+        dated = [(j, kinds[j].title) for j in range(len(names), len(kinds)) if is_dated[j]]
+        marks = marks._replace(dated=tuple(dated))
+        found = clear_near_days(span, marks._dates(span), is_on.any(axis=1))
+        kinds += [Kind("near", near(*each), near(*each)) for each in found]
+        lead = max([0, *(-k for name, k in found if name not in names)])
+        return marks._replace(near=found, n_leading=lead * round(span.per_day)), kinds
+
+    def follow(self, span: Span) -> tuple[Floats, "Marks"]:
+        """Of shape (steps, kinds)."""
+        sizes, after = self._sizes(span)
+        if not self.near:
+            return sizes, after
+        dates = self._dates(span)
+        coming = after._dates(span.coming) if span.coming else ()
+        counts = _counts(with_near(dates + coming, self.near), span)
+        columns = [counts.get(near(*each), np.zeros(len(sizes))) for each in self.near]
+        last = span.days[-1]
+        latest = tuple((day, name) for day, name in dates if 0 <= last - day <= FARTHEST)
+        return np.column_stack([sizes, *columns]), after._replace(latest=latest)
+
+    def _sizes(self, span: Span) -> tuple[Floats, "Marks"]:
+        """Of the holidays and the flags. A flag that is missing is as usual."""
+        of_holidays = np.zeros((len(span.values), len(self.names)))
+        if self.holidays:
+            for name, counts in _counts(self.holidays.named(span.days), span).items():
+                of_holidays[:, place_of(name, self.names)] += counts
+        exog = np.vstack([self.recent, span.exog])
+        table = np.hstack([of_holidays, self.lags.of_exog(exog)[len(self.recent) :]])
+        if (np.abs(table) > self.most)[:, len(self.names) :].any():
+            warn(
+                f"A flag is {np.nanmax(np.abs(table)):g}, far beyond its past values. Its effect "
+                f"is extended to {_LARGEST_SIZE:g} times the largest of those, and no further."
             )
-        if grid is None or not is_daily:
-            return None
-        week = round(7 * grid.per_day)
-        flags, usual = _rare_flags(span, settings.exog.at_lag_zero(span.exog.shape[1]), week)
-        if settings.holidays is None:
-            return cls(Holidays(), [], flags, usual) if len(flags) else None
-        holidays = Holidays.read(settings.holidays)
-        names = dict.fromkeys(["", *(name for _, name in holidays.around(days_of(span)))])
-        found = cls(holidays, [(name, 0) for name in names], flags, usual)
-        is_event = found.codes(span) >= 0
-        if not (is_event & ~np.isnan(span.values)).any() or is_event.mean() > 0.5:
-            raise ValueError(
-                f"holidays covers {is_event.mean():.0%} of the series, so their effect cannot be "
-                "learnt. List the past holidays as well as those to come, and no ordinary days."
-            )
-        return replace(found, kinds=found.kinds + _near_days(span, holidays, is_event, week))
+        sizes = table.clip(-self.most, self.most) - self.usual[span.phases(len(self.usual))]
+        return self.signs * np.nan_to_num(sizes), self._replace(recent=exog[-len(self.recent) :])
 
-    def follow(self, span: Span) -> tuple[Span, "EventDays"]:
-        codes = self.codes(span)
-        exog = span.exog.copy()
-        exog[:, self.flags] = np.where(np.isnan(exog[:, self.flags]), np.nan, self._usual(span))
-        return span._replace(
-            values=np.where(codes < 0, span.values, np.nan), exog=exog, events=codes
-        ), self
-
-    def codes(self, span: Span) -> Indices:
-        """For each step, the number of its kind of event, or -1."""
-        codes = np.full(len(span.values), -1)
-        for k, is_unusual in enumerate(
-            (np.abs(span.exog[:, self.flags] - self._usual(span)) == 1).T
-        ):
-            codes[is_unusual] = len(self.kinds) + k
-        if not self.kinds:
-            return codes
-        days = days_of(span)
-        dates = self.holidays.around(days)
-        places = {kind: k for k, kind in enumerate(self.kinds)}
-        # The nearest holiday has the last word.
-        by_day = {
-            day + k: places[name, k]
-            for k in _NEAR_DAYS[::-1]
-            for day, name in dates
-            if (name, k) in places
-        }
-        by_day |= {day: places.get((name, 0), 0) for day, name in dates}
-        distinct, inverse = np.unique(days, return_inverse=True)
-        found = np.array([by_day.get(day, -1) for day in distinct.tolist()])[inverse]
-        return np.where(found < 0, codes, found)
-
-    def _usual(self, span: Span) -> Floats:
-        return self.usual[span.steps.slots % len(self.usual)]
+    def _dates(self, span: Span) -> Dates:
+        days = span.days
+        sizes = self._sizes(span)[0]
+        found = [(day, title) for j, title in self.dated for day in days[sizes[:, j] > 0].tolist()]
+        return (*self.latest, *found, *(self.holidays.named(days) if self.holidays else ()))
 
 
-def days_of(span: Span) -> Indices:
-    """The local date of each step, in days since 1970."""
+def _counts(dates: Dates, span: Span) -> dict[str, Floats]:
     assert span.calendar.grid is not None
-    return np.asarray(span.calendar.grid.times(span.steps.slots) // DAY, np.intp)
+    return counts_of(dates, span.calendar.grid, span.steps.slots)
 
 
-def _rare_flags(span: Span, columns: Indices, week: int) -> tuple[Indices, Floats]:
-    """A working-day flag is unusual on a holiday alone, since weekends come every week."""
-    phases = span.steps.slots % week
-    flags, usual = [], []
-    is_event = np.zeros(len(phases), bool)
-    for j in columns if len(phases) >= 4 * week else ():
-        values = span.exog[:, j]
-        if not np.isin(values[~np.isnan(values)], (0, 1)).all():
-            continue
-        majority = 1.0 * (np.bincount(phases, np.nan_to_num(2 * values - 1), week) > 0)
-        is_unusual = np.abs(values - majority[phases]) == 1
-        n_runs = np.count_nonzero(np.diff(1 * is_unusual, prepend=0) == 1)
-        # A flag for odd hours, such as rain, is left to the regression.
-        fills_days = is_unusual.sum() >= max(n_runs * week / 21, 2)
-        if fills_days and np.mean(is_event | is_unusual) <= _RARE:
-            flags.append(j)
-            usual.append(majority)
-            is_event |= is_unusual
-    return np.array(flags, np.intp), np.transpose(usual) if flags else np.empty((1, 0))
+def _is_flag(column: Floats, span: Span) -> bool:
+    """Whether it is nearly all 0 or 1, and marks events.
+
+    One that marks odd hours, such as rain, or a lasting state, such as a new law, is a column like
+    any other.
+    """
+    x = column[~np.isnan(column)]
+    if not len(x) or 2 * np.sum(x == 1) < np.sum(x != 0) or np.isin(x, (0, 1)).mean() < 0.9:
+        return False
+    is_on = (x != 0) != (np.mean(x != 0) > 0.5)
+    longest = _LONGEST_RUN * max(round(span.per_day), 1)
+    n_runs = np.count_nonzero(np.diff(1 * is_on, prepend=0) == 1)
+    is_lasting = is_on.mean() > RARE and (is_on.sum() > longest * n_runs or n_runs < 2)
+    return not (is_lasting or is_on[-longest:].all() or 3 * is_on.sum() < n_runs * span.per_day)
 
 
-def _near_days(span: Span, holidays: Holidays, is_event: Mask, week: int) -> list[tuple[str, int]]:
-    """Those that clearly differ from the same weekday in the weeks before and after."""
-    padded = np.pad(np.where(is_event, np.nan, span.values), 2 * week, constant_values=np.nan)
-    weeks = np.ma.masked_invalid([padded[k * week :][: len(is_event)] for k in (0, 1, 3, 4)])
-    deviations = padded[2 * week : -2 * week] - np.ma.median(weeks, axis=0).filled(np.nan)
-    is_known = ~np.isnan(deviations)
-    if not is_known.any():
-        return []
-    days, inverse = np.unique(days_of(span)[is_known], return_inverse=True)
-    means = np.bincount(inverse, deviations[is_known]) / np.bincount(inverse)
-    noise = np.median(np.abs(means)) / 0.6745
-    by_day = dict(zip(days.tolist(), means, strict=True))
-    found: dict[tuple[str, int], list[float]] = {}
-    for day, name in holidays.around(days):
-        for k in _NEAR_DAYS:
-            if day + k in by_day:
-                found.setdefault((name, k), []).append(by_day[day + k])
-    return [
-        kind
-        for kind, departures in found.items()
-        if len(departures) > 1
-        and abs(np.median(departures)) * len(departures) ** 0.5 > _CLEAR * noise
-    ]
+def _usual(x: Floats, phases: Indices, cycle: int) -> Floats:
+    """The commonest value; in each phase its own, if that leaves far fewer steps unusual."""
+    by_phase = 1.0 * (np.bincount(phases, 2.0 * (x > 0) - 1, cycle) > 0)
+    overall = np.full(cycle, 1.0 * (np.mean(x > 0) > 0.5))
+    return by_phase if 3 * np.sum(x != by_phase[phases]) < np.sum(x != overall[0]) else overall

@@ -1,125 +1,108 @@
-"""From what an ordinary day would have been to what an event's day is.
+"""From what an ordinary day would have been to what an event's day is, and back."""
 
-    value = ordinary + a + b × ordinary + c(time of day)
-
-So an event may add, multiply, or close the day (b = -1). Each kind's a and b are shrunk toward
-those common to its group, by as much as predicts held-out days best.
-"""
-
-from dataclasses import dataclass, replace
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._storage import record
-from ..._typing import Floats, Indices
+from ..._typing import Floats, Indices, Mask
 from ..chain import Span
-from .marks import EventDays, days_of
+from .marks import Marks
 
-# The study behind these constants is `holiday_births`. Penalties count as so many days.
-_PENALTIES = (100.0, 5.0, 1.0, 0.1, 1e-4)
-_FOLDS = 5
 _MOST_PHASES = 48
+_LEAST_FACTOR = 0.3  # what is left of an ordinary value must be more, to tell what that was
 
 
-@record("events")
-@dataclass(frozen=True)
-class Events:
-    groups: Indices  # for each kind: 0 for a holiday, 1 for a day near one, 2 on for the flags
-    n_phases: int  # of a day
-    centre: float  # of the ordinary values
-    spread: float
-    slopes: Floats
-    variances: Floats  # of each kind's held-out errors
-    effects: Floats  # each kind's mean effect in the fit; NaN if it was not seen
+class Change(NamedTuple):
+    """At each step, value = shift + factor × ordinary value + noise."""
 
-    @classmethod
-    def fit(cls, days: EventDays, span: Span, ordinary: Floats, noise: float) -> "Events":
-        """``span`` has its events marked, but not hidden; ``noise`` is an ordinary variance."""
-        assert span.calendar.grid is not None
-        groups = np.array([int(k != 0) for _, k in days.kinds] + [*range(2, 2 + len(days.flags))])
-        n_phases = min(round(span.calendar.grid.per_day), _MOST_PHASES)
-        none = np.zeros(len(groups))
-        model = cls(
-            groups, n_phases, float(ordinary.mean()), float(ordinary.std()) or 1.0, none, none, none
-        )
-        rows = np.flatnonzero((span.events >= 0) & ~np.isnan(span.values))
-        X, blocks = model._design(span, rows, ordinary[rows])
-        y = span.values[rows] - ordinary[rows]
-        codes = span.events[rows]
-        dates = days_of(span)[rows]
-        # Each kind's days are dealt out in turn, so that no fold holds them all.
-        folds = np.unique(codes * 10**7 + dates, return_inverse=True)[1] % _FOLDS
-        products = np.array([X[folds == k].T @ X[folds == k] for k in range(_FOLDS)])
-        totals = np.array([y[folds == k] @ X[folds == k] for k in range(_FOLDS)])[:, :, None]
-        per_day = max(len(rows), 1) / max(len(np.unique(dates)), 1)
+    shift: Floats
+    factor: Floats
+    noise: Floats  # (steps, 3): its variance, as a quadratic in the ordinary value less ...
+    centre: float  # ... this
+    is_hidden: Mask  # where a value says too little of the ordinary one
 
-        @cache
-        def fitted(*penalties: float) -> tuple[Floats, Floats]:
-            sizes = per_day * np.array([_PENALTIES[-1], *penalties]) / [1, 1, 1, 1, n_phases]
-            whole = products.sum(axis=0) + np.diag(sizes[blocks])
-            held_out = np.linalg.solve(whole - products, totals.sum(axis=0) - totals)[:, :, 0]
-            errors = y - np.sum(X * held_out[folds], axis=1)
-            return np.linalg.solve(whole, totals.sum(axis=0))[:, 0], errors
+    def undone(self, values: Floats, steps: Indices | slice = slice(None)) -> Floats:
+        return (values - self.shift[steps]) / np.where(self.is_hidden, np.nan, self.factor)[steps]
 
-        # One block's penalty at a time. The most cautious comes first, and wins a tie.
-        best = [1.0] * 4
-        for k in (1, 0, 3, 2) * 2:
-            options = ([*best[:k], penalty, *best[k + 1 :]] for penalty in _PENALTIES)
-            best = min(options, key=lambda option: np.sum(fitted(*option)[1] ** 2))
-        slopes, errors = fitted(*best)
-        counts = np.bincount(codes, minlength=len(groups)) / per_day
-        squares = np.bincount(codes, errors**2, len(groups)) / per_day
-        pooled = (np.bincount(groups, squares) + noise) / (np.bincount(groups, counts) + 1)
-        # A kind that was never seen differs from its group as much as the others do.
-        shared_slopes = np.where(np.isin(blocks, (2, 3)), 0.0, slopes)
-        unseen = np.sum((y - X @ shared_slopes) ** 2) / max(len(y), 1)
-        prior = np.where(counts > 0, pooled[groups], np.maximum(pooled[groups], unseen))
-        effects = np.bincount(codes, X @ slopes, len(groups)) / np.where(
-            counts, counts * per_day, np.nan
-        )
-        return replace(
-            model, slopes=slopes, variances=(squares + prior) / (counts + 1), effects=effects
+    def applied(self, steps: slice, values: Floats, law: Floats) -> Floats:
+        """Each row of ``values`` belongs to a step, whose ordinary law is that row of ``law``."""
+        mean = law.mean(axis=1, keepdims=True)
+        noise = np.sum(self.noise[steps] * (mean - self.centre) ** [0, 1, 2], axis=1, keepdims=True)
+        factor = self.factor[steps, None]
+        # The ordinary variance is carried over as far as the ordinary value is.
+        ratio = noise / np.maximum(law.var(axis=1, keepdims=True), 1e-20 * noise + 1e-300)
+        stretch = np.sqrt(factor**2 + np.maximum(ratio, 0))
+        moved = self.shift[steps, None] + factor * mean + stretch * (values - mean)
+        return np.where(
+            (factor == 1) & (noise == 0) & (self.shift[steps, None] == 0), values, moved
         )
 
-    def follow(self, span: Span, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        rows = np.flatnonzero(span.events >= 0)
-        mean = mean.copy()
-        variance = variance.copy()
-        mean[rows] += self._effect(span, rows, mean[rows])
-        variance[rows] = self.variances[span.events[rows]]
-        return mean, variance
 
-    def paths(self, span: Span, paths: Floats) -> Floats:
-        rows = np.flatnonzero(span.events >= 0)
-        mean = paths[:, rows].mean(axis=0)
-        std = paths[:, rows].std(axis=0)
-        effect = self._effect(span, rows, mean)
-        # Further ahead, doubt about the ordinary value carries over as far as the value does.
-        carried = 1 + (self._effect(span, rows, mean + self.spread) - effect) / self.spread
-        added = carried**2 * np.maximum(std**2 - paths[:, 0].var(), 0)
-        factors = np.sqrt(self.variances[span.events[rows]] + added) / np.maximum(std, 1e-300)
-        paths[:, rows] = mean + effect + factors * (paths[:, rows] - mean)
-        return paths
+@record("effects of events")
+class Events(NamedTuple):
+    marks: Marks
+    groups: Indices  # of each kind
+    centre: float  # of the ordinary values at the events
+    size: float  # of those values
+    effects: Floats  # each kind's a
+    slopes: Floats  # ... and b
+    closes: Mask
+    overlap: float = 0.0  # how far two events at once differ from their sum, by their product
+    profiles: Floats = np.zeros((1, 1))  # (groups, times of day)
+    covariance: Floats = np.zeros((0, 0))  # of the errors in the effects, slopes and overlap
+    noises: Floats = np.zeros(0)  # each kind's own variance, over an ordinary day's
+    noise_line: Floats = np.zeros(
+        2
+    )  # an ordinary standard deviation, as a line in the value's size
+    hides: Mask = np.zeros(0, bool)
+    sizes: tuple[tuple[str, float], ...] = ()  # each kind's title, and its mean effect in the fit
 
-    def _effect(self, span: Span, rows: Indices, ordinary: Floats) -> Floats:
-        return self._design(span, rows, ordinary)[0] @ self.slopes
+    def follow(self, span: Span) -> tuple[Span, Change, "Events"]:
+        """The span as it would have been without the events; their effect; and them after it."""
+        x, marks = self.marks.follow(span)
+        rows = np.flatnonzero(x.any(axis=1))
+        shift, factor, noise = np.zeros(len(x)), np.ones(len(x)), np.zeros((len(x), 3))
+        is_open = np.prod(1 - x[rows][:, self.closes].clip(0, 1), axis=1)
+        is_hidden = (x[:, self.hides] != 0).any(axis=1)
+        x = np.where(self.closes & (x[rows] > 0), 0.0, x[rows])
+        shift[rows], factor[rows] = is_open * self.line(x, times_of_day(span)[0][rows])
+        level, slope = self.columns(x, self.centre), self.columns(x, self.centre + 1)
+        slope -= level
+        weighted = level @ self.covariance
+        doubt = weighted * level, 2 * weighted * slope, slope @ self.covariance * slope
+        std = self.noise_line @ [1, abs(self.centre)]
+        growth = self.noise_line[1] * np.sign(self.centre)
+        own = np.outer(np.abs(x) @ self.noises, [std**2, 2 * std * growth, growth**2])
+        noise[rows] = is_open[:, None] ** 2 * (own + np.sum(doubt, axis=2).T)
+        change = Change(shift, factor, noise, self.centre, is_hidden | (factor < _LEAST_FACTOR))
+        span = span._replace(values=change.undone(span.values))
+        return span, change, self._replace(marks=marks)
 
-    def _design(self, span: Span, rows: Indices, ordinary: Floats) -> tuple[Floats, Indices]:
-        """The columns, in blocks: each group's a and b, each kind's a and b, the time of day."""
-        assert span.calendar.grid is not None
-        codes = span.events[rows]
-        kinds = np.eye(len(self.groups))[codes]
-        groups = np.eye(self.groups.max() + 1)[self.groups[codes]]
-        level = (ordinary[:, None] - self.centre) / self.spread
-        per_day = span.calendar.grid.per_day
-        phases = (span.steps.slots[rows] % per_day * self.n_phases / per_day).astype(np.intp)
-        times = groups[:, :, None] * np.eye(self.n_phases)[phases, None]
-        parts = (
-            groups,
-            groups * level,
-            kinds,
-            kinds * level,
-            times.reshape(len(rows), groups.shape[1] * self.n_phases),
-        )
-        return np.hstack(parts), np.repeat(np.arange(5), [part.shape[1] for part in parts])
+    def columns(self, x: Floats, ordinary: Floats | float) -> Floats:
+        """What the effects, the slopes and the overlap multiply."""
+        # Where a usual event is dropped, its slope acts on the value without it.
+        levels = np.reshape(ordinary, (-1, 1)) - self.centre + np.minimum(x, 0) * self.effects
+        pairs = ((x @ self.effects) ** 2 - x**2 @ self.effects**2) / (2 * self.size)
+        return np.column_stack([x, x * levels, pairs])
+
+    def compounding(self, x: Floats) -> Floats:
+        """Events that multiply do so in turn. This is that factor, less the sum of their own."""
+        whole = self.effects / np.copysign(self.size, self.centre)
+        shares = x * self.slopes.clip(np.minimum(whole, 0), np.maximum(whole, 0))
+        return np.prod(np.maximum(1 + shares, 0), axis=1) - 1 - shares.sum(axis=1)
+
+    def line(self, x: Floats, times: Indices) -> Floats:
+        """The shift and the factor at each row, if nothing closes it."""
+        compounding = self.compounding(x)
+        added = self.columns(x, self.centre) @ np.r_[self.effects, self.slopes, self.overlap]
+        added += np.sum(x * self.profiles[self.groups[:, None], times].T, axis=1)
+        factor = np.maximum(1 + x @ self.slopes + compounding, 0)
+        return np.array([added + (1 + compounding - factor) * self.centre, factor])
+
+
+def times_of_day(span: Span) -> tuple[Indices, int]:
+    """Each step's, and their number."""
+    per_day = max(round(span.per_day), 1)
+    count = min(per_day, _MOST_PHASES)
+    return span.phases(per_day) * count // per_day, count

@@ -31,7 +31,7 @@ def fit_kernel(training: Training) -> Fitted | None:
     settings = training.settings
     periods = training.periods
     linear = training.linear
-    has_exog = bool(span.exog.size)
+    has_exog = settings.exog.uses(span.exog)
     is_asked = not is_auto(settings.lags) or not is_default(settings.estimator)
     has_own_volatility = not isinstance(settings.volatility, str) or settings.volatility == "lags"
     is_needed = is_asked or is_tuned(settings.estimator) or has_own_volatility or has_exog

@@ -50,7 +50,8 @@ class Follower(NamedTuple):
         count = len(self.verdict.reasons)
         model = self.model
         is_same = np.array_equal(verdict.reasons[:count] == 0, self.verdict.reasons == 0)
-        if not is_same or verdict.column_codes != self.verdict.column_codes:
+        # The last value may also turn out to have been the eve of an event.
+        if not is_same or model.n_leading or verdict.column_codes != self.verdict.column_codes:
             if self.basis.is_void(verdict.hide(whole)):
                 with collecting():
                     fit = self.refit(whole, verdict)

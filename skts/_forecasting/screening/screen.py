@@ -16,7 +16,6 @@ from ..._warnings import warn
 from ..adjustments.season_search import USUAL_LENGTHS, calendar_lengths, has_two_cycles, steps_in
 from ..adjustments.seasons import cells, clock_of, n_phases_of
 from ..chain import Span
-from ..events.marks import days_of
 from ..model import Model
 from . import blemishes
 from .blemishes import Stretches, stretches
@@ -101,8 +100,7 @@ class Screen:
         search.straight_runs()
         if 0 in far:
             search.stray_zeros()
-        grid = span.calendar.grid
-        day = round(grid.per_day) if grid and _is_dated(span) else 0
+        day = round(span.per_day)
         units, passing = blemishes.other_levels(search.values, max(day, blemishes.FEWEST_EQUAL))
         # A price or the weather may explain a passing change, and is then worth learning from.
         if not span.exog.size:
@@ -123,14 +121,14 @@ class Screen:
             sizes[start:stop] = rows[stop - 1] - rows[start] + 1
         is_found = sizes > 0
         is_explained = np.zeros(len(rows), bool)
-        if self.holidays and _is_dated(span):
-            days = days_of(span)[rows]
+        if self.holidays and span.per_day >= 1:
+            days = span.days[rows]
             is_explained |= np.isin(days, [day for day, _ in self.holidays.around(days)])
         exog = span.exog[rows].T
         for column in exog[np.isin(np.nan_to_num(exog), (0, 1)).all(axis=1)]:
             for is_on in (column == 0, column == 1):
                 is_explained |= is_on & (np.sum(is_found & is_on) > 0.9 * is_on.sum())
-        usual = calendar_lengths(span.calendar) if _is_dated(span) else [*USUAL_LENGTHS, 365]
+        usual = calendar_lengths(span.calendar) if span.per_day else [*USUAL_LENGTHS, 365]
         for length in [*self.lengths, *usual]:
             clock = clock_of(span.calendar, span.steps, length)[rows]
             if not has_two_cycles(clock, length, len(rows)):  # no season could learn it yet
@@ -196,10 +194,6 @@ class _Search:
             found = stretches(self.values == 0)
             short = [(a, b) for a, b in found if b - a < blemishes.FEWEST_ZEROS]
             self.unless_explained(short, STRAY)
-
-
-def _is_dated(span: Span) -> bool:
-    return span.calendar.is_dated and span.calendar.grid is not None
 
 
 def _column_codes(exog: Floats) -> tuple[tuple[int, float], ...]:

@@ -1,0 +1,195 @@
+"""The regression on events, as a partially linear model (Speckman, 1988).
+
+The `Baseline` is taken off the series and off each column, and one is regressed on the others.
+The ordinary values and the effects depend on each other, so that is done a few times.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ..._typing import Floats, Indices, Mask
+from ..._warnings import warn
+from ..adjustments.seasons import interpolated
+from ..chain import Settings, Span
+from .baseline import Baseline
+from .marks import RARE, Kind, Marks
+from .model import Events, times_of_day
+from .random_effects import Terms
+
+# The studies behind these constants are `holiday_stores`, `holiday_births` and `random_events`.
+_MOST_VALUES, _FEWEST_DAYS = 20_000, 800
+_LONGEST_CYCLE = 168  # if it is not a week
+_ROUNDS = 3
+_KNOTS = (0.25, 0.5, 0.75)
+_CLEAR = 6.0  # standard deviations
+_LEAST_CARRIED = 0.3
+_PRIOR_EVENTS = 5.0  # a group's noise counts as so many events of each kind
+_HIDDEN = 0.5  # an event's own variance, over the ordinary one, beyond which its value is not used
+
+
+class _Rows(NamedTuple):
+    y: Floats  # 0 where it is missing
+    x: Floats  # the events' sizes
+    others: Floats  # the other exogenous columns
+    is_seen: Mask
+    is_plain: Mask  # whether it shows what an ordinary day is, once its effects are known
+    is_rare: Mask  # for each kind
+
+
+class _Round(NamedTuple):
+    events: Events
+    ordinary: Floats
+    stds: Floats  # of an ordinary value about that
+    errors: Floats  # over those
+    freedom: Floats  # the share of each error's variance that the fit left
+    n_alike: float  # so many neighbouring errors count as one
+
+
+def fit_events(whole: Span, lengths: list[Any], settings: Settings) -> Events | None:
+    """``lengths`` are those of the seasons that the series may have."""
+    if settings.holidays and not whole.per_day:
+        raise ValueError("holidays needs a series with regular dates. Give it some, or use a flag.")
+    if not (settings.holidays or settings.labels):
+        return None
+    span = whole.latest(max(_MOST_VALUES, round(_FEWEST_DAYS * whole.per_day)))
+    week = round(7 * span.per_day)
+    lengths = [week, week // 7] if week >= 7 else [k for k in lengths if k <= _LONGEST_CYCLE]
+    cycle = max([1, *(k for k in lengths if k % 1 == 0 and 3 * k <= len(span.values))])
+    marks, kinds = Marks.fit(span, settings, cycle)
+    if len(marks.names) == 1 and not marks.near:
+        warn(
+            "The series has met none of the holidays yet, so they are given no effect. Check that "
+            "holidays lists the past dates too; or fit again once the series has met one."
+        )
+        marks, kinds = Marks.fit(span, settings._replace(holidays=None), cycle)
+    if not kinds:
+        return None
+    groups = np.unique([kind.group for kind in kinds], return_inverse=True)[1]
+    names = np.unique([f"{kind.group} {kind.name}" for kind in kinds], return_inverse=True)[1]
+    rows, closes = _rows(span, marks, settings)
+    events = Events(marks, groups, 0.0, 1.0, 0.0 * groups, 0.0 * groups, closes)
+    return _finished(_regressed(events, names, rows, span, cycle), rows, kinds)
+
+
+def _rows(span: Span, marks: Marks, settings: Settings) -> tuple[_Rows, Mask]:
+    """And the kinds that may close the day, since the series was always zero at them."""
+    is_seen = ~np.isnan(span.values)
+    y = np.nan_to_num(span.values)
+    x = marks.follow(span)[0] * is_seen[:, None]
+    closes = (x > 0).any(axis=0) & ~(x > 0)[y != 0].any(axis=0)
+    is_closed = (x[:, closes] > 0).any(axis=1)
+    x[np.ix_(is_closed, ~closes)] = 0  # the other events have no effect to show there
+    is_rare = np.mean(x[is_seen] != 0, axis=0) <= RARE
+    is_rare &= x[is_seen][:, is_rare].any(axis=1).mean() <= 3 * RARE
+    is_plain = is_seen & ~is_closed & ~x[:, is_rare].any(axis=1)
+    # The other columns are in the regression so that no event takes the credit for them.
+    table = settings.exog.without(marks.lags).of_exog(span.exog)
+    columns = [interpolated(z) for z in table.T if not np.isnan(z).all()]
+    columns += [np.maximum(z, knot) for z in columns for knot in np.quantile(z, _KNOTS)]
+    others = np.reshape([(z - z.mean()) / (z.std() or 1.0) for z in columns], (-1, len(y))).T
+    return _Rows(y, x, others, is_seen, is_plain if is_plain.any() else is_seen, is_rare), closes
+
+
+def _regressed(events: Events, names: Indices, rows: _Rows, span: Span, cycle: int) -> _Round:
+    y, x, others, is_seen, is_plain, _ = rows
+    is_event = x.any(axis=1)
+    run = _typical_run(is_event, len(y) // 20)
+    clock = span.calendar.season_clock(span.steps, cycle)
+    baseline = Baseline(1.0 * is_plain, clock - clock.min(), cycle, run // 2)
+    times, n_times = times_of_day(span)
+    by_group = x @ np.eye(events.groups.max() + 1)[events.groups]
+    profiles = (by_group[:, :, None] * np.eye(n_times)[times, None]).reshape(len(y), -1)
+    profiles *= n_times > 1
+    explained = effect = np.zeros(len(y))  # by the other columns, and by the events
+    for _ in range(_ROUNDS):
+        left = y - effect - explained
+        baseline = baseline.fitted(left)
+        ordinary = explained + baseline(left[:, None])[:, 0]
+        stds, noise_line = _sizes(y - effect - ordinary, ordinary, baseline.weights > 0)
+        z = (y - effect - ordinary) / stds * baseline.weights
+        persistence = float(np.clip(z[1:] @ z[:-1] / (z @ z + 1e-300), 0, 0.95))
+        centre = float(ordinary[is_event if is_event.any() else is_seen].mean())
+        size = max(abs(centre), ordinary[is_seen].std(), stds.mean())
+        events = events._replace(centre=centre, size=size, noise_line=noise_line)
+
+        columns = events.columns(x, ordinary)
+        table = np.column_stack([columns, profiles, others, y - events.compounding(x) * ordinary])
+        carried = np.maximum((1 + x @ events.slopes).clip(0) ** 2, _LEAST_CARRIED)[:, None]
+        roots = (is_event | (baseline.weights > 0))[:, None] / (stds[:, None] * carried**0.5)
+        table = roots * (table - baseline(table))
+        # The hours of a day have alike errors, so each row counts by what is new in it.
+        new = (table - persistence * np.roll(table, 1, axis=0)) * (roots > 0)
+        new /= np.sqrt(1 - persistence**2)
+        terms = Terms.of(events.groups, names, events.effects / size, n_times, others.shape[1])
+        found, covariance = terms.solved(new[:, :-1], new[:, -1], float(stds.mean()))
+
+        count = columns.shape[1]
+        edges = np.cumsum([x.shape[1], x.shape[1], 1, profiles.shape[1]])
+        effects, slopes, overlap, by_time, of_others = np.split(found, edges)
+        events = events._replace(
+            effects=effects,
+            slopes=_limited(slopes, effects, ordinary[is_seen] - centre, size),
+            overlap=float(overlap[0]),
+            profiles=by_time.reshape(-1, n_times),
+            covariance=covariance[:count, :count],
+        )
+        shift, factor = events.line(x, times)
+        effect = shift + (factor - 1) * ordinary
+        explained = others @ of_others
+        baseline = baseline._replace(weights=baseline.weights * (is_event | (np.abs(z) < _CLEAR)))
+    design = table[:, :-1]
+    freedom = (1 - np.sum(design @ covariance * design, axis=1)).clip(0)
+    errors = (table[:, -1] - design @ found) * carried[:, 0] ** 0.5
+    n_alike = min((1 + persistence) / (1 - persistence), run)
+    return _Round(events, ordinary, stds, errors, freedom, n_alike)
+
+
+def _finished(last: _Round, rows: _Rows, kinds: list[Kind]) -> Events:
+    """With each kind's own noise, and whether it closes the day or hides the ordinary value."""
+    events = last.events
+    x = rows.x
+    excess = last.errors**2 - (1 + x @ events.slopes).clip(0) ** 2 * last.freedom
+    sums, counts = np.array([excess, last.freedom]) @ (x != 0) / last.n_alike
+    # Each is shrunk toward its group's, and less what chance could give.
+    n_pooled = np.bincount(events.groups, counts) + 1
+    pooled = (np.bincount(events.groups, sums) / n_pooled - n_pooled**-0.5).clip(0)
+    n_known = counts + _PRIOR_EVENTS
+    noises = (sums + _PRIOR_EVENTS * pooled[events.groups]) / n_known - 0.5 * n_known**-0.5
+    noises = noises.clip(0) * (1 + 1 / (counts + 1))  # it has also blurred the effect itself
+
+    doubts = noises + np.diag(events.covariance)[: len(kinds)] / last.stds.mean() ** 2
+    totals = np.abs(x).sum(axis=0)
+    sizes = events.effects + events.slopes * (
+        (last.ordinary - events.centre) @ np.abs(x)
+    ) / totals.clip(1)
+    sizes[: len(events.marks.signs)] *= events.marks.signs
+    return events._replace(
+        closes=events.closes & ((last.ordinary / last.stds).clip(0) ** 2 @ (x > 0) > _CLEAR**2),
+        noises=noises,
+        hides=rows.is_rare & (doubts * last.n_alike > _HIDDEN * (1 + events.slopes) ** 2),
+        sizes=tuple((kinds[k].title, float(sizes[k])) for k in np.flatnonzero(totals)),
+    )
+
+
+def _typical_run(is_event: Mask, longest: int) -> int:
+    """The length of the run of events that a typical event's step is in."""
+    lengths = np.diff(np.flatnonzero(np.diff(1 * is_event, prepend=0, append=0)))[::2]
+    return int(np.clip(np.median(lengths.repeat(lengths)) if len(lengths) else 1, 1, longest or 1))
+
+
+def _sizes(errors: Floats, ordinary: Floats, is_used: Mask) -> tuple[Floats, Floats]:
+    """The errors' standard deviations, as a line in the ordinary value's size; and that line."""
+    unit = np.abs(ordinary[is_used]).mean() or 1.0
+    sizes = np.sqrt(np.pi / 2) * np.abs(errors[is_used]) / unit + 1e-6
+    sizes = np.minimum(sizes, _CLEAR * np.quantile(sizes, 0.95))
+    design = np.column_stack([np.ones(len(errors)), np.abs(ordinary) / unit])
+    line = 0.8 * nnls(design[is_used], sizes)[0] + [0.2 * sizes.mean(), 0]  # it must not reach zero
+    return unit * design @ line, line * [unit, 1]
+
+
+def _limited(slopes: Floats, effects: Floats, levels: Floats, size: float) -> Floats:
+    """So that no effect changes its sign within the usual values, and none reverses their order."""
+    below, above = np.maximum(np.abs(np.quantile(levels, [0.05, 0.95])), size / 4)
+    return slopes.clip(*np.sort([effects / below, -effects / above], axis=0)).clip(-1)
