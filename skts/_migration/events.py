@@ -120,4 +120,5 @@ class _Model(Model):
     def _at(self, span: Span) -> tuple[Indices, Indices, Floats, Floats]:
         codes = of_kind(_EventDays, self.adjustments)[0].codes(span)
         rows = np.flatnonzero(codes >= 0)
-        return rows, codes[rows], *self.old.line(span, rows, codes[rows])
+        effects, slopes = self.old.line(span, rows, codes[rows])
+        return rows, codes[rows], effects, slopes

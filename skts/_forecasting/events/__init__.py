@@ -1,6 +1,6 @@
 """Holidays, promotions and other events, as one regression on the series' own scale.
 
-    yₜ = oₜ + Σₖ xₖₜ (aₖ + bₖ (oₜ - centre) + cₖ(time of day)) + noise of their own
+    yₜ = oₜ + Σₖ xₖₜ (aₖ + bₖ (oₜ - centre) + cₖ(time of day, oₜ)) + noise of their own
 
 Here o is what an ordinary day would have been, and xₖ is the size of the k-th kind of event. With
 b = 0 an event adds, and with b = a / centre it multiplies. The rest of the forecast sees o alone.

@@ -24,8 +24,8 @@ _LONGEST_CYCLE = 168  # if it is not a week
 _ROUNDS = 3
 _KNOTS = (0.25, 0.5, 0.75)
 _CLEAR = 6.0  # standard deviations
-_LEAST_CARRIED = 0.3
 _PRIOR_EVENTS = 5.0  # a group's noise counts as so many events of each kind
+_PAIR = 0.4  # how far one pair's overlap may differ from the others'
 _HIDDEN = 0.5  # an event's own variance, over the ordinary one, beyond which its value is not used
 
 
@@ -44,6 +44,7 @@ class _Round(NamedTuple):
     stds: Floats  # of an ordinary value about that
     errors: Floats  # over those
     freedom: Floats  # the share of each error's variance that the fit left
+    doubts: Floats  # the variance of the profiles' errors, over the ordinary one
     n_alike: float  # so many neighbouring errors count as one
 
 
@@ -94,7 +95,7 @@ def _rows(span: Span, marks: Marks, settings: Settings) -> tuple[_Rows, Mask]:
 
 def _regressed(events: Events, names: Indices, rows: _Rows, span: Span, cycle: int) -> _Round:
     y, x, others, is_seen, is_plain, _ = rows
-    is_event = x.any(axis=1)
+    is_event = np.abs(x).sum(axis=1) > 0
     run = _typical_run(is_event, len(y) // 20)
     clock = span.calendar.season_clock(span.steps, cycle)
     baseline = Baseline(1.0 * is_plain, clock - clock.min(), cycle, run // 2)
@@ -115,9 +116,10 @@ def _regressed(events: Events, names: Indices, rows: _Rows, span: Span, cycle: i
         events = events._replace(centre=centre, size=size, noise_line=noise_line)
 
         columns = events.columns(x, ordinary)
-        table = np.column_stack([columns, profiles, others, y - events.compounding(x) * ordinary])
-        carried = np.maximum((1 + x @ events.slopes).clip(0) ** 2, _LEAST_CARRIED)[:, None]
-        roots = (is_event | (baseline.weights > 0))[:, None] / (stds[:, None] * carried**0.5)
+        by_time = profiles, profiles * ordinary[:, None] / size
+        table = np.column_stack([columns, *by_time, others, y - events.compounding(x) * ordinary])
+        carried = (1 + x @ events.slopes).clip(1)
+        roots = ((is_event | (baseline.weights > 0)) / (stds * carried))[:, None]
         table = roots * (table - baseline(table))
         # The hours of a day have alike errors, so each row counts by what is new in it.
         new = (table - persistence * np.roll(table, 1, axis=0)) * (roots > 0)
@@ -126,13 +128,13 @@ def _regressed(events: Events, names: Indices, rows: _Rows, span: Span, cycle: i
         found, covariance = terms.solved(new[:, :-1], new[:, -1], float(stds.mean()))
 
         count = columns.shape[1]
-        edges = np.cumsum([x.shape[1], x.shape[1], 1, profiles.shape[1]])
-        effects, slopes, overlap, by_time, of_others = np.split(found, edges)
+        edges = np.cumsum([x.shape[1], x.shape[1], 1, 2 * profiles.shape[1]])
+        effects, slopes, overlap, of_times, of_others = np.split(found, edges)
         events = events._replace(
             effects=effects,
             slopes=_limited(slopes, effects, ordinary[is_seen] - centre, size),
             overlap=float(overlap[0]),
-            profiles=by_time.reshape(-1, n_times),
+            profiles=of_times.reshape(2, -1, n_times),
             covariance=covariance[:count, :count],
         )
         shift, factor = events.line(x, times)
@@ -141,9 +143,11 @@ def _regressed(events: Events, names: Indices, rows: _Rows, span: Span, cycle: i
         baseline = baseline._replace(weights=baseline.weights * (is_event | (np.abs(z) < _CLEAR)))
     design = table[:, :-1]
     freedom = (1 - np.sum(design @ covariance * design, axis=1)).clip(0)
-    errors = (table[:, -1] - design @ found) * carried[:, 0] ** 0.5
+    errors = (table[:, -1] - design @ found) * carried
     n_alike = min((1 + persistence) / (1 - persistence), run)
-    return _Round(events, ordinary, stds, errors, freedom, n_alike)
+    own = slice(count, edges[-1])
+    doubts = np.sum(design[:, own] @ covariance[own, own] * design[:, own], axis=1)
+    return _Round(events, ordinary, stds, errors, freedom, doubts, n_alike)
 
 
 def _finished(last: _Round, rows: _Rows, kinds: list[Kind]) -> Events:
@@ -158,15 +162,19 @@ def _finished(last: _Round, rows: _Rows, kinds: list[Kind]) -> Events:
     n_known = counts + _PRIOR_EVENTS
     noises = (sums + _PRIOR_EVENTS * pooled[events.groups]) / n_known - 0.5 * n_known**-0.5
     noises = noises.clip(0) * (1 + 1 / (counts + 1))  # it has also blurred the effect itself
+    totals = np.abs(x).sum(axis=0)
+    noises += last.doubts @ np.abs(x) / totals.clip(1)
+    covariance = events.covariance.copy()
+    covariance[-1, -1] += _PAIR**2
 
     doubts = noises + np.diag(events.covariance)[: len(kinds)] / last.stds.mean() ** 2
-    totals = np.abs(x).sum(axis=0)
     sizes = events.effects + events.slopes * (
         (last.ordinary - events.centre) @ np.abs(x)
     ) / totals.clip(1)
     sizes[: len(events.marks.signs)] *= events.marks.signs
     return events._replace(
         closes=events.closes & ((last.ordinary / last.stds).clip(0) ** 2 @ (x > 0) > _CLEAR**2),
+        covariance=covariance,
         noises=noises,
         hides=rows.is_rare & (doubts * last.n_alike > _HIDDEN * (1 + events.slopes) ** 2),
         sizes=tuple((kinds[k].title, float(sizes[k])) for k in np.flatnonzero(totals)),

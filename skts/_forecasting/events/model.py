@@ -49,7 +49,7 @@ class Events(NamedTuple):
     slopes: Floats  # ... and b
     closes: Mask
     overlap: float = 0.0  # how far two events at once differ from their sum, by their product
-    profiles: Floats = np.zeros((1, 1))  # (groups, times of day)
+    profiles: Floats = np.zeros(0)  # (2, groups, times of day): one adds, and one multiplies
     covariance: Floats = np.zeros((0, 0))  # of the errors in the effects, slopes and overlap
     noises: Floats = np.zeros(0)  # each kind's own variance, over an ordinary day's
     noise_line: Floats = np.zeros(
@@ -94,11 +94,11 @@ class Events(NamedTuple):
 
     def line(self, x: Floats, times: Indices) -> Floats:
         """The shift and the factor at each row, if nothing closes it."""
-        compounding = self.compounding(x)
         added = self.columns(x, self.centre) @ np.r_[self.effects, self.slopes, self.overlap]
-        added += np.sum(x * self.profiles[self.groups[:, None], times].T, axis=1)
-        factor = np.maximum(1 + x @ self.slopes + compounding, 0)
-        return np.array([added + (1 + compounding - factor) * self.centre, factor])
+        by_time, scaled = np.sum(x.T * self.profiles[:, self.groups[:, None], times], axis=1)
+        whole = 1 + self.compounding(x) + scaled / self.size
+        factor = np.maximum(whole + x @ self.slopes, 0)
+        return np.array([added + by_time + (whole - factor) * self.centre, factor])
 
 
 def times_of_day(span: Span) -> tuple[Indices, int]:

@@ -28,7 +28,7 @@ class Terms(NamedTuple):
     def of(
         cls, groups: Indices, names: Indices, sizes: Floats, n_times: int, n_others: int
     ) -> "Terms":
-        """For the effects, the slopes, the overlap, each group's times of day, and other columns.
+        """For the effects, the slopes, the overlap, the two profiles, and the other columns.
 
         ``sizes`` are the effects so far, over the ordinary value.
         """
@@ -39,13 +39,13 @@ class Terms(NamedTuple):
         by_variant = np.diag(_VARIANT * (np.bincount(names)[names] > 1))
         shares = np.hstack([_GROUP_SHARE * in_group, _OWN_SHARE * np.diag(has_peers)])
         effects = np.hstack([in_group, by_name, by_variant])
-        rest = np.eye(n * n_times + n_others)
+        rest = np.eye(2 * n * n_times + n_others)
         blocks = (
             np.arange(n),
             n + np.append(groups[np.unique(names, return_index=True)[1]], groups),
             np.full(shares.shape[1] + 1, -1),
-            2 * n + np.arange(n).repeat(n_times),
-            3 * n + np.arange(n_others),
+            2 * n + np.arange(2 * n).repeat(n_times),
+            4 * n + np.arange(n_others),
         )
         return cls(
             block_diag(effects, sizes[:, None] * shares, _OVERLAP, rest), np.hstack(blocks), n
@@ -61,7 +61,7 @@ class Terms(NamedTuple):
         is_learnt = self.blocks >= 0
         blocks = self.blocks[is_learnt]
         n = self.n_groups
-        places = np.arange(max(blocks.max() + 1, 3 * n))
+        places = np.arange(blocks.max() + 1)
         is_spread = (places >= n) & (places < 2 * n)  # of the names within a group
         # At first, what a group and its only name could both explain goes to the group.
         shared = noise**2 * (1 + np.max(y**2)) * np.where(places < n, 1.0, 0.1)
@@ -79,5 +79,8 @@ class Terms(NamedTuple):
             weight = np.where(is_spread, 1.0, 0.1)
             shared = (sums + weight * least) / (counts + weight)
             own = (squares + own * unknown + _TAILS * shared[blocks]) / (1 + _TAILS)
+            # A name with no data may be as far out as any, so it takes their plain variance.
+            plain = np.bincount(blocks, squares, len(places)) / counts.clip(1)
+            own = np.where(unknown > 0.9999, np.maximum(shared, plain)[blocks], own)
         scaled = self.mixing * stds
         return self.mixing @ means, scaled @ inverse @ scaled.T

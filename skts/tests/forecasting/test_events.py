@@ -81,13 +81,14 @@ def test_bad_holidays_are_named(shop, monkeypatch):
     for holidays, message in [
         (["soon"], "not a date"),
         (3, "country code"),
-        (["2030-01-01"], "past"),
+        (DAYS, "no ordinary days"),
+        (["01/02/2020", "03/04/2021", "02/07/2021"], "ambiguous"),
+        (pd.DataFrame({"holiday": "x", "ds": EASTER, "lower_window": 1}), "lower_window"),
     ]:
         with pytest.raises(ValueError, match=message):
             fit(sales, holidays=holidays)
-    for series in sales.to_numpy(), sales.resample("MS").sum():
-        with pytest.raises(ValueError, match="daily or finer"):
-            fit(series, holidays=CHRISTMAS)
+    with pytest.raises(ValueError, match="regular dates"):
+        fit(sales.to_numpy(), holidays=CHRISTMAS)
     with pytest.raises(ValueError, match="holidays"):
         fit(sales, holidays=CHRISTMAS, lags=2)
     monkeypatch.setitem(sys.modules, "holidays", None)
