@@ -25,8 +25,11 @@ class Line(NamedTuple):
     columns: Indices  # neither constant nor a combination of earlier columns
 
     @classmethod
-    def fit(cls, X: Floats, y: Floats, weights: Floats | None, flat: bool = False) -> "Line":
-        """Weighted least squares, of least norm in standardised columns."""
+    def fit(cls, X: Floats, y: Floats, weights: Floats | None, flat: bool = False, ridge: float = 0.0) -> "Line":
+        """Weighted least squares, of least norm in standardised columns.
+
+        ``ridge`` is added to their variances.
+        """
         table = np.empty((X.shape[1] + len(y), min(len(X), _CHUNK_SIZE)))
         n_axes = X.shape[1]
         total = len(X) if weights is None else weights.sum()
@@ -51,7 +54,7 @@ class Line(NamedTuple):
         spread = np.where(varies, spread, 1.0)
         scale = varies / spread
         correlation = products[:, :n_axes] * np.outer(scale, scale)
-        inverse = np.linalg.pinv(correlation, _REDUNDANT / n_axes, hermitian=True)
+        inverse = np.linalg.pinv(correlation + ridge * np.eye(n_axes), _REDUNDANT / n_axes, hermitian=True)
         slopes = (products[:, n_axes:].T * scale) @ inverse * (scale * (not flat))
         return cls(means[:n_axes], means[n_axes:], slopes, spread, _independent(correlation))
 
