@@ -40,11 +40,17 @@ class Backfit:
     """The state of a backfit. Lists and first axes run over the columns that are not redundant."""
 
     def __init__(
-        self, sample: Sample, link: Link, curves: Floats, offset: Floats | None = None
+        self,
+        sample: Sample,
+        link: Link,
+        curves: Floats,
+        offset: Floats | None = None,
+        ridge: float = 0.0,
     ) -> None:
         """An ``offset`` is a part of the predictor that is fitted already: the interactions."""
         self.sample = sample
         self.link = link
+        self.ridge = ridge  # of the line
         self.curves = curves
         self.offset = 0.0 if offset is None else offset
         self.y = sample.y[0]
@@ -92,7 +98,8 @@ class Backfit:
     def fit_line(self) -> None:
         self.reweight()
         X = self.sample.numeric
-        step = Line.fit(X, self.link.residuals(self.y, self.predictor)[None], self.weights)(X)[0]
+        target = self.linear + self.link.residuals(self.y, self.predictor)
+        step = Line.fit(X, target[None], self.weights, ridge=self.ridge)(X)[0] - self.linear
         self.linear = self.linear + step / max(np.abs(step).max() / self.stride, 1.0)
 
     def fit_effects(self, smoothing: Smoothing | None) -> None:

@@ -10,6 +10,7 @@ from .._bandwidth.caution import drift
 from .._local import Smooth
 from .._local.bands import mean_band
 from .._local.intervals import bias_aware_interval
+from .._local.neighbors.backbone.ridge import held_out_ridge
 from .._preparation import Reach
 from .._smoothing import Line, Sample, some_rows
 from .._smoothing.axes import fading
@@ -123,6 +124,8 @@ def backfitted_components(
         link.is_identity and sample.levels is None and n_sweeps is None and interactions is None
     )
     is_default = is_searched and smoothing.scale == 1 and set(smoothing.shrinkages) == {None}
+    is_shrunk = is_searched and link.is_identity and n_sweeps is None
+    ridge = held_out_ridge(sample, sample.trimmed_weights) if is_shrunk else 0.0
     is_independent = not (drift(sample) or sample.gap)
     if start := start_on_grids(sample) if is_plain and is_default and is_independent else None:
         fit = Backfit(sample, link, start.curves)
@@ -145,10 +148,12 @@ def backfitted_components(
         fit.bandwidths *= smoothing.scale
     else:
         if interactions is None:
-            fit = Backfit(sample, link, _starting_curves(sample, link, density_bandwidth))
+            fit = Backfit(
+                sample, link, _starting_curves(sample, link, density_bandwidth), ridge=ridge
+            )
         else:
             offset = np.sum([surface(sample.X) for surface in interactions.surfaces], axis=0)
-            fit = Backfit(sample, link, interactions.curves, offset)
+            fit = Backfit(sample, link, interactions.curves, offset, ridge)
         # Choose once more when the other components have settled a little.
         is_open = None in smoothing.shrinkages or any(isinstance(r, str) for r in smoothing.rules)
         is_open |= sample.levels is not None
@@ -167,7 +172,9 @@ def backfitted_components(
     numeric = sample.numeric
     y = sample.y - fit.effects.sum(axis=0)
     joint = Line.fit(numeric, fit.linear[None], sample.weights).slopes[0]
-    slopes = Line.fit(numeric, y, sample.weights).slopes[0] if link.is_identity else joint
+    slopes = (
+        Line.fit(numeric, y, sample.weights, ridge=ridge).slopes[0] if link.is_identity else joint
+    )
     inner_slopes = joint - slopes
     curves = {}
     for k, j in enumerate(sample.line.columns.tolist()):

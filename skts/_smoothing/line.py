@@ -25,7 +25,9 @@ class Line(NamedTuple):
     columns: Indices  # neither constant nor a combination of earlier columns
 
     @classmethod
-    def fit(cls, X: Floats, y: Floats, weights: Floats | None, flat: bool = False, ridge: float = 0.0) -> "Line":
+    def fit(
+        cls, X: Floats, y: Floats, weights: Floats | None, flat: bool = False, ridge: float = 0.0
+    ) -> "Line":
         """Weighted least squares, of least norm in standardised columns.
 
         ``ridge`` is added to their variances.
@@ -54,7 +56,9 @@ class Line(NamedTuple):
         spread = np.where(varies, spread, 1.0)
         scale = varies / spread
         correlation = products[:, :n_axes] * np.outer(scale, scale)
-        inverse = np.linalg.pinv(correlation + ridge * np.eye(n_axes), _REDUNDANT / n_axes, hermitian=True)
+        inverse = np.linalg.pinv(
+            correlation + ridge * np.eye(n_axes), _REDUNDANT / n_axes, hermitian=True
+        )
         slopes = (products[:, n_axes:].T * scale) @ inverse * (scale * (not flat))
         return cls(means[:n_axes], means[n_axes:], slopes, spread, _independent(correlation))
 

@@ -7,16 +7,15 @@ import numpy as np
 
 from ...._smoothing import Line, Sample, some_rows
 from ...._storage import record
-from ...._typing import Floats, Indices
+from ...._typing import Floats
 from ..features import Features
 from .curves import Curves
 from .effects import Effects
-from .inputs import Cells, Inputs, Sums
+from .inputs import Cells, Inputs
+from .ridge import held_out_ridge
 
 # The study behind these constants is `feature_tables`.
 _MOST_ROWS = 50_000  # to choose the penalties on
-_RIDGES = (0.0, 1e-4, 1e-3, 1e-2, 0.03)
-_AS_GOOD = 1.01
 _LARGE = 0.2  # of the line's squared error
 _MOST_VALUES, _ROWS_PER_VALUE = 366, 8  # of a discrete column
 # The planes can do part of what the curves and a discrete column's effects do. To leave them some
@@ -54,7 +53,7 @@ class Backbone(NamedTuple):
         X = sample.X[rows]
         features = Features.of(sample).by_rank(X)
         cells = Cells.of(len(rows), -(-sample.gap * len(rows) // len(sample.X)))
-        ridge = _ridge(sample, rows, weights[rows], cells)
+        ridge = held_out_ridge(sample, weights)
         line = Line.fit(sample.numeric, sample.y, weights, sample.flat, ridge)
         direction = _direction(line, sample.y[:, rows])
         backbone = cls(features, line, _combined(line, direction), ridge=ridge)
@@ -151,29 +150,6 @@ class _Stagewise:
 
     def _squares(self, values: Floats) -> float:
         return float(np.sum(self.weights @ values**2)) + 1e-300
-
-
-def _ridge(sample: Sample, rows: Indices, weights: Floats, cells: Cells) -> float:
-    """The largest that later rows do not speak against.
-
-    Lags and means of one series are nearly alike, and least squares gives them large slopes that
-    cancel. Those fit a few past shifts of level, and fail when the columns part in another way.
-    """
-    if not sample.gap:
-        return 0.0
-    line = sample.line
-    X = np.column_stack([np.ones(len(rows)), (sample.numeric[rows] - line.centre) / line.spread])
-    y = sample.y[:, rows].T - line.intercept
-    y /= np.abs(y).max(axis=0) + 1e-300
-    losses = np.zeros(len(_RIDGES))
-    for is_fitted, is_held in zip(cells.is_fitted, cells.is_held, strict=True):
-        weighted = X.T * (weights * is_fitted[cells.of_rows])
-        sums = Sums(weighted @ X, weighted @ y)
-        held = np.flatnonzero(is_held[cells.of_rows])
-        for k, ridge in enumerate(_RIDGES):
-            penalties = sums.gram[0, 0] * (ridge * (np.arange(X.shape[1]) > 0) + 1e-12)
-            losses[k] += np.sum(weights[held] @ np.abs(y[held] - X[held] @ sums.solved(penalties)))
-    return _RIDGES[np.flatnonzero(losses <= _AS_GOOD * losses.min())[-1]]
 
 
 def _direction(line: Line, y: Floats) -> Floats:
