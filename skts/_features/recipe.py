@@ -53,10 +53,12 @@ class Recipe(NamedTuple):
         per_day = grid.per_day if is_dated else 0
         lengths = [per_day, 7 * per_day] if per_day >= 1 else [365.25 * per_day]
         seasons = [round(length) for length in lengths if round(length) > 1]
-        cycles = [cycle for cycle in seasons if n_slots > cycle]
+        windows = [cycle for cycle in seasons if n_slots > cycle]
+        # With fewer, hardly any past row has a season, so a regressor cannot learn its worth.
+        cycles = [cycle for cycle in seasons if n_slots >= 2 * cycle]
         year = 52 * seasons[-1] if per_day >= 1 and n_slots > 78 * seasons[-1] else 0
         lags = (horizon + 1, horizon + 2) if horizon <= _SHORT_HORIZON else ()
-        return cls(lags, tuple(cycles or [_WINDOW_WITHOUT_SEASON]), tuple(cycles or [1]), year)
+        return cls(lags, tuple(windows or [_WINDOW_WITHOUT_SEASON]), tuple(cycles or [1]), year)
 
     def of_target(self, past: Runs, at: Origins, timetable: Timetable) -> Named:
         latest = past.latest(at.series, at.origins)
