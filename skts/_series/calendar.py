@@ -10,7 +10,8 @@ from .._tables import DAY, Times, numbered, pandas_index
 from .._tables.door import from_pandas
 from .._tables.times import in_zone_of
 from .._typing import Indices
-from .grids import Even, Grid, find_grid, fits_well
+from .._warnings import warn
+from .grids import Even, Grid, Monthly, find_grid, fits_well
 from .offsets import describe_offset, offset_from
 from .spellings import days_of
 
@@ -212,7 +213,10 @@ class Calendar:
                 f"{name} is labelled with {_described(times)}, but the series with "
                 f"{_described(last)}. Give both the same kind of index."
             )
-        return in_zone_of(times, last.form)
+        times = in_zone_of(times, last.form)
+        if self.grid is not None and last.form.is_dated and not is_period:
+            _check_same_end(self.grid, times, name)
+        return times
 
     def _ticks(self, times: Times) -> Indices:
         """Step numbers of times in order, from 0."""
@@ -270,6 +274,27 @@ def _number_grid(numbers: Any, has_gaps: bool) -> Even | None:
     is_even = np.abs(ratios - 1) < 0.02
     is_whole = has_gaps and is_even.mean() > 0.5 and (np.abs(ratios - ratios.round()) < 0.02).all()
     return Even(step, numbers[-1].item()) if is_even.all() or is_whole else None
+
+
+def _check_same_end(grid: Grid, times: Times, name: str) -> None:
+    """One period's last day is nearest to the next one's first, so matching would be a step off."""
+    days = times.local // DAY
+    if isinstance(grid, Monthly) and len(grid.days) == 1 and grid.days[0].day in (1, 31):
+        has_ends = grid.days[0].day == 31
+        firsts = (days + (not has_ends)).astype("M8[D]")
+        if (firsts == firsts.astype("M8[M]")).all():
+            theirs, ours = ("first", "last") if has_ends else ("last", "first")
+            raise ValueError(
+                f"{name} is dated by the {theirs} day of each month, as in {times.text(0)}, but "
+                f"the series by the {ours}. Date both alike, as with to_period()."
+            )
+    elif grid.per_day == 1 / 7 and len(days) > 1:
+        weekdays = np.unique((days - grid.times(np.zeros(1, np.intp)) // DAY) % 7)
+        if len(weekdays) == 1 and weekdays[0]:
+            warn(
+                f"{name} is dated by another weekday than the series, as in {times.text(0)}. Each "
+                "date is matched to the nearest, which may be the next week's. Date both alike."
+            )
 
 
 def _described(times: Times) -> str:

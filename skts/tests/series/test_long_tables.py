@@ -127,3 +127,19 @@ def test_categories_and_lags_by_column():
     assert_array_equal(X[:2], [[0, 0, 1, 0], [1, 1, 0, 0]])
     with pytest.raises(ValueError, match=r"lags of each of \['sky', 'x'\]"):
         make_lagged(y, exog=exog, exog_lags={"x": 0})
+
+
+@pytest.mark.parametrize("ours, theirs", [("ME", "MS"), ("MS", "ME"), ("QE", "QS")])
+def test_first_and_last_days_of_months_are_not_matched(rng, ours, theirs):
+    y = pd.Series(rng.normal(size=40), pd.date_range("2010", periods=40, freq=ours))
+    other = y.set_axis(pd.date_range("2010", periods=40, freq=theirs))
+    with pytest.raises(ValueError, match="Date both alike"):
+        make_lagged(y, 1, exog=other)
+    with pytest.raises(ValueError, match="Date both alike"):
+        Forecaster().fit(y[:30]).update(other[31:32])
+
+
+def test_weeks_that_are_dated_by_another_weekday_get_a_warning(rng):
+    y = pd.Series(rng.normal(size=40), pd.date_range("2010", periods=40, freq="W-SUN"))
+    with pytest.warns(UserWarning, match="another weekday"):
+        make_lagged(y, 1, exog=y.shift(1, "D"))
