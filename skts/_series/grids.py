@@ -25,6 +25,7 @@ _ROUND_STEPS = np.concatenate(
     ]
 )
 # Dates fit a grid if this share of them is within a tenth of a step of it, ...
+_WEEKLY = 0.9
 _ON_GRID = 0.8
 # ... and this share follows the date before with nothing missing between.
 _CONSECUTIVE = 0.55
@@ -172,6 +173,9 @@ def _candidates(keys: Indices, local: Indices, has_zone: bool) -> Iterator[tuple
         for step in dict.fromkeys([max(_commonest(days), 1) * DAY, DAY]):
             if monthly is None or step > DAY:
                 yield Even(step, _origin(local, step)), max(step // 10, DAY // 2 * bool(days.all()))
+            if step == 7 * DAY and np.mean(days == 7) > _WEEKLY:  # the weekday has changed
+                yield Even(step, _origin(local, step)), step
+                return
     if monthly is not None:
         yield monthly, (5 if len(monthly.days) == 2 else 16) * DAY
         return

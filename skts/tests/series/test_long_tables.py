@@ -143,3 +143,14 @@ def test_weeks_that_are_dated_by_another_weekday_get_a_warning(rng):
     y = pd.Series(rng.normal(size=40), pd.date_range("2010", periods=40, freq="W-SUN"))
     with pytest.warns(UserWarning, match="another weekday"):
         make_lagged(y, 1, exog=y.shift(1, "D"))
+
+
+def test_weeks_stay_weeks_when_their_weekday_changes(rng):
+    sundays = pd.date_range("2020-01-05", periods=120, freq="7D")
+    switched = sundays[:60].append(sundays[60:] + pd.Timedelta(days=1))
+    restarted = pd.DatetimeIndex(
+        [day for year in "567" for day in pd.date_range(f"201{year}", periods=52, freq="7D")]
+    )[:-20]
+    for dates in switched, restarted:
+        found = Forecaster().fit(pd.Series(rng.normal(size=len(dates)), dates)).forecast(2)
+        assert (found.index - dates[-1]).days.tolist() == [7, 14]
