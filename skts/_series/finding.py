@@ -14,6 +14,7 @@ from .clocks import is_clock
 from .dates import LEAST_SHARE, read_times
 from .spellings import share_of_dates
 
+_FAULTY = 0.02  # of the rows
 _PART_OF_A_DATE = re.compile(r"(?i)(year|quarter|month|week|day|hour|minute|period)s?")
 _COUNTER = re.compile(rf"{_PART_OF_A_DATE.pattern}|t|time|step|ds|yr|date")
 
@@ -80,9 +81,11 @@ def find_counter(
         return None  # the index was set on purpose
     text = [column for column in columns if column.holds_levels and column.name != target]
     numbers = [c for c in columns if c.kind == "numbers" and c.name != target]
-    if not (keys or text) or len(columns) - len(text) < 2:
-        return None
     by_name = [c for c in numbers if _COUNTER.fullmatch(str(c.name).strip())]
+    if len(by_name) == 1 and len(numbers) > 1 + (target is None):  # the series may have numbers
+        text = text or [c for c in numbers if c is not by_name[0] and _is_whole(c)]
+    if not (keys or text) or sum(c.kind == "numbers" for c in columns) < 2:
+        return None
     found = [c for c in by_name or numbers if _counts_steps(c, keys, text)]
     if len(found) == 1:
         return found[0]
@@ -137,19 +140,28 @@ def find_keys(columns: list[Column], times: Any, target: Any, most: int) -> list
     dates, counts = np.unique(times, return_inverse=True, return_counts=True)[1:]
     if counts.mean() < 1.2 or len(counts) < 2:
         return []
-    complete = [
-        c for c in columns if c.name != target and not c.missing.any() and c.kind != "dates"
-    ]
-    text = [column for column in complete if column.kind == "levels"]
-    whole = [column for column in complete if column.values.dtype.kind in "iu"]
+    others = [c for c in columns if c.name != target and c.kind != "dates"]
+    text = [c for c in others if c.kind == "levels" and c.missing.mean() < _FAULTY]
+    whole = [c for c in others if _is_whole(c) and c.missing.mean() < _FAULTY]
     options = [*combinations(text, 1), *combinations(text, 2), text, *combinations(whole, 1)]
     for keys in options + [pair for pair in combinations(text + whole, 2) if pair[1] in whole]:
         if 0 < len(keys) <= most:
-            numbers = group_numbers(list(keys))
-            is_unique = len(np.unique(numbers * len(counts) + dates)) == len(dates)
+            # A few blank names or repeated rows are faults in these keys, and are reported as such.
+            rows = np.flatnonzero(~np.any([key.missing for key in keys], axis=0))
+            numbers = group_numbers(
+                [key.take(rows) for key in keys] if len(rows) < len(dates) else list(keys)
+            )
+            n_repeated = len(rows) - len(np.unique(numbers * len(counts) + dates[rows]))
+            is_unique = n_repeated <= min(_FAULTY * len(rows), 0.1 * len(counts))
             if is_unique and numbers.max() < min(2 * counts.max(), len(dates) / 2):
                 return list(keys)
     return []
+
+
+def _is_whole(column: Column) -> bool:
+    """One blank cell makes floats of a column of integers."""
+    is_number = column.kind == "numbers" and column.values.dtype.kind in "iuf"
+    return is_number and not (column.values[~column.missing] % 1).any()
 
 
 def group_numbers(keys: list[Column]) -> Indices:

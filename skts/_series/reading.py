@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._tables import spelled
 from .._typing import Data, Floats, Indices
 from .._warnings import warn
 from .calendar import Calendar, Steps, check_not_swapped
@@ -147,8 +148,10 @@ def time_order(given: Observations, name: str) -> tuple[Indices, Indices]:
     is_twice = (np.diff(times.keys[order]) == 0) & ~is_start[1:]
     if is_twice.any():
         where = f"Column {given.time_name!r} of {name}" if given.is_time_a_column else name
+        row = order[np.argmax(is_twice)]
+        series = "".join(f", for {key.name} {spelled(key.values[row])}" for key in given.keys)
         raise ValueError(
-            f"{where} has a duplicate date, {times.text(order[np.argmax(is_twice)])}. Keep one "
+            f"{where} has a duplicate date, {times.text(row)}{series}. Keep one "
             "value per date, or average them. If the clocks went back, give the dates their zone. "
             "If these are several series, name their columns as group, in PanelForecaster or "
             "LagFeatures."

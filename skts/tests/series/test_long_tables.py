@@ -154,3 +154,24 @@ def test_weeks_stay_weeks_when_their_weekday_changes(rng):
     for dates in switched, restarted:
         found = Forecaster().fit(pd.Series(rng.normal(size=len(dates)), dates)).forecast(2)
         assert (found.index - dates[-1]).days.tolist() == [7, 14]
+
+
+def test_series_that_have_numbers_for_names_are_kept_apart(rng):
+    table = pd.DataFrame(
+        {"firm": np.repeat([101, 102, 103], 30), "year": np.tile(range(1990, 2020), 3)}
+    )
+    table["sales"] = table["firm"] * 10 + rng.normal(size=90)
+    for firms in table["firm"], 1.0 * table["firm"]:
+        X, y = make_lagged(table.assign(firm=firms), 1)
+        assert len(y) == 87
+        assert np.abs(X.to_numpy()[:, 0] - y).max() < 8
+
+
+def test_a_fault_in_a_long_table_is_named_where_it_is(rng):
+    days = pd.date_range("2023", periods=100)
+    table = pd.DataFrame({"shop": np.repeat(list("abc"), 100), "date": np.tile(days, 3)})
+    table = table.assign(y=rng.normal(size=300), note="plain")
+    with pytest.raises(ValueError, match="2023-02-20, for shop b"):
+        LagFeatures().fit(pd.concat([table, table[150:151].assign(note="fixed")]), range(301))
+    with pytest.raises(ValueError, match="missing in row 150"):
+        LagFeatures().fit(table.assign(shop=table["shop"].mask(table.index == 150)), range(300))
