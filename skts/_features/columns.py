@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._storage import record
-from .._tables import Category, Column, matched, read_frame
+from .._tables import Category, Column, library_of, matched, read_frame
 from .._typing import Data, Floats, Indices
-from .._warnings import collecting
+from .._warnings import collecting, warn
 from .rows import Rows
 
 _MOST_LEVELS = 255  # that scikit-learn's boosting takes
@@ -28,9 +28,17 @@ class Columns(NamedTuple):
         groups = [key.name for key in rows.given.keys]
         others = [name for name in rows.columns if name not in groups]
         if wrong := [name for name in past if name not in others]:
-            raise ValueError(f"past must be among {others}, the columns of X; got {wrong[0]!r}.")
+            raise ValueError(
+                f"past must be among the columns of X besides its dates and series, which are "
+                f"{others or 'none'}; got {wrong[0]!r}."
+            )
         # A copy of the target would give it away, and its past is in the table anyway.
         kept = {n: c for n, c in rows.columns.items() if n in groups or not _repeats(c, target)}
+        if copies := [name for name in kept if name not in past and _follows(kept[name], target)]:
+            warn(
+                f"Column {copies[0]!r} rises with y in every row. If it is the target in other "
+                "units, it gives the answer away: drop it from X."
+            )
         levels = {n: c.sorted_labels for n, c in kept.items() if n in groups or c.holds_levels}
         # Among so many series, each one's past says more than its name.
         left_out = [name for name in groups if len(levels[name]) > _MOST_LEVELS]
@@ -104,3 +112,24 @@ def _repeats(column: Column, target: Column) -> bool:
         return False
     is_equal = np.array_equal(column.values, target.values, equal_nan=True)
     return is_equal or column.name == target.name
+
+
+def _follows(column: Column, target: Column) -> bool:
+    """Whether it is in the target's order on a sample of rows, and not only by a common trend."""
+    if column.kind != "numbers" or target.kind != "numbers":
+        return False
+    x, y = (c.values[:: len(c.values) // 1000 + 1].astype(float) for c in (column, target))
+    x, y = (part[~np.isnan(x + y)] for part in (x, y))
+    signs = np.sign(np.diff(y))
+    is_varied = min(np.sum(signs > 0), np.sum(signs < 0)) > 10
+    return bool(is_varied and np.array_equal(np.sign(np.diff(x)), signs))
+
+
+def check_same_rows(X: Data, y: Data) -> None:
+    """They are paired by position, as everywhere in scikit-learn."""
+    if library_of(X) == library_of(y) == "pandas" and hasattr(X, "index") and hasattr(y, "index"):
+        is_alike = len(X) == len(y) and X.index.nlevels == y.index.nlevels
+        if is_alike and not X.index.equals(y.index) and X.index.isin(y.index).all():
+            warn(
+                "X and y have the same labels in another order, and are paired by position. Sort both alike."
+            )

@@ -20,6 +20,7 @@ from .timetable import Timetable
 
 Label = tuple[Any, ...]
 
+_FAR = 10
 # The multiples of these irrational numbers spread evenly, and keep to no weekday.
 _BY_SLOT, _BY_SERIES = (5**0.5 - 1) / 2, 2**0.5 - 1
 
@@ -95,6 +96,7 @@ class Panel:
                 f"X has {times.text(row)}{self._of(series[row])}, whose history already ends at "
                 f"{self.ends.text(series[row])}. Pass only later rows, or fit again."
             )
+        _warn_if_far(self.history.values[0], values[0])
         latest = np.arange(len(ends))  # among the old ends, and then the new rows
         is_last = np.diff(series, append=-1) != 0
         latest[series[is_last]] = len(self.labels) + np.flatnonzero(is_last)
@@ -161,6 +163,16 @@ class Panel:
 
     def _of(self, series: int) -> str:
         return f" for series {named(shown([self.labels[series]]))}" if self.layout.groups else ""
+
+
+def _warn_if_far(old: Floats, new: Floats) -> None:
+    largest, latest = (np.fmax.reduce(np.abs(values)) for values in (old, new))
+    if latest > _FAR * largest > 0:
+        warn(
+            f"y has {latest:g}, over {_FAR} times any value so far, and a fitted regressor knows "
+            "nothing of such sizes. If the target was transformed for the fit, transform y too; "
+            "otherwise fit again."
+        )
 
 
 def _in_order(rows: Rows) -> tuple[Indices, list[Times]]:

@@ -6,11 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._series.finding import group_numbers
-from .._series.observations import Like, Observations, read_observations
+from .._series.observations import NO_VALUES, Like, Observations, read_observations
 from .._tables import Column, Times, library_of, read_frame
 from .._typing import Data, Indices
-
-_NOTHING = "(no column)"
 
 
 class Rows(NamedTuple):
@@ -47,9 +45,9 @@ def read_rows(X: Data, time: Any, groups: list[Any], like: Like | None = None) -
     frame = read_frame(X, "X")
     frame = frame._replace(levels=[_named(level, k) for k, level in enumerate(frame.levels)])
     # Reading expects a column of values beside the labels.
-    nothing = Column(_NOTHING, "numbers", np.zeros(len(X)), np.zeros(len(X), bool))
+    nothing = Column(NO_VALUES, "numbers", np.zeros(len(X)), np.zeros(len(X), bool))
     frame = frame._replace(columns=[*frame.columns, nothing])
-    given = read_observations(frame, "X", time, target=_NOTHING, groups=groups, like=like)
+    given = read_observations(frame, "X", time, target=NO_VALUES, groups=groups, like=like)
     named_time = time if like is None else like.time
     is_asked = named_time is not None and given.time_name == named_time
     if given.times is None or not (given.is_timed or is_asked or len(frame.levels) > 1):

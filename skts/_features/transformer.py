@@ -15,7 +15,7 @@ from .._series.holidays import Holidays
 from .._storage import Stored
 from .._tables import DAY, TIME_COLUMN, Category, table_of
 from .._typing import Data, Floats
-from .columns import Columns
+from .columns import Columns, check_same_rows
 from .holidays import HolidayColumns
 from .panel import Panel, shown
 from .recipe import Origins, Recipe
@@ -47,7 +47,8 @@ class LagFeatures(TransformerMixin, Estimator):
     lags : "auto", int, sequence of int or None, default="auto"
         p for lags 1 to p, or the lags themselves, counted back from the row's own date: on hours,
         168 is a week before. A lag under the row's step is a missing cell. "auto" gives simple
-        forecasts for each cycle of the frequency instead. The last known value is always there.
+        forecasts for each cycle that has come twice, and two lags if the horizon is at most three.
+        The last known value is always there.
     windows : "auto", int, sequence of int or None, default="auto"
         Lengths of rolling means, which end at the last known value and need values at half
         their steps. "auto" has one for each cycle, such as a day and a week.
@@ -170,6 +171,7 @@ class LagFeatures(TransformerMixin, Estimator):
         """
         check_is_fitted(self)
         rows = self._panel.read(X)
+        check_same_rows(X, y)
         panel, series = self._panel.after(rows, self._columns.afterwards(rows, y))
         self._columns = self._columns.after(rows, series, len(panel.labels))
         self._panel = panel
@@ -186,7 +188,8 @@ class LagFeatures(TransformerMixin, Estimator):
         Returns
         -------
         table
-            With the series' names and the dates, held as they were in ``fit``.
+            With the series' names and the dates, in the columns or the index that held them.
+            Dates that were text or digits come as dates, and include any time of day.
         """
         check_is_fitted(self)
         steps = check.check_integer("steps", self._horizon if steps is None else steps, 1)
@@ -212,6 +215,7 @@ class LagFeatures(TransformerMixin, Estimator):
         if not isinstance(self.calendar, bool | np.bool_):
             raise ValueError(f"calendar must be True or False; got {self.calendar!r}.")
         rows = read_rows(X, self.time, check.listed(self.group))
+        check_same_rows(X, y)
         labels, series = rows.series([key.name for key in rows.given.keys])
         self._columns = columns = Columns.fit(rows, y, series, check.listed(self.past))
         self._panel = panel = Panel.fit(rows, labels, series, columns.afterwards(rows, y))

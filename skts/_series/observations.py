@@ -14,6 +14,7 @@ from .clocks import with_clock
 from .dates import about_day_numbers, holds_day_numbers, read_times
 from .finding import find_clock, find_counter, find_keys, find_time, holds_dates, named
 
+NO_VALUES = "(no column)"  # stands in for the values, in a table of labels alone
 _NO_NAME = re.compile(r"(?i)\s*|unnamed: \d+|_duplicated_\d+|__unnamed__\d+|column_\d+")
 
 
@@ -128,7 +129,8 @@ def read_observations(
         groups = None
     if missing := [label for label in groups or () if label not in parts]:
         raise ValueError(
-            f"group must be among {list(parts)}, the columns of {name}; got {missing[0]!r}."
+            f"group must be among {[k for k in parts if k not in (None, NO_VALUES)]}, the columns "
+            f"of {name}; got {missing[0]!r}."
         )
     keys = [parts[label] for label in groups or ()]
     time, clock = _time_and_clock(frame, name, time, like)

@@ -16,7 +16,14 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 
-from skts import DateSplit, Forecaster, LagFeatures, LocalLinearRegressor, PanelForecaster
+from skts import (
+    AdditiveIVRegressor,
+    DateSplit,
+    Forecaster,
+    LagFeatures,
+    LocalLinearRegressor,
+    PanelForecaster,
+)
 
 WEEK = np.array([1.0, 0.9, 0.9, 1.0, 1.2, 1.5, 0.5])
 
@@ -377,3 +384,40 @@ def test_the_forecasters_future_takes_the_known_columns(convert, rng):
         assert list(dates[0]) == list(dates[1])
         assert [date.day for date in dates[0]][:3] == [1, 4, 5]
     assert Forecaster().fit(np.arange(9.0)).make_future(2).tolist() == [9, 10]
+
+
+def _daily_panel(rng):
+    days = pd.date_range("2023", periods=100)
+    X = pd.DataFrame({"shop": np.repeat(list("ab"), 100), "date": np.tile(days, 2)})
+    return X, pd.Series(rng.lognormal(4, 0.3, 200), name="sales")
+
+
+def test_the_target_in_other_units_or_another_order_gets_a_warning(rng):
+    X, y = _daily_panel(rng)
+    with pytest.warns(UserWarning, match="gives the answer away"):
+        LagFeatures().fit(X.assign(sales=y), np.log(y).to_numpy())
+    with pytest.warns(UserWarning, match="another order"):
+        LagFeatures().fit(X.sort_values("date"), y)
+    features = LagFeatures().fit(X, np.log(y))
+    with pytest.warns(UserWarning, match="transform y too"):
+        features.update(features.make_future(1), [60.0, 70.0])
+
+
+@pytest.mark.parametrize("regressor", [LocalLinearRegressor(), AdditiveIVRegressor()])
+@pytest.mark.parametrize("n_months", [14, 26])
+def test_a_short_panel_is_forecast_about_as_well_as_by_its_means(regressor, n_months):
+    """The largest series falls by a third, which nearly alike columns could fit by cancelling."""
+    rng = np.random.default_rng(1)
+    months = pd.date_range("2020", periods=n_months + 12, freq="MS")
+    levels = np.outer(np.ones(len(months)), np.append(rng.lognormal(4, 1, 39), 9000))
+    levels[n_months - 5 :, -1] = 6000
+    wide = pd.DataFrame(levels * rng.normal(1, 0.08, levels.shape), months.rename("date"))
+    past, future = (
+        part.melt(var_name="id", ignore_index=False).reset_index().astype({"id": str})
+        for part in (wide[:n_months], wide[n_months:])
+    )
+    model = make_pipeline(LagFeatures(12, group="id"), regressor)
+    errors = model.fit(past[["id", "date"]], past["value"]).predict(future) - future["value"]
+    assert (
+        errors.abs().mean() < 1.5 * (wide[n_months:] - wide[:n_months].mean()).abs().mean().mean()
+    )
