@@ -17,6 +17,7 @@ from .tuning import Effort, tune_neighbors
 
 # The study behind these constants is `neighbors_or_not`.
 _ROWS_PER_COLUMN = 100  # with more, the tuning flatters the errors by about one per cent
+_GAPS, _MOST_ROWS = 30, 5000
 _FEWEST_ROWS = 40
 _N_FOLDS = 4
 _EFFORT = Effort(n_rounds=1, n_steps=6, n_to_choose=200)
@@ -31,7 +32,9 @@ class Unseen(NamedTuple):
     @staticmethod
     def is_needed(sample: Sample) -> bool:
         has_noise = not sample.is_explained
-        return has_noise and _FEWEST_ROWS <= len(sample.X) < _ROWS_PER_COLUMN * sample.X.shape[1]
+        # Rows within a gap of each other tell much the same, so they count as few too.
+        enough = max(_ROWS_PER_COLUMN * sample.X.shape[1], min(_GAPS * sample.gap, _MOST_ROWS))
+        return has_noise and _FEWEST_ROWS <= len(sample.X) < enough
 
     @classmethod
     def of(
