@@ -19,7 +19,7 @@ _MOST_RESAMPLES = 1_000_000
 # Fourth powers of the data must fit in a float.
 _LARGEST = 1e70
 _DROP_MISSING = (
-    "Drop the rows with missing values, or build the table with skts.make_lagged, which does."
+    "Drop the rows with missing values; skts.make_lagged and LagFeatures allow for gaps."
 )
 
 

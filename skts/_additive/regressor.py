@@ -218,7 +218,7 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
         self._preparation = preparation._replace(reach=reach and reach._replace(holds_thin=False))
         self._least = least_prediction(y) if is_open else None
         sources = preparation.sources(n_columns)
-        rows, link = self._prepare(preparation(X), y, weights, is_plain)
+        rows, link = self._prepare(preparation(X), y, weights, is_plain, dated)
         rows = with_gap(rows, check.check_gap(self.cv_gap, len(X)), dated.per_date)
         self.cv_gap_ = rows.gap
         sample = _as_default_fits(rows, link) if is_open else rows
@@ -298,12 +298,12 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
         return [check.check_shrinkage(self.shrinkage)] * self.n_features_in_
 
     def _prepare(
-        self, X: Floats, y: Floats, weights: Floats | None, is_plain: bool
+        self, X: Floats, y: Floats, weights: Floats | None, is_plain: bool, dated: Dated
     ) -> tuple[Sample, Link]:
         """Clean the rows, check them against the link, and compress the columns."""
         given = (X, y) if weights is None else (X[weights > 0], y[weights > 0])
         X, responses, weights, outliers, _ = clean_rows(X, y[None], weights, screen=not is_plain)
-        check.warn_of_outliers(outliers)
+        check.warn_of_outliers(dated.places(outliers))
         outlying = outlying_rows(X.T)
         if len(outlying):  # every component would try to explain such a row
             X = np.delete(X, outlying, axis=0)

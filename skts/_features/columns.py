@@ -29,8 +29,8 @@ class Columns(NamedTuple):
         others = [name for name in rows.columns if name not in groups]
         if wrong := [name for name in past if name not in others]:
             raise ValueError(
-                f"past must be among the columns of X besides its dates and series, which are "
-                f"{others or 'none'}; got {wrong[0]!r}."
+                f"past must be among {others}, the columns of X besides its dates and series; "
+                f"got {wrong[0]!r}."
             )
         # A copy of the target would give it away, and its past is in the table anyway.
         kept = {n: c for n, c in rows.columns.items() if n in groups or not _repeats(c, target)}
@@ -119,7 +119,7 @@ def _follows(column: Column, target: Column) -> bool:
     if column.kind != "numbers" or target.kind != "numbers":
         return False
     x, y = (c.values[:: len(c.values) // 1000 + 1].astype(float) for c in (column, target))
-    x, y = (part[~np.isnan(x + y)] for part in (x, y))
+    x, y = (part[np.isfinite(x) & np.isfinite(y)] for part in (x, y))
     signs = np.sign(np.diff(y))
     is_varied = min(np.sum(signs > 0), np.sum(signs < 0)) > 10
     return bool(is_varied and np.array_equal(np.sign(np.diff(x)), signs))
@@ -131,5 +131,6 @@ def check_same_rows(X: Data, y: Data) -> None:
         is_alike = len(X) == len(y) and X.index.nlevels == y.index.nlevels
         if is_alike and not X.index.equals(y.index) and X.index.isin(y.index).all():
             warn(
-                "X and y have the same labels in another order, and are paired by position. Sort both alike."
+                "X and y have the same labels in another order, and are paired by position. "
+                "Sort both alike."
             )

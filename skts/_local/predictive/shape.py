@@ -131,7 +131,8 @@ class Shape(NamedTuple):
         return np.vstack([self._of_batch(X[rows], std[rows], probabilities) for rows in batches])
 
     def _of_batch(self, X: Floats, std: Floats, probabilities: Floats) -> Floats:
-        mean = X[:, -1]
+        # Far beyond the rows the mean may be negative, which would leave an interval no width.
+        mean = X[:, -1] if self.zero_share else np.maximum(X[:, -1], self.least)
         pooled: Floats = self._pooled(mean, std, probabilities)
         result: Floats = pooled.copy()
         for weight, local in self.locals:

@@ -168,8 +168,8 @@ def test_lag_168_is_named_and_typed_as_168():
     ("freq", "seasons"), [("30min", [48, 336]), ("W", [52]), ("ME", [12]), ("QS", [4]), ("YS", [])]
 )
 def test_auto_follows_the_frequency(freq, seasons):
-    dates = pd.date_range("1900", periods=350, freq=freq)
-    features = LagFeatures(3).fit(dates[:-3], np.arange(347.0))
+    dates = pd.date_range("1900", periods=700 if freq == "30min" else 350, freq=freq)
+    features = LagFeatures(3).fit(dates[:-3], np.arange(len(dates) - 3.0))
     assert features.seasons_ == seasons
     assert features.make_future().iloc[:, 0].tolist() == dates[-3:].tolist()
 

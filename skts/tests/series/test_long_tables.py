@@ -164,7 +164,7 @@ def test_series_that_have_numbers_for_names_are_kept_apart(rng):
     for firms in table["firm"], 1.0 * table["firm"]:
         X, y = make_lagged(table.assign(firm=firms), 1)
         assert len(y) == 87
-        assert np.abs(X.to_numpy()[:, 0] - y).max() < 8
+        assert np.abs(X.to_numpy() - y.to_numpy()).max() < 8
 
 
 def test_a_fault_in_a_long_table_is_named_where_it_is(rng):
