@@ -54,7 +54,7 @@ class LagFeatures(TransformerMixin, Estimator):
         their steps. "auto" has one for each cycle, such as a day and a week.
     calendar : bool, default=True
         Add the row's place in the calendar, as `make_lagged` does, if the times are dates.
-    holidays : str, dates or dict, default=None
+    holidays : str, calendar, dates, dict or table, default=None
         As for the `Forecaster`. Days and hours get the holiday's name, and the days to and
         since the nearest ones. Weeks and months get their number.
     past : column label or list of them, default=None

@@ -2,7 +2,8 @@
 
     scale(yₜ) = seasonsₜ + effects of exogenous columnsₜ + shifts of levelₜ + uₜ
 
-`screening` first sets aside what says nothing about today. *Adjustments* take the first three
+`screening` first sets aside what says nothing about today, and `events` takes off the effects of
+holidays and flags. *Adjustments* take the first three
 terms off, and put them back. *Members* forecast u. Their errors at past origins give the weights
 and the spread of their *average*, and *noise* turns draws into errors. `bounds` keeps the result
 possible.

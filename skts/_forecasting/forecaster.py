@@ -91,10 +91,10 @@ class Forecaster(Estimator):
         Whether to treat as missing the values that say nothing about today, such as zeros
         before a launch, a closure that has ended, or a code of -999. See the guide to
         :doc:`abnormal periods </abnormal-periods>`.
-    holidays : str, sequence of dates or dict, default=None
-        For daily or finer series. A country such as "US" or "DE-BY", which needs the
-        package ``holidays``; or dates, both past and future; or a dict from names to dates,
-        or from dates to names. Future holidays need no ``exog``.
+    holidays : str, calendar, dates, dict or table, default=None
+        A country such as "US" or "DE-BY", which needs the package ``holidays``, or one of its
+        calendars; or dates, both past and future; or names and dates, as a dict, a Series or
+        Prophet's table. They need no ``exog``. See the guide to :doc:`holidays </holidays>`.
     target : column label or position, default=None
         The column to forecast, if there are several. A position counts all the table's
         columns. The others are exogenous, and may hold categories.

@@ -97,7 +97,19 @@ def fitted_models():
     history[[50, 70]] = -999
     with warnings.catch_warnings(action="ignore"):
         yield "forecaster_screened", skts.Forecaster(random_state=0).fit(history)
+    yield "forecaster_named_events", _named_events(series)
     yield "lag_features", _lag_features(series)
+
+
+def _named_events(series):
+    days = pd.date_range("2020", periods=200)
+    table = pd.DataFrame({"holiday": ["fair", "strike"], "ds": days[[40, 90]]})
+    table = pd.concat([table, table.assign(ds=days[-1] + pd.to_timedelta([1, 2], "D"))])
+    y = pd.Series(np.resize(series, 200) + 3 * days.isin(table["ds"]), days)
+    return skts.Forecaster(
+        holidays=table.groupby("holiday")["ds"].agg(lambda days: list(map(str, days))).to_dict(),
+        random_state=0,
+    ).fit(y)
 
 
 def _lag_features(series):
