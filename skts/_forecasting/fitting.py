@@ -71,7 +71,9 @@ def fit_model(
         settings = settings._replace(exog=settings.exog.without(events.marks.lags))
     shortest = steps_in(lengths[0], span.calendar, span.steps) if lengths else 1
     # Taking off an event may leave a value that no power accepts.
-    possible = np.where((span.values <= 0) & (span.values < least), np.nan, span.values)
+    possible = np.where(
+        (span.values <= 0) & (span.values < least) & (least >= 0), np.nan, span.values
+    )
     scale = borrowed.scale if borrowed else Scale.fit(possible, settings.power, shortest)
     span = span._replace(values=scale.forward(span.values))
     span, adjustments = adjust(borrowed.seasons if borrowed else [], span)

@@ -86,7 +86,7 @@ class Model:
         values = self.scale.inverse(paths).T
         if change:
             later = slice(n_held, None)
-            values[later] = change.applied(later, values[later], values[later])
+            values[later] = change.applied(later, values[later])
         return self.bounds.confine(values, values).T
 
     @property

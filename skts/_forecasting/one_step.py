@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from .._local.predictive.quantiles import holding_zero
 from .._typing import Floats
@@ -36,7 +37,9 @@ class OneStep(NamedTuple):
         return mean, least_positive(variance, mean)
 
     def quantiles(self, probabilities: Floats) -> Floats:
-        values = np.vstack(list(self._values(self.shocks.quantiles(probabilities))))
+        values = np.vstack(
+            list(self._values(self.shocks.quantiles(probabilities), ndtri(probabilities)))
+        )
         first = self.bounds[0][1]
         if first.zero_share:
             stop = max(stop for stop, bounds in self.bounds if bounds.zero_share)
@@ -47,12 +50,13 @@ class OneStep(NamedTuple):
     def shortfall(self, probability: float) -> Floats:
         """The mean beyond a quantile, on its own side. Nodes crowd toward the end of the tail."""
         chances = min(probability, 1 - probability) * _TAIL_NODES**3
-        shocks = self.shocks.quantiles(chances if probability <= 0.5 else 1 - chances)
+        chances = chances if probability <= 0.5 else 1 - chances
+        shocks = self.shocks.quantiles(chances)
         weights = _TAIL_NODES**2 / np.sum(_TAIL_NODES**2)
-        return np.concatenate([values @ weights for values in self._values(shocks)])
+        return np.concatenate([values @ weights for values in self._values(shocks, ndtri(chances))])
 
-    def _values(self, shocks: Floats | None) -> Iterator[Floats]:
-        """Some steps at a time: their values at these shocks, or at evenly spread ones."""
+    def _values(self, shocks: Floats | None, scores: Floats | None = None) -> Iterator[Floats]:
+        """Some steps at a time: their values at these shocks (and normal scores), or even ones."""
         check_size(4.0 * self.n_nodes, "These paths", "Lower n_paths.")
         nodes = self.shocks.nodes(self.n_nodes)
         size = max(_CHUNK_NUMBERS // max(len(nodes), 0 if shocks is None else len(shocks)), 1)
@@ -64,7 +68,8 @@ class OneStep(NamedTuple):
                 needs_law = shocks is not None and (bounds.keeps_mean or self.change)
                 law = self._at(rows, nodes) if needs_law else values
                 if change := self.change:
-                    values, law = (change.applied(rows, part, law) for part in (values, law))
+                    values = change.applied(rows, law, None if shocks is None else values, scores)
+                    law = values if shocks is None else change.applied(rows, law)
                 yield bounds.confine(values, law)
             start = stop
 

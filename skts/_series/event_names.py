@@ -44,10 +44,12 @@ def place_of(name: str, known: Sequence[str]) -> int:
 
 
 def names_in(column: Column) -> tuple[str, ...]:
-    """The commonest label, which is no event; the names in the others, in order; and `OTHER`."""
+    """The label for no event, which is the commonest that joins no other; the names; `OTHER`."""
     labels, codes = column.coded
     texts = list(map(spelled, labels))
-    usual = min(zip(-np.bincount(codes), texts, strict=True))[1]
+    joined = {name for text in texts if len(parts_of(text)) > 1 for name in parts_of(text)}
+    ranked = sorted(zip(-np.bincount(codes), texts, strict=True))
+    usual = next((text for _, text in ranked if not joined & {*parts_of(text)}), BLANK)
     names = {name for text in texts for name in parts_of(text) or [BLANK]}
     return usual, *sorted(names - {*parts_of(usual), usual}), OTHER
 

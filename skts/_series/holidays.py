@@ -21,6 +21,7 @@ Dates = tuple[tuple[int, str], ...]  # days since 1970, and names
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _WINDOWS = ("lower_window", "upper_window")  # in Prophet's table
+_NAMES = ("holiday", "name", "event", "description")
 _LONGEST_WINDOW = 366
 _FORMS = "a country code, a calendar, dates, a dict, or a table of names and dates"
 
@@ -34,6 +35,10 @@ class Holidays:
     @classmethod
     def read(cls, given: Any, times: Times | None) -> "Holidays":
         """The spelling of the series' own ``times`` settles whether a day or a month is first."""
+        if isinstance(given, type):
+            raise ValueError(
+                f"holidays is the class {given.__name__}. Call it, to make a calendar."
+            )
         if isinstance(given, str) or hasattr(given, "get_list"):
             found = cls(deepcopy(given))
             found.around(np.array([10_957]))  # any error is due now
@@ -80,11 +85,11 @@ def counts_of(dates: Dates, grid: Grid, slots: Indices) -> dict[str, Floats]:
 
 
 def _periods(grid: Grid, slots: Indices) -> tuple[Indices, Indices]:
-    """Each one's first day, and the day after it. A Sunday or a month's last days end a period."""
+    """Each one's first day, and the next one's. Friday to Sunday, or a month's end, close it."""
     days = grid.times(slots) // DAY
     if grid.per_day >= 1:
         return days, days + 1
-    is_end = grid.days[0].day >= 28 if isinstance(grid, Monthly) else (days[0] + 3) % 7 == 6
+    is_end = grid.days[0].day >= 28 if isinstance(grid, Monthly) else (days[0] + 3) % 7 >= 4
     starts, stops = (grid.times(slots + k - is_end) // DAY + is_end for k in (0, 1))
     return starts, stops
 
@@ -114,6 +119,8 @@ def _of_calendar(calendar: Any, years: range) -> Dates:
 
 def _of_mapping(given: Mapping[Any, Any], order: str | None) -> Dates:
     """From dates to their names, or from names to their dates."""
+    if any(hasattr(values, "get_list") for values in given.values()):
+        raise ValueError("holidays is a dict of calendars. Pass one, or add them up with +.")
     pairs = [
         (key, value)
         for key, values in given.items()
@@ -124,8 +131,8 @@ def _of_mapping(given: Mapping[Any, Any], order: str | None) -> Dates:
 
 
 def _of_columns(columns: list[Column], order: str | None) -> Iterator[tuple[int, str]]:
-    """Prophet's columns are known by name; otherwise the first dates and the first text count."""
-    columns = sorted(columns, key=lambda c: str(c.name).lower() not in ("ds", "holiday", "name"))
+    """Prophet's columns are known by name; otherwise the first dates and the only text count."""
+    columns = sorted(columns, key=lambda c: str(c.name).lower() not in ("ds", *_NAMES))
     windows = {c.name: c for c in columns if c.name in _WINDOWS}
     columns = [c for c in columns if c.name not in _WINDOWS and not c.missing.all()]
     if not columns:
@@ -133,12 +140,20 @@ def _of_columns(columns: list[Column], order: str | None) -> Iterator[tuple[int,
     source, days = next(((c, d) for c in columns if (d := _days(c, order)) is not None), (None, []))
     if source is None:
         cell = max(columns, key=lambda c: c.kind == "levels").values[0]
-        raise ValueError(f"holidays has {cell!r}, which is not a date. Write it as '2024-12-25'.")
-    names = next((c for c in columns if c.kind == "levels" and c is not source), None)
+        raise ValueError(
+            f"holidays has {cell!r}, which is not a date. Write it as '2024-12-25'. To join "
+            "countries, add their calendars, as in holidays.US() + holidays.DE()."
+        )
+    text = [c for c in columns if c.kind == "levels" and c is not source]
+    names = next(iter(text), None)
+    if len(text) > 1 and str(text[0].name).lower() not in _NAMES:
+        raise ValueError(
+            f"Any of {[c.name for c in text]} may name the holidays. Call that column 'holiday'."
+        )
     is_kept = ~source.missing if names is None else ~source.missing & ~names.missing
-    for flag in columns if names is None else ():  # a calendar of all days, with a mark on some
-        if flag.kind == "numbers" and flag is columns[0] and np.isin(_filled(flag), (0, 1)).all():
-            is_kept &= _filled(flag) == 1
+    flags = [c for c in columns if c.kind == "numbers" and np.isin(_filled(c), (0, 1)).all()]
+    if names is None and flags and len(flags[0].missing) > 2:  # all days, with a mark on some
+        is_kept &= _filled(flags[0]) == 1
     lower, upper = (_filled(windows[k]) if k in windows else 0 * is_kept for k in _WINDOWS)
     if np.any((lower > 0) | (upper < 0) | (upper - lower > _LONGEST_WINDOW)):
         raise ValueError("In holidays, lower_window counts days down from 0, and upper_window up.")

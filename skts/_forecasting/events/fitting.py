@@ -24,6 +24,8 @@ _LONGEST_CYCLE = 168  # if it is not a week
 _ROUNDS = 3
 _KNOTS = (0.25, 0.5, 0.75)
 _CLEAR = 6.0  # standard deviations
+_FEWEST_ALIKE = 5
+_LEAST_NOISE = 0.01  # of the series' mean deviation
 _PRIOR_EVENTS = 5.0  # a group's noise counts as so many events of each kind
 _PAIR = 0.4  # how far one pair's overlap may differ from the others'
 _HIDDEN = 0.5  # an event's own variance, over the ordinary one, beyond which its value is not used
@@ -46,6 +48,7 @@ class _Round(NamedTuple):
     freedom: Floats  # the share of each error's variance that the fit left
     doubts: Floats  # the variance of the profiles' errors, over the ordinary one
     n_alike: float  # so many neighbouring errors count as one
+    times: Indices  # of day
 
 
 def fit_events(whole: Span, lengths: list[Any], settings: Settings) -> Events | None:
@@ -103,13 +106,19 @@ def _regressed(events: Events, names: Indices, rows: _Rows, span: Span, cycle: i
     by_group = x @ np.eye(events.groups.max() + 1)[events.groups]
     profiles = (by_group[:, :, None] * np.eye(n_times)[times, None]).reshape(len(y), -1)
     profiles *= n_times > 1
+    least = _LEAST_NOISE * (
+        np.abs(y[is_seen] - np.median(y[is_seen])).mean() or np.abs(y).max() or 1.0
+    )
+    is_used = is_seen
     explained = effect = np.zeros(len(y))  # by the other columns, and by the events
     for _ in range(_ROUNDS):
         left = y - effect - explained
         baseline = baseline.fitted(left)
         ordinary = explained + baseline(left[:, None])[:, 0]
-        stds, noise_line = _sizes(y - effect - ordinary, ordinary, baseline.weights > 0)
-        z = (y - effect - ordinary) / stds * baseline.weights
+        stds, noise_line = _sizes(y - effect - ordinary, ordinary, baseline.weights > 0, least)
+        z = (y - effect - ordinary) / stds
+        is_used = is_used & ~_is_wild(z, x)
+        z *= baseline.weights
         persistence = float(np.clip(z[1:] @ z[:-1] / (z @ z + 1e-300), 0, 0.95))
         centre = float(ordinary[is_event if is_event.any() else is_seen].mean())
         size = max(abs(centre), ordinary[is_seen].std(), stds.mean())
@@ -119,7 +128,7 @@ def _regressed(events: Events, names: Indices, rows: _Rows, span: Span, cycle: i
         by_time = profiles, profiles * ordinary[:, None] / size
         table = np.column_stack([columns, *by_time, others, y - events.compounding(x) * ordinary])
         carried = (1 + x @ events.slopes).clip(1)
-        roots = ((is_event | (baseline.weights > 0)) / (stds * carried))[:, None]
+        roots = ((is_used & (is_event | (baseline.weights > 0))) / (stds * carried))[:, None]
         table = roots * (table - baseline(table))
         # The hours of a day have alike errors, so each row counts by what is new in it.
         new = (table - persistence * np.roll(table, 1, axis=0)) * (roots > 0)
@@ -140,14 +149,17 @@ def _regressed(events: Events, names: Indices, rows: _Rows, span: Span, cycle: i
         shift, factor = events.line(x, times)
         effect = shift + (factor - 1) * ordinary
         explained = others @ of_others
-        baseline = baseline._replace(weights=baseline.weights * (is_event | (np.abs(z) < _CLEAR)))
+        far = _CLEAR * max(np.quantile(np.abs(z), 0.99), 1.0)  # rare demand is no outlier
+        baseline = baseline._replace(
+            weights=baseline.weights * is_used * (is_event | (np.abs(z) < far))
+        )
     design = table[:, :-1]
     freedom = (1 - np.sum(design @ covariance * design, axis=1)).clip(0)
     errors = (table[:, -1] - design @ found) * carried
     n_alike = min((1 + persistence) / (1 - persistence), run)
     own = slice(count, edges[-1])
     doubts = np.sum(design[:, own] @ covariance[own, own] * design[:, own], axis=1)
-    return _Round(events, ordinary, stds, errors, freedom, doubts, n_alike)
+    return _Round(events, ordinary, stds, errors, freedom, doubts, n_alike, times)
 
 
 def _finished(last: _Round, rows: _Rows, kinds: list[Kind]) -> Events:
@@ -168,15 +180,24 @@ def _finished(last: _Round, rows: _Rows, kinds: list[Kind]) -> Events:
     covariance[-1, -1] += _PAIR**2
 
     doubts = noises + np.diag(events.covariance)[: len(kinds)] / last.stds.mean() ** 2
-    sizes = events.effects + events.slopes * (
-        (last.ordinary - events.centre) @ np.abs(x)
-    ) / totals.clip(1)
+    sizes = np.zeros(len(kinds))
+    for k in np.flatnonzero(totals):
+        at = np.flatnonzero(x[:, k])
+        shift, factor = events.line(np.eye(len(kinds))[[k] * len(at)], last.times[at])
+        sizes[k] = np.mean(shift + (factor - 1) * last.ordinary[at])
+    # A price that moves only in a promotion could not be learnt if those values were hidden.
+    squares = (rows.others - np.median(rows.others, axis=0)) ** 2
+    is_tied = ((x != 0).T @ squares > 0.5 * squares.sum(axis=0) + 1e-9).any(axis=1)
+    seen = rows.y[rows.is_seen]
     sizes[: len(events.marks.signs)] *= events.marks.signs
     return events._replace(
         closes=events.closes & ((last.ordinary / last.stds).clip(0) ** 2 @ (x > 0) > _CLEAR**2),
         covariance=covariance,
         noises=noises,
-        hides=rows.is_rare & (doubts * last.n_alike > _HIDDEN * (1 + events.slopes) ** 2),
+        is_positive=bool(seen.min() >= 0 and np.mean(rows.y[rows.is_plain] == 0) <= 0.2),
+        hides=rows.is_rare
+        & ~is_tied
+        & (doubts * last.n_alike > _HIDDEN * (1 + events.slopes) ** 2),
         sizes=tuple((kinds[k].title, float(sizes[k])) for k in np.flatnonzero(totals)),
     )
 
@@ -187,14 +208,26 @@ def _typical_run(is_event: Mask, longest: int) -> int:
     return int(np.clip(np.median(lengths.repeat(lengths)) if len(lengths) else 1, 1, longest or 1))
 
 
-def _sizes(errors: Floats, ordinary: Floats, is_used: Mask) -> tuple[Floats, Floats]:
+def _sizes(errors: Floats, ordinary: Floats, is_used: Mask, least: float) -> tuple[Floats, Floats]:
     """The errors' standard deviations, as a line in the ordinary value's size; and that line."""
-    unit = np.abs(ordinary[is_used]).mean() or 1.0
-    sizes = np.sqrt(np.pi / 2) * np.abs(errors[is_used]) / unit + 1e-6
-    sizes = np.minimum(sizes, _CLEAR * np.quantile(sizes, 0.95))
+    sizes = np.abs(errors[is_used])
+    sizes = np.minimum(sizes, _CLEAR * np.quantile(sizes, 0.99))
+    # Where most values are zero, the mean error says little of the standard deviation.
+    std = max(np.sqrt(np.mean(sizes**2)), least)
+    unit = max(np.abs(ordinary[is_used]).mean(), std)
     design = np.column_stack([np.ones(len(errors)), np.abs(ordinary) / unit])
-    line = 0.8 * nnls(design[is_used], sizes)[0] + [0.2 * sizes.mean(), 0]  # it must not reach zero
-    return unit * design @ line, line * [unit, 1]
+    line = nnls(design[is_used], sizes / (sizes.mean() or 1.0))[0]
+    line = std * (0.8 * line + [0.2, 0])  # it must not reach zero
+    return design @ line, line / [1, unit]
+
+
+def _is_wild(errors: Floats, x: Floats) -> Mask:
+    """Whether an event's error is far beyond the others of its kind, as a typing error is."""
+    found = np.zeros(len(errors), bool)
+    for rows in map(np.flatnonzero, x.T[np.count_nonzero(x, axis=0) >= _FEWEST_ALIKE]):
+        sizes = np.abs(errors[rows] - np.median(errors[rows]))
+        found[rows] |= sizes > 2 * _CLEAR * max(np.sort(sizes)[-2 - len(rows) // 20], 1.0)
+    return found
 
 
 def _limited(slopes: Floats, effects: Floats, levels: Floats, size: float) -> Floats:

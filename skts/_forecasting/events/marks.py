@@ -15,7 +15,7 @@ from .near_days import FARTHEST, Near, clear_near_days, with_near
 
 # The studies behind these constants are `hourly_load` and `random_events`.
 RARE = 0.12  # of the steps
-_LONGEST_RUN = 14  # days, or longer steps
+_LONGEST_RUN = 60  # days, or longer steps
 _LARGEST_SIZE = 3.0  # times the largest seen
 
 
@@ -130,10 +130,13 @@ def _is_flag(column: Floats, span: Span) -> bool:
     if not len(x) or 2 * np.sum(x == 1) < np.sum(x != 0) or np.isin(x, (0, 1)).mean() < 0.9:
         return False
     is_on = (x != 0) != (np.mean(x != 0) > 0.5)
-    longest = _LONGEST_RUN * max(round(span.per_day), 1)
     n_runs = np.count_nonzero(np.diff(1 * is_on, prepend=0) == 1)
-    is_lasting = is_on.mean() > RARE and (is_on.sum() > longest * n_runs or n_runs < 2)
-    return not (is_lasting or is_on[-longest:].all() or 3 * is_on.sum() < n_runs * span.per_day)
+    longest = _LONGEST_RUN * max(round(span.per_day), 1)
+    if n_runs < 3:
+        is_lasting = is_on.mean() > RARE or is_on[-longest // 4 :].all()
+    else:
+        is_lasting = is_on.sum() > longest * n_runs
+    return not (is_lasting or 3 * is_on.sum() < n_runs * span.per_day)
 
 
 def _usual(x: Floats, phases: Indices, cycle: int) -> Floats:

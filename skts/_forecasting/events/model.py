@@ -1,8 +1,9 @@
 """From what an ordinary day would have been to what an event's day is, and back."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..._storage import record
 from ..._typing import Floats, Indices, Mask
@@ -21,22 +22,37 @@ class Change(NamedTuple):
     noise: Floats  # (steps, 3): its variance, as a quadratic in the ordinary value less ...
     centre: float  # ... this
     is_hidden: Mask  # where a value says too little of the ordinary one
+    least: Floats  # the share of a value that its ordinary one is at least; NaN for no limit
 
     def undone(self, values: Floats, steps: Indices | slice = slice(None)) -> Floats:
-        return (values - self.shift[steps]) / np.where(self.is_hidden, np.nan, self.factor)[steps]
+        factors = np.where(self.is_hidden, np.nan, self.factor)[steps]
+        ordinary = (values - self.shift[steps]) / factors
+        return np.where(ordinary < self.least[steps] * values, self.least[steps] * values, ordinary)
 
-    def applied(self, steps: slice, values: Floats, law: Floats) -> Floats:
-        """Each row of ``values`` belongs to a step, whose ordinary law is that row of ``law``."""
-        mean = law.mean(axis=1, keepdims=True)
-        noise = np.sum(self.noise[steps] * (mean - self.centre) ** [0, 1, 2], axis=1, keepdims=True)
-        factor = self.factor[steps, None]
-        # The ordinary variance is carried over as far as the ordinary value is.
-        ratio = noise / np.maximum(law.var(axis=1, keepdims=True), 1e-20 * noise + 1e-300)
-        stretch = np.sqrt(factor**2 + np.maximum(ratio, 0))
-        moved = self.shift[steps, None] + factor * mean + stretch * (values - mean)
-        return np.where(
-            (factor == 1) & (noise == 0) & (self.shift[steps, None] == 0), values, moved
+    def applied(
+        self, steps: slice, law: Floats, values: Floats | None = None, scores: Any = None
+    ) -> Floats:
+        """Each step's ordinary ``law``, or its ``values`` at these normal ``scores``, with events.
+
+        An event's own noise is normal, and in the order of the ordinary values.
+        """
+        found = (law if values is None else values).copy()
+        rows = np.flatnonzero(
+            self.noise[steps].any(axis=1) | (self.factor[steps] != 1) | (self.shift[steps] != 0)
         )
+        law = law[rows]
+        mean = law.mean(axis=1, keepdims=True)
+        noise = np.sum(self.noise[steps][rows] * (mean - self.centre) ** [0, 1, 2], axis=1)[
+            :, None
+        ].clip(0)
+        factor = self.factor[steps][rows, None]
+        normal = ndtri((np.arange(law.shape[1]) + 0.5) / law.shape[1])
+        own = (normal / normal.std())[law.argsort(axis=1, kind="stable").argsort(axis=1)]
+        # The ordinary variance is carried over as far as the value is, and the noise adds to it.
+        shared = factor * np.mean((law - mean) * own, axis=1, keepdims=True)
+        added = (np.sqrt(shared**2 + noise) - shared) * (own if values is None else scores)
+        found[rows] = self.shift[steps][rows, None] + factor * found[rows] + added
+        return found
 
 
 @record("effects of events")
@@ -56,6 +72,7 @@ class Events(NamedTuple):
         2
     )  # an ordinary standard deviation, as a line in the value's size
     hides: Mask = np.zeros(0, bool)
+    is_positive: bool = False  # then the series may be modelled by its logarithm
     sizes: tuple[tuple[str, float], ...] = ()  # each kind's title, and its mean effect in the fit
 
     def follow(self, span: Span) -> tuple[Span, Change, "Events"]:
@@ -75,7 +92,12 @@ class Events(NamedTuple):
         growth = self.noise_line[1] * np.sign(self.centre)
         own = np.outer(np.abs(x) @ self.noises, [std**2, 2 * std * growth, growth**2])
         noise[rows] = is_open[:, None] ** 2 * (own + np.sum(doubt, axis=2).T)
-        change = Change(shift, factor, noise, self.centre, is_hidden | (factor < _LEAST_FACTOR))
+        # Taking a fixed amount off a small value could leave a logarithm far below the others.
+        least = np.full(len(shift), np.nan)
+        if self.is_positive:
+            least[rows] = 0.5 / np.maximum(factor[rows] + shift[rows] / self.size, 1)
+        is_hidden |= factor < _LEAST_FACTOR
+        change = Change(shift, factor, noise, self.centre, is_hidden, least)
         span = span._replace(values=change.undone(span.values))
         return span, change, self._replace(marks=marks)
 

@@ -178,6 +178,10 @@ FORMS = {
     "dates by name": pd.Series(FAIRS, ["fair"] * 4),
     "a column": pd.Series(FAIRS.astype(str)),
     "a mark for each day": pd.Series(DAYS.union(WEEK).isin(FAIRS), DAYS.union(WEEK)),
+    "a column of marks": pd.DataFrame(
+        {"day": DAYS.union(WEEK), "is": DAYS.union(WEEK).isin(FAIRS)}
+    ),
+    "several texts": pd.DataFrame({"day": FAIRS, "type": list("abcd"), "description": "fair"}),
     "day first": FAIRS.strftime("%d.%m.%Y").tolist(),
     "digits": {"fair": FAIRS.strftime("%Y%m%d").astype(int)},
     "English": dict.fromkeys(FAIRS.strftime("%B %d, %Y"), "fair"),
@@ -231,13 +235,13 @@ def test_a_series_that_has_met_no_holiday_is_fitted(sales):
         assert np.isfinite(backtest(model, sales, steps=7, n_origins=2, window=90).forecast).all()
 
 
-@pytest.mark.parametrize("frequency", ["MS", "ME", "QS", "W-SUN", "W-MON"])
+@pytest.mark.parametrize("frequency", ["MS", "ME", "QS", "W-SUN", "W-MON", "W-SAT"])
 def test_easter_moves_between_periods(rng, frequency):
     days = pd.date_range("2004-01-05", "2024-06-30")
     easters = pd.date_range("2004", "2025", freq=pd.offsets.Easter())
     daily = pd.Series(100 + 3000 * days.isin(easters) + rng.normal(0, 10, len(days)), days)
     options = {"closed": "left", "label": "left"} if frequency == "W-MON" else {}
-    sums = daily.resample(frequency, **options).sum()[1:]
+    sums = daily.resample(frequency, **options).sum()[1:-1]
     past = sums[:"2023"]
     found = fit(past, holidays=easters).forecast(len(sums) - len(past))  # Easter was on 31 March
     assert_allclose(found, sums[len(past) :], atol=350)
@@ -266,3 +270,66 @@ def test_names_that_were_seen_once_are_shrunk_toward_their_group(rng):
     terms = Terms.of(np.zeros(60, int), np.arange(60), np.zeros(60), 0, 0)
     found = terms.solved(np.eye(60, 121), y, 1.0)[0][:60]
     assert np.mean((found - truth) ** 2) < 0.5 * np.mean((y - truth) ** 2)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_rare_demand_is_not_blown_up_by_holidays(seed):
+    y = pd.Series(np.random.default_rng(seed).poisson(0.04, len(DAYS)), DAYS)
+    assert fit(y, holidays=USFederalHolidayCalendar()).forecast(365).max() < 1
+
+
+@pytest.mark.parametrize("ordinary", [0.0, 0.02])
+def test_a_series_that_sells_only_on_events_has_their_noise(rng, ordinary):
+    is_on = rng.random(len(DAYS)) < 0.08
+    model = with_columns(pd.Series(rng.poisson(ordinary + 20 * is_on), DAYS), on=is_on)
+    found = model.forecast(1, exog=[[1]]), model.forecast_variance(1, exog=[[1]])
+    assert_allclose(found, 20, rtol=0.3)  # Poisson's mean and variance
+    assert model.forecast(1, exog=[[0]]).iloc[0] < 0.2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_frequent_flag_on_a_skewed_series(seed):
+    rng = np.random.default_rng(seed)
+    is_on = rng.random(len(DAYS)) < 0.4
+    model = with_columns(
+        pd.Series(10 * rng.lognormal(size=len(DAYS)) * (1 + is_on), DAYS), on=is_on
+    )
+    assert_allclose(ahead(model, on=[0, 1] * 3 + [0])[:2], [16.5, 33], rtol=0.35)
+
+
+def test_a_price_that_moves_only_in_promotions_keeps_its_effect(rng, sales):
+    is_on = rng.random(len(DAYS)) < 0.05
+    price = 10 - is_on * rng.uniform(1, 4, len(DAYS))
+    model = with_columns(sales + 50 * is_on + 60 * (10 - price), on=is_on, price=price)
+    found = ahead(model, on=[1, 1] + [0] * 5, price=[9, 6] + [10] * 5)
+    assert_allclose(found[:3], [610, 790, 500], atol=20)
+
+
+def test_a_typing_error_on_an_event_does_not_move_its_effect(rng, sales):
+    is_on = rng.random(len(DAYS)) < 0.04
+    y = sales + 50 * is_on
+    y.iloc[np.flatnonzero(is_on)[20]] *= 100
+    assert ahead(with_columns(y, on=is_on), on=1)[0] == pytest.approx(550, abs=10)
+
+
+def test_a_promotion_of_three_weeks_still_multiplies(rng):
+    is_on = np.arange(len(DAYS)) % 84 >= 63
+    y = pd.Series(np.linspace(100, 400, len(DAYS)) * 1.5**is_on + rng.normal(0, 5, len(DAYS)), DAYS)
+    assert ahead(with_columns(y, on=is_on), on=1)[0] == pytest.approx(600, abs=20)
+
+
+def test_a_common_name_that_is_joined_to_others_is_an_event(rng, sales):
+    a, b = rng.random((2, len(DAYS))) < [[0.6], [0.3]]
+    names = np.array(["none", "a", "b", "a; b"])[a + 2 * b]
+    model = with_columns(sales + 50 * a + 30 * b, event=names)
+    assert_allclose(ahead(model, event=["b", "a; b"] + ["none"] * 5)[:3], [530, 580, 500], atol=8)
+
+
+def test_two_years_of_negative_quarters(rng):
+    y = pd.Series(rng.normal(-50, 10, 8), pd.date_range("2020", periods=8, freq="QS"))
+    for sign in (1, -1):
+        assert (
+            -80
+            < sign * fit(sign * y, holidays=USFederalHolidayCalendar()).forecast(1).iloc[0]
+            < -20
+        )
