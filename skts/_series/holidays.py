@@ -35,9 +35,9 @@ class Holidays:
     @classmethod
     def read(cls, given: Any, times: Times | None) -> "Holidays":
         """The spelling of the series' own ``times`` settles whether a day or a month is first."""
-        if isinstance(given, type):
+        if callable(given):
             raise ValueError(
-                f"holidays is the class {given.__name__}. Call it, to make a calendar."
+                "holidays is a class. Call it to make a calendar, as in holidays.US()."
             )
         if isinstance(given, str) or hasattr(given, "get_list"):
             found = cls(deepcopy(given))

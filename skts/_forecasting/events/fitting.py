@@ -24,6 +24,7 @@ _LONGEST_CYCLE = 168  # if it is not a week
 _ROUNDS = 3
 _KNOTS = (0.25, 0.5, 0.75)
 _CLEAR = 6.0  # standard deviations
+_STEEPEST = 3.0  # a slope, over the ordinary value's squared ratio of signal to noise
 _FEWEST_ALIKE = 5
 _LEAST_NOISE = 0.01  # of the series' mean deviation
 _PRIOR_EVENTS = 5.0  # a group's noise counts as so many events of each kind
@@ -133,7 +134,10 @@ def _regressed(events: Events, names: Indices, rows: _Rows, span: Span, cycle: i
         # The hours of a day have alike errors, so each row counts by what is new in it.
         new = (table - persistence * np.roll(table, 1, axis=0)) * (roots > 0)
         new /= np.sqrt(1 - persistence**2)
-        terms = Terms.of(events.groups, names, events.effects / size, n_times, others.shape[1])
+        # Multiplying a value that is mostly noise, as rare demand is, would multiply that noise.
+        steepest = _STEEPEST * (max(abs(centre), ordinary[is_seen].std()) / stds.mean()) ** 2
+        shares = np.clip(events.effects / size, -steepest, steepest)
+        terms = Terms.of(events.groups, names, shares, n_times, others.shape[1])
         found, covariance = terms.solved(new[:, :-1], new[:, -1], float(stds.mean()))
 
         count = columns.shape[1]
@@ -141,7 +145,7 @@ def _regressed(events: Events, names: Indices, rows: _Rows, span: Span, cycle: i
         effects, slopes, overlap, of_times, of_others = np.split(found, edges)
         events = events._replace(
             effects=effects,
-            slopes=_limited(slopes, effects, ordinary[is_seen] - centre, size),
+            slopes=_limited(slopes, effects, ordinary[is_seen] - centre, size).clip(-1, steepest),
             overlap=float(overlap[0]),
             profiles=of_times.reshape(2, -1, n_times),
             covariance=covariance[:count, :count],
@@ -231,6 +235,6 @@ def _is_wild(errors: Floats, x: Floats) -> Mask:
 
 
 def _limited(slopes: Floats, effects: Floats, levels: Floats, size: float) -> Floats:
-    """So that no effect changes its sign within the usual values, and none reverses their order."""
+    """So that no effect changes its sign within the usual values."""
     below, above = np.maximum(np.abs(np.quantile(levels, [0.05, 0.95])), size / 4)
-    return slopes.clip(*np.sort([effects / below, -effects / above], axis=0)).clip(-1)
+    return slopes.clip(*np.sort([effects / below, -effects / above], axis=0))
