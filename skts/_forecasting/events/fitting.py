@@ -221,7 +221,9 @@ def _sizes(errors: Floats, ordinary: Floats, is_used: Mask, least: float) -> tup
     unit = max(np.abs(ordinary[is_used]).mean(), std)
     design = np.column_stack([np.ones(len(errors)), np.abs(ordinary) / unit])
     line = nnls(design[is_used], sizes / (sizes.mean() or 1.0))[0]
-    line = std * (0.8 * line + [0.2, 0])  # it must not reach zero
+    # It must not reach zero, nor follow a value that is itself mostly noise.
+    share = 0.8 * (np.abs(ordinary[is_used]).mean() / unit) ** 2
+    line = std * (share * line + [1 - share, 0])
     return design @ line, line / [1, unit]
 
 

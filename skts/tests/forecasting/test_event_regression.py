@@ -281,9 +281,10 @@ def test_rare_demand_is_not_blown_up_by_holidays(seed):
 @pytest.mark.parametrize("ordinary", [0.0, 0.02])
 def test_a_series_that_sells_only_on_events_has_their_noise(rng, ordinary):
     is_on = rng.random(len(DAYS)) < 0.08
-    model = with_columns(pd.Series(rng.poisson(ordinary + 20 * is_on), DAYS), on=is_on)
+    y = pd.Series(rng.poisson(ordinary + 20 * is_on), DAYS)
+    model = with_columns(y, on=is_on)
     found = model.forecast(1, exog=[[1]]), model.forecast_variance(1, exog=[[1]])
-    assert_allclose(found, 20, rtol=0.3)  # Poisson's mean and variance
+    assert_allclose(np.ravel(found), [y[is_on].mean(), y[is_on].var()], rtol=0.1)
     assert model.forecast(1, exog=[[0]]).iloc[0] < 0.2
 
 
