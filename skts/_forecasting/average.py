@@ -39,7 +39,7 @@ class Average:
     def follow(self, span: Span) -> tuple[Floats, Floats, "Average"]:
         """Each value's mean and variance given the earlier ones, and the average after the last."""
         found, members = [], []
-        filled = span
+        filled = span._replace(is_filled=np.isnan(span.values))
         for member in self.members:
             followed, member = member.follow(filled)
             filled = filled._replace(values=followed.filled)
@@ -60,7 +60,7 @@ class Average:
         shares, disagreement = self._mixture(means, shares)
         variance = size * (self.noise.scales**2 @ shares) + disagreement + doubt + span.variance
 
-        if spread := self.spread and self.spread.after(filled, np.isnan(span.values)):
+        if spread := self.spread and self.spread.after(filled, filled.is_filled):
             bias, std = spread.at(np.arange(len(mean), 0, -1), np.ones(len(mean), np.intp))
             mean += np.nan_to_num(bias)
             variance = np.where(np.isnan(std), variance, std**2 + spread.added(doubt, variance))

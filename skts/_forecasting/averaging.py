@@ -60,7 +60,9 @@ def fit_average(training: Training, jumps: float) -> Averaged:
     parts = np.split(weights.mean(axis=0), edges[:-1])
     first = [fit.member.weighted(part) for fit, part in zip(fits, parts, strict=True)]
     followed, filler = first[0].follow(training.adjusted)
-    span = training.adjusted._replace(values=followed.filled)
+    span = training.adjusted._replace(
+        values=followed.filled, is_filled=np.isnan(training.adjusted.values)
+    )
     last = [filler, *(member.after(span) for member in first[1:])]
 
     kept = weights.any(axis=0)
@@ -83,9 +85,10 @@ def _past_errors(fits: list[Fitted], training: Training) -> PastErrors:
     values = training.span.values
     sizes = training.sizes
     first = sizes.warm_up if sizes else 0
-    steps = middle_steps(values, first)
+    earliest = max(first, len(values) - min(fit.reach for fit in fits))
+    steps = middle_steps(values[earliest - first :], first)
     steps = steps if sizes else steps[steps <= 4 * _HORIZON]  # only a spread needs the far ones
-    times, counts = np.unique(past_times(values, first), return_counts=True)
+    times, counts = np.unique(past_times(values, earliest), return_counts=True)
     origins = times - steps[:, None]
     errors = np.vstack([fit.errors(steps, times) for fit in fits])
     is_known = (origins >= first) & ~np.isnan(errors).any(axis=0)
@@ -104,10 +107,10 @@ def _weights(fits: list[Fitted], past: PastErrors, training: Training) -> Floats
     """Of shape (groups, forecasts)."""
     steps, _, errors, _, counts = past
     period = min(training.periods, default=1)
-    has_paths = _each(fits, "has_paths")
+    is_stacked = _each(fits, "is_stacked")
     names = np.concatenate([fit.member.names for fit in fits])
-    # A family is the forecasts of one name. One without paths is weighted last, beside the rest.
-    places = np.flatnonzero(has_paths)[np.unique(names[has_paths], return_index=True)[1]]
+    # A family is the forecasts of one name. A stacked one is weighted last, beside the rest.
+    places = np.flatnonzero(~is_stacked)[np.unique(names[~is_stacked], return_index=True)[1]]
     mixing = (names == names[places, None]) * _each(fits, "shares")
     squares = np.sum(counts * np.tensordot(mixing, errors, 1) ** 2, axis=2).T
     losses = squares / (counts.sum(axis=1, keepdims=True) + 1e-300) + least_variance(errors[0])
@@ -129,7 +132,7 @@ def _weights(fits: list[Fitted], past: PastErrors, training: Training) -> Floats
         weights[:, best] += 1e-12 * faint[best]
     weights /= weights.sum(axis=1, keepdims=True)
 
-    for k in np.flatnonzero(~has_paths):
+    for k in np.flatnonzero(is_stacked):
         others = np.einsum("gf,fgt->gt", weights, errors)
         share = share_beside(errors[k], others, counts, n_stretches)
         weights *= 1 - share[:, None]
@@ -150,9 +153,10 @@ def _noise(
     )
     shares = weights[0, describes] + 1e-300
     is_known = ~np.isnan(errors[shares > 0.01 * shares.sum()]).any(axis=0)
-    errors = np.nan_to_num(errors[:, is_known]) if is_known.any() else np.zeros((len(errors), 1))
+    errors = errors[:, is_known] if is_known.any() else np.zeros((len(errors), 1))
     count = errors.shape[1]
-    sizes = np.sqrt(np.mean(errors**2, axis=1) + variance_floor)
+    errors, n_known = np.nan_to_num(errors), np.sum(~np.isnan(errors), axis=1).clip(1)
+    sizes = np.sqrt(np.sum(errors**2, axis=1) / n_known + variance_floor)
     average = np.average(errors, axis=0, weights=shares)
     loss = float(np.mean(average**2)) + variance_floor
     freedom = max(count - fits[0].n_parameters, 4.0)

@@ -41,6 +41,7 @@ class Span(NamedTuple):
     offsets: tuple[tuple[str, Floats], ...] = ()  # what each kind of adjustment has taken off
     variance: Any = 0.0  # of the error in those offsets
     doubt: Any = 0.0  # the variance that an undecided jump adds
+    is_filled: Any = False  # where a missing value has been replaced by its forecast
     coming: Any = None  # the `Span` of the next few days, as far as their exog is known
 
     @property

@@ -69,6 +69,9 @@ def fit_model(
     if events:
         span, _, later_events = events.follow(span)
         settings = settings._replace(exog=settings.exog.without(events.marks.lags))
+    if is_auto(settings.season) and span.per_day > 1 and settings.exog.uses(span.exog):
+        # A year of hours is mostly past weather, which the columns tell better.
+        lengths = [length for length in lengths if length <= 7 * span.per_day]
     shortest = steps_in(lengths[0], span.calendar, span.steps) if lengths else 1
     # Taking off an event may leave a value that no power accepts.
     possible = np.where(

@@ -17,6 +17,7 @@ from .effects import Regression
 from .season_search import fit_seasons, steps_in
 from .seasons import Found, Season, cells, clock_of, interpolated, n_phases_of
 
+_RECENT = 2500  # values that the effects are fitted to; study: `known_columns`
 _ABSURD = 1000.0  # times the limit of a jump
 _HEAVY_TAILED = 4.0  # where volatility clusters, a jump must be this much larger to be held back
 
@@ -28,10 +29,13 @@ def fit_adjustments(
     found: list[Found] = []
     effects: list[Regression] = []
     left = span.values
+    recent = slice(
+        np.flatnonzero(~np.isnan(left))[-_RECENT:][0] if span.n_values > _RECENT else 0, None
+    )
     has_exog = settings.exog.uses(span.exog)
     for _ in range(2 if has_exog and lengths else 1):
         if has_exog:
-            effects = [Regression.fit(left, span.exog, settings.exog)]
+            effects = [Regression.fit(left[recent], span.exog[recent], settings.exog)]
         if lengths:
             values = _without_breaks(adjust(effects, span)[0], lengths)
             are_given = not is_auto(settings.season)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from .direct import Direct
 from .kernel_search import fit_kernel
+from .kriging import Kriging
 from .plain import Plain
 from .training import Fitted, Training, fit_filters
 
@@ -15,5 +16,6 @@ MEMBERS: list[Callable[[Training], Fitted | None]] = [
     fit_filters,
     Plain.fit,
     Direct.fit,
+    Kriging.fit,
     fit_kernel,
 ]

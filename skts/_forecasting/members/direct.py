@@ -51,7 +51,7 @@ class Direct(FromPast):
             return found
 
         member = cls(Past(), sizes.short, sizes.long, np.array([slopes for slopes, *_ in groups]))
-        return Fitted(member, errors, has_paths=False)
+        return Fitted(member, errors, has_paths=False, is_stacked=True)
 
     def forecast(self, past: Past, origins: Indices, steps: Indices) -> Floats:
         base, rows = Columns(past, self.short, self.long).rows(origins, steps)

@@ -31,10 +31,13 @@ def fit_kernel(training: Training) -> Fitted | None:
     settings = training.settings
     periods = training.periods
     linear = training.linear
-    has_exog = settings.exog.uses(span.exog)
     is_asked = not is_auto(settings.lags) or not is_default(settings.estimator)
     has_own_volatility = not isinstance(settings.volatility, str) or settings.volatility == "lags"
-    is_needed = is_asked or is_tuned(settings.estimator) or has_own_volatility or has_exog
+    is_needed = is_asked or is_tuned(settings.estimator) or has_own_volatility
+    has_exog = settings.exog.uses(span.exog)
+    if has_exog and not is_needed and training.sizes and span.n_values > _MOST_VALUES:
+        return None  # kriging does as well there, and far sooner
+    is_needed |= has_exog
     filled = training.filled.values
     on_changes = bool(settings.trend and not is_asked and _is_persistent(filled))
     series = np.append(0, np.diff(filled)) if on_changes else filled

@@ -19,6 +19,7 @@ from .linear import PRIOR, Members, fit_members, least_variance
 from .mean import is_default
 
 _MOST_VALUES = 50_000  # members are fitted to so many of the latest values
+_MOST_WITH_COLUMNS = 10_000  # whose effects drift; study: `known_columns`
 # Past errors judge a forecast up to a quarter of the series ahead, so a gap's goes no further.
 _SHARE_TO_FORECAST, _FEWEST_TO_FORECAST = 0.25, 24
 
@@ -34,6 +35,8 @@ class Fitted(NamedTuple):
     n_parameters: float = 1.0
     is_reserve: Any = False  # then it keeps a little weight, in case the series changes
     has_paths: bool = True  # if not, it only moves the others' paths
+    is_stacked: bool = False  # weighted by what it adds to the others, and not by its own errors
+    reach: int = _MOST_VALUES  # its errors are known for so many of the latest steps
     noise: Any = None  # an autoregression's volatility, which the average then uses
 
 
@@ -52,13 +55,14 @@ class Training:
     @classmethod
     def of(cls, whole: Span, seasons: list[Found], settings: Settings) -> "Training":
         periods = [steps_in(each.season.length, whole.calendar, whole.steps) for each in seasons]
+        count = _MOST_WITH_COLUMNS if settings.exog.uses(whole.exog) else _MOST_VALUES
         span = whole
         drifts = []
         for period, (season, values, _, held_out) in zip(periods, seasons, strict=True):
             span = span.less(season.kind, held_out - values)
-            drifts += [(period, held_out[-_MOST_VALUES:])] * (len(season.table) > 1)
+            drifts += [(period, held_out[-count:])] * (len(season.table) > 1)
         opening = float(whole.values[np.argmax(~np.isnan(whole.values))])
-        latest = whole.latest(_MOST_VALUES), span.latest(_MOST_VALUES)
+        latest = whole.latest(count), span.latest(count)
         return cls(*latest, periods, drifts, settings, len(whole.values), opening)
 
     @property

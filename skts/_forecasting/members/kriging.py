@@ -1,0 +1,295 @@
+"""Kriging: regression with a sum of kernels in time, phase and the exogenous columns.
+
+Each kernel is a function of the lag, times a function of two rows' columns. The columns' product,
+fading with the lag, is a slope that drifts. See Rasmussen and Williams (2006).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from scipy.linalg import cholesky, lapack, solve_triangular
+from scipy.signal import lfilter
+
+from ..._storage import record
+from ..._typing import Floats, Indices, Mask
+from ..adjustments.effects import Lags
+from ..adjustments.seasons import interpolated
+from ..chain import Continued, Followed, Span
+from ..noise.model import PathErrors
+from .training import Fitted, Training
+
+# The studies behind these constants are `known_columns` and `hourly_load`.
+_SHORTEST, _STRIDE = 480, 240  # a window grows by a stride of steps, and then drops its oldest
+_N_STRIDES = 8  # that past errors come from
+_FEWEST_VALUES = 60
+_MOST_COLUMNS = 6
+_RATE = 0.25  # of each column's running mean, since heat and rain act for some steps
+_STRAIGHT = 1.5  # robust standard deviations; values beyond are compressed
+_N_UPDATES, _FIRST_WEIGHT = 5, 0.05
+_NEGLIGIBLE = 1e-3  # of the noise
+_JITTER = 3e-4  # the kernels are in single precision
+_MOST_STEPS = 1000  # at a time
+_KNOWN = ("effect", "level", "dates")  # the adjustments that stay off; it learns the seasons itself
+
+_lower = partial(cholesky, lower=True, check_finite=False)
+_solved = partial(solve_triangular, lower=True, check_finite=False)
+
+
+def _of_lag(short: int, long: int, n_lags: int, n_columns: int) -> list[Floats]:
+    """For each of `_of_columns`, the functions of the lag that multiply it: (kernels, lags)."""
+    lags = np.arange(n_lags)
+
+    def fading(*cycles: float) -> list[Floats]:
+        return [np.exp(-lags / (count * np.clip(short, 7, 48))) for count in cycles]
+
+    def by_phase(length: int, width: float, *cycles: float) -> list[Floats]:
+        closeness = (np.cos(2 * np.pi * lags / length) - 1) * (length / (2 * np.pi * width)) ** 2
+        return [np.exp(closeness) * each for each in fading(*cycles) if length > 1]
+
+    in_time = [1.0 * (lags == 0), np.exp(-(lags**2) / 8), *fading(0.15, 0.6, 3, 20, np.inf)]
+    in_time += by_phase(short, 0.4, 3, 40) + by_phase(short, short / 14, 1, 5, 40)
+    in_time += by_phase(short, short / 6, 1, 10)
+    in_time += by_phase(long, short / 14, 60) + by_phase(long, short / 3, 60)
+    weekend = fading(60) + by_phase(short, short / 14, 60)
+    slopes = fading(4, 200) + by_phase(short, short / 8, 60)
+    return list(map(np.array, [in_time, weekend, *[slopes, fading(60)] * n_columns, fading(60)]))
+
+
+def _of_columns(rows: Floats, others: Floats) -> list[Callable[[], Any]]:
+    """A constant; the weekend; a line and a curve in each column; and a surface in them all."""
+    a, b = (part[:, 1:].astype(np.float32) for part in (rows, others))
+
+    def line(j: int) -> Floats:
+        return np.outer(a[:, j], b[:, j])
+
+    def curve(columns: slice) -> Floats:
+        u, v = a[:, columns], b[:, columns]
+        closeness = np.zeros((len(u), len(v)), np.float32)
+        for x, y in zip(u.T, v.T, strict=True):
+            closeness -= np.subtract.outer(x, y) ** 2
+        return np.exp(closeness / max(u.shape[1], 2))
+
+    each = [(partial(line, j), partial(curve, slice(j, j + 1))) for j in range(1, a.shape[1])]
+    return [lambda: 1.0, partial(line, 0), *sum(each, ()), partial(curve, slice(1, None))]
+
+
+def _summed(weights: list[Floats], of_lag: list[Floats], of_columns: Any, lags: Indices) -> Floats:
+    total = np.zeros(lags.shape, np.float32)
+    for own, table, factor in zip(weights, of_lag, of_columns, strict=True):
+        if own.sum() > _NEGLIGIBLE * weights[0][0]:
+            by_lag = (own @ table).astype(np.float32)
+            by_lag[0] *= 1 + _JITTER
+            total += by_lag.take(lags) * factor()
+    return total.astype(float)
+
+
+class _Forecasts(NamedTuple):
+    """Of a window's later steps, from each number of its first values."""
+
+    times: Indices  # that have a value
+    first: int  # of the later steps
+    sums: Floats  # (later steps, values + 1)
+
+    def at(self, steps: Indices) -> Floats:
+        """From the origins so many steps before: (steps, later steps)."""
+        later = np.arange(len(self.sums))
+        origins = self.first + later - steps[:, None]
+        return self.sums[later, np.searchsorted(self.times, origins, "right")]
+
+
+@record("kriging member")
+@dataclass(frozen=True)
+class Kriging:
+    short: int  # the lengths of two seasons, in steps; 1 for none
+    long: int
+    lags: Lags  # of the columns in use
+    centres: Floats  # of the values, and then of each column
+    spreads: Floats
+    limits: Floats  # (2, columns), standardised
+    recent: Floats  # the latest exogenous rows
+    past: Floats  # the window, standardised: the value, the weekend, the columns and their means
+    place: int  # of the next step within its stride
+    weights: Any = None  # of the kernels
+
+    names: ClassVar[list[str]] = ["kriging"]
+
+    @classmethod
+    def fit(cls, training: Training) -> Fitted | None:
+        span = training.span
+        if not (training.is_open and training.settings.exog.uses(span.exog)):
+            return None
+        if (member := cls._unfitted(training)) is None:
+            return None
+        rows = member._rows(span)
+        member = replace(member, weights=member._learnt(rows[1 - _SHORTEST - _STRIDE :]))
+        count = min(len(rows), _N_STRIDES * _STRIDE - 1)
+        before = replace(member, past=rows[:-count], place=(-1 - count) % _STRIDE)
+        windows = before._forecasts(rows[-count:])
+        # The weights were learnt on the last window, and flatter its errors as parameters do.
+        n_learnt = np.sum(np.concatenate(member.weights) > _FIRST_WEIGHT / 5)
+        optimism = np.sqrt(1 + 2 * n_learnt / np.count_nonzero(~np.isnan(rows[-count:, 0])))
+
+        def errors(steps: Indices, times: Indices) -> Floats:
+            means = np.full((len(steps), len(rows)), np.nan)
+            means[:, -count:] = member._undone(np.hstack([each.at(steps) for each in windows]))
+            return optimism * (span.without(_KNOWN) - means)[None, :, times]
+
+        return Fitted(member, errors, is_stacked=True, reach=count)
+
+    @classmethod
+    def _unfitted(cls, training: Training) -> "Kriging | None":
+        span = training.span
+        values = span.without(_KNOWN)[1 - _SHORTEST - _STRIDE :]
+        seen = values[~np.isnan(values)]
+        if len(seen) < _FEWEST_VALUES or np.ptp(seen) <= 1e-9 * np.abs(seen).max():
+            return None
+        # A flat stretch would take a robust deviation to zero.
+        spread = max(np.median(np.abs(seen - np.median(seen))) / 0.6745, seen.std() / 3)
+        first = min(training.periods, default=1)
+        short = first // 7 if first % 168 == 0 else first
+        short = short if 3 * short <= _SHORTEST else 1
+        long = 7 * short if short % 24 == 0 and 14 * short <= _SHORTEST else 1
+        lags = training.settings.exog
+        table = lags.of_exog(span.exog)[-len(values) :]
+        is_kept = _most_telling(values, table, short)
+        table = table[:, is_kept]
+        centres = np.nanmean(table, axis=0)
+        spreads = np.nanstd(table, axis=0)
+        ends = np.array([np.nanmin(table, axis=0), np.nanmax(table, axis=0)])
+        return cls(
+            short,
+            long,
+            lags.keeping(is_kept),
+            np.append(np.median(seen), centres),
+            np.append(_STRAIGHT * spread, spreads),
+            (ends - centres) / spreads + [[-1], [1]],
+            np.full((lags.depth, span.exog.shape[1]), np.nan),
+            np.empty((0, 2 + 2 * len(centres))),
+            (-1 - training.n_steps) % _STRIDE,  # so that the fit ends on the longest window
+        )
+
+    def weighted(self, weights: Floats) -> Self:
+        return self
+
+    def after(self, span: Span) -> Self:
+        place = (self.place + len(span.values)) % _STRIDE
+        past = np.vstack([self.past, self._rows(span)])[-(_SHORTEST + place) :].copy()
+        recent = np.vstack([self.recent, span.exog])[-len(self.recent) :].copy()
+        return replace(self, recent=recent, past=past, place=place)
+
+    def follow(self, span: Span) -> tuple[Followed, Self]:
+        one = np.ones(1, np.intp)
+        means = self._undone(
+            np.hstack([each.at(one) for each in self._forecasts(self._rows(span))])
+        )
+        means += span.offset(_KNOWN) - span.offset()
+        return Followed(means, span.values, span.exog), self.after(span)
+
+    def paths(self, span: Span, errors: PathErrors, edges: Indices, strategy: str) -> Continued:
+        rows = self._rows(span)
+        times, factor, news = self._factored
+        ahead = len(self.past) + np.arange(len(rows))
+        means = np.empty(len(rows))
+        for start in range(0, len(rows), _MOST_STEPS)[::-1]:  # the nearest steps last
+            part = slice(start, start + _MOST_STEPS)
+            known = _solved(
+                factor, self._covariance(times, self.past[times], ahead[part], rows[part])
+            )
+            means[part] = news @ known
+        # What the past leaves unknown says how each step's error carries on to the later ones.
+        carried = _lower(self._covariance(*(ahead[part], rows[part]) * 2) - known.T @ known)
+        carried /= carried[0, 0]
+        near, far = np.hsplit(errors.all[edges[0] : edges[1]], [_MOST_STEPS])
+        deviations = np.hstack([near @ carried.T, far * np.linalg.norm(carried[-1])])
+        means = self._undone(means) + span.offset(_KNOWN) - span.offset()
+        return Continued(means[None], deviations, np.ones((1, len(means))))
+
+    def _rows(self, span: Span) -> Floats:
+        """A missing column stands at its mean."""
+        values = np.where(span.is_filled, np.nan, span.without(_KNOWN))
+        exog = np.vstack([self.recent, span.exog])
+        table = np.column_stack([values, self.lags.of_exog(exog)[len(self.recent) :]])
+        table = (table - self.centres) / self.spreads
+        weekend = (span.days + 3) % 7 > 4 if span.per_day > 1 else np.zeros(len(table))
+        columns = np.nan_to_num(table[:, 1:]).clip(*self.limits)
+        last = self.past[-1:, 2 + columns.shape[1] :].sum(axis=0, keepdims=True)
+        means = lfilter([_RATE], [1, _RATE - 1], columns, axis=0, zi=(1 - _RATE) * last)[0]
+        return np.column_stack([np.arcsinh(table[:, 0]), weekend, columns, means])
+
+    def _undone(self, means: Floats) -> Floats:
+        """As a straight line beyond what the window has seen."""
+        inside = means.clip(-3, 3)
+        return self.centres[0] + self.spreads[0] * (np.sinh(inside) + (means - inside) * np.cosh(3))
+
+    def _covariance(self, times: Indices, rows: Floats, later: Indices, others: Floats) -> Floats:
+        lags = np.abs(np.subtract.outer(times, later))
+        of_lag = _of_lag(self.short, self.long, lags.max(initial=0) + 1, rows.shape[1] - 2)
+        return _summed(self.weights, of_lag, _of_columns(rows, others), lags)
+
+    @cached_property
+    def _factored(self) -> tuple[Indices, Floats, Floats]:
+        """The times that have a value; Cholesky's factor; and what is new in each value."""
+        times = np.flatnonzero(~np.isnan(self.past[:, 0]))
+        factor = _lower(self._covariance(*(times, self.past[times]) * 2))
+        return times, factor, _solved(factor, self.past[times, 0])
+
+    def _forecasts(self, rows: Floats) -> list[_Forecasts]:
+        """For each stride. One factor serves every origin in it, since it is triangular."""
+        whole = np.vstack([self.past, rows])
+        found = []
+        for start in range(len(self.past) - self.place, len(whole), _STRIDE):
+            oldest = max(start - _SHORTEST, 0)
+            window = whole[oldest : start + _STRIDE]
+            first = max(start, len(self.past)) - oldest
+            times, factor, news = replace(self, past=window)._factored
+            gaps = np.setdiff1d(np.arange(first, len(window)), times)
+            shares = np.empty((len(window) - first, len(times)))
+            shares[times[times >= first] - first] = factor[times >= first]
+            across = self._covariance(times, window[times], gaps, window[gaps])
+            shares[gaps - first] = _solved(factor, across).T
+            sums = np.pad(np.cumsum(shares * news, axis=1), [(0, 0), (1, 0)])
+            found.append(_Forecasts(times, first, sums))
+        return found
+
+    def _learnt(self, rows: Floats) -> list[Floats]:
+        """Each weight grows as far as its kernel explains more than chance would (MacKay, 1992)."""
+        times = np.flatnonzero(~np.isnan(rows[:, 0]))
+        rows = rows[times]
+        lags = np.abs(np.subtract.outer(times, times))
+        of_lag = _of_lag(self.short, self.long, lags.max() + 1, rows.shape[1] - 2)
+        factors = [factor() for factor in _of_columns(rows, rows)]
+        weights = [np.full(len(table), _FIRST_WEIGHT) for table in of_lag]
+        # The matrices are symmetric, so sums by lag need only the lower triangle.
+        is_lower = np.tri(len(rows), dtype=bool)
+        below = lags[is_lower]
+        halves = [f[is_lower] if np.ndim(f) else f for f in factors]
+        for _ in range(_N_UPDATES):
+            lower = _lower(
+                _summed(weights, of_lag, [partial(np.asarray, f) for f in factors], lags)
+            )
+            solved = lapack.dpotrs(lower, rows[:, 0], lower=True)[0]
+            pair = np.outer(solved, solved)[is_lower], lapack.dpotri(lower, lower=True)[0][is_lower]
+            for own, table, half in zip(weights, of_lag, halves, strict=True):
+                sums = np.array([np.bincount(below, part * half) for part in pair])
+                found, chance = (2 * sums @ table.T - sums[:, :1] * table[:, 0]).clip(
+                    [[1e-12], [1e-9]]
+                )
+                own *= (found / chance) ** 0.9
+        return weights
+
+
+def _most_telling(values: Floats, table: Floats, period: int) -> Mask:
+    """The columns whose changes over a cycle go most with the series' own."""
+    scores = np.zeros(table.shape[1])
+    y = interpolated(values)
+    for j, column in enumerate(table.T):
+        if np.fmax.reduce(column) > np.fmin.reduce(column):
+            x = interpolated(column)
+            x = x[period:] - x[:-period]
+            scores[j] = (
+                np.abs(x @ (y[period:] - y[:-period])) / (np.linalg.norm(x) + 1e-300) + 1e-300
+            )
+    return (scores > 0) & (np.argsort(np.argsort(-scores)) < _MOST_COLUMNS)
