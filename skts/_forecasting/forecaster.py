@@ -589,8 +589,7 @@ class Forecaster(Estimator):
 
     def summary(self) -> str:
         """What was set aside, and the scale, seasons, volatility and members chosen, in words."""
-        check_is_fitted(self)
-        return describe(self._model, self._reader, self._verdict, self.lags_, self.volatility_)
+        return describe(origin_of(self), self.lags_, self.volatility_)
 
     @property
     def set_aside_(self) -> Data:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from .._typing import Data, Floats, Indices
 from .adjustments.effects import Regression
 from .bounds import Bounds
 from .chain import Span, of_kind
+from .future import completed, warn_if_far
 from .members.filters import FAMILIES, LEVEL_ALONE
 from .members.kernel import KernelMember
 from .model import Model
@@ -24,6 +25,7 @@ from .screening.screen import Verdict
 
 STAGED = ("direct", "multistage")
 MOST_STEPS = 100_000
+_MOST_ROWS, _FEW_PATHS = 2500, 50  # for the columns' effects
 
 
 @dataclass(frozen=True)
@@ -47,38 +49,86 @@ class Origin:
         kernels = [member.model for member in of_kind(KernelMember, self.model.average.members)]
         if not kernels and self.strategy != "simulation":
             raise ValueError(f"strategy={self.strategy!r} was set after the fit. Fit again.")
-        events = self.model.events
-        effects = [
-            *of_kind(Regression, self.model.adjustments),
-            *([events.marks] if events else []),
-        ]
-        users: list[Any] = [*kernels, *effects]
-        shortest_lag = min((int(user.lags.exog[0]) for user in users), default=0)
-        n_needed = max(steps - shortest_lag, 0)
         count = steps + self.model.n_leading
-        known = self.verdict.without_codes(self.reader.future_exog(steps, exog, n_needed, count))
-        future = known[:steps]
-        is_lacking = any(user.lags.lacks(future) for user in users[len(kernels) :])
-        for kernel in kernels:
-            is_unknown = np.isnan(kernel.future_rows(future))
-            is_staged = is_unknown.size and self._is_staged(steps)
-            if is_staged and (exog is not None or is_unknown[0].any()):
+        lags = self.first_lags
+        is_staged = self._is_staged(steps)
+        known = self.reader.future_exog(steps, exog, lags, count)
+        known = self.verdict.without_codes(known)
+        for kernel in kernels if is_staged else ():
+            is_unknown = np.isnan(kernel.future_rows(known[:steps]))
+            if is_unknown.size and (exog is not None or is_unknown[0].any()):
                 raise ValueError(
                     f"strategy={self.strategy!r} would ignore the future values in exog. Use "
                     "'simulation' or 'recursive'; or leave out exog, and lag 0 of exog_lags."
                 )
-            is_lacking |= bool(is_unknown.any()) and not is_staged
-        if is_lacking:
+        is_needed = (np.c_[:steps] < steps - lags) & (not is_staged)
+        is_lacking = bool(np.isnan(known[:steps][is_needed]).any())
+        may_forecast = self.reader.is_open and (exog is not None or lags.all())
+        if is_lacking and not may_forecast:
             raise ValueError(
                 f"Forecasting {steps} steps needs the future values of {self.reader.exog_names}. "
                 "Pass them as exog, with one row for each step and no blank or code for one."
             )
         calendar = self.reader.calendar
         counts = calendar.last.ticks[0] + np.arange(1, count + 1)
-        ahead = calendar.ahead(count) if self.model.is_timed else Steps(counts, counts, None)
-        span = Span(np.full(count, np.nan), known, calendar, ahead)
-        coming = span.take(slice(steps, None)) if count > steps else None
-        return span.take(slice(steps))._replace(coming=coming)
+        is_timed = self.model.is_timed or (self.reader.is_open and known.size)
+        whole = Span(
+            np.full(count, np.nan),
+            known,
+            calendar,
+            calendar.ahead(count) if is_timed else Steps(counts, counts, None),
+        )
+        span = whole.take(slice(steps))
+        if self.reader.is_open and known.size:
+            warn_if_far(
+                self._past.exog, np.where(is_needed, span.exog, np.nan), self.reader.exog_sources
+            )
+        if is_lacking:
+            span = completed(self.model, self._past, span, is_needed)
+        return span._replace(coming=whole.take(slice(steps, None)) if count > steps else None)
+
+    @property
+    def first_lags(self) -> Floats:
+        """For each exogenous column, the shortest lag at which any part of the model uses it."""
+        model = self.model
+        users: list[Any] = [member.model for member in of_kind(KernelMember, model.average.members)]
+        users += of_kind(Regression, model.adjustments) + (
+            [model.events.marks] if model.events else []
+        )
+        count = self.reader.past.shape[1] - 1
+        return np.min([np.full(count, np.inf), *(user.lags.first(count) for user in users)], axis=0)
+
+    def column_effects(self, n_points: int) -> dict[str, Floats]:
+        """For each column that is no event, some of its values and the forecast at each.
+
+        That is the mean over the next cycle, with the other columns as they were in the last.
+        """
+        past = self._past
+        found: dict[str, Floats] = {}
+        for regression in of_kind(Regression, self.model.adjustments):
+            cycle = int(np.clip(round(past.per_day), 7, 96))
+            depth = int(regression.lags.exog[-1])
+            latest = regression.table(past.exog[-_MOST_ROWS:])[1][-cycle:]
+            exog = np.resize(latest, (depth + cycle, latest.shape[1]))
+            span = Span(
+                np.full(len(exog), np.nan), exog, past.calendar, past.calendar.ahead(len(exog))
+            )
+            for j in np.flatnonzero(regression.lags.first(exog.shape[1]) < np.inf):
+                seen = past.exog[~np.isnan(past.exog[:, j]), j][-_MOST_ROWS:]
+                values = np.unique(
+                    np.quantile(seen, np.linspace(0.01, 0.99, n_points), method="nearest")
+                )
+                tables = (np.where(np.arange(exog.shape[1]) == j, x, exog) for x in values)
+                means = [
+                    self._simulate(span._replace(exog=x), _FEW_PATHS)[:, depth:].mean()
+                    for x in tables
+                ]
+                found[self.reader.exog_labels[j]] = np.array([values, means])
+        return found
+
+    @cached_property
+    def _past(self) -> Span:
+        return self.verdict.hide(self.reader.span(self.reader.history()))
 
     def paths(self, span: Span, n_paths: int) -> Floats:
         """Of shape (paths, steps)."""
@@ -88,6 +138,7 @@ class Origin:
             self.strategy,
             steps,
             span.exog.tobytes(),
+            np.sum(span.doubt),
             span.coming and span.coming.exog.tobytes(),
         )
         return self.remembered(request, partial(self._simulate, span, n_paths))

@@ -54,11 +54,11 @@ class Reader:
     past_steps: Steps
     levels: dict[Any, tuple[Any, ...]] = field(default_factory=dict)  # of the categorical columns
     flags: tuple[Any, ...] = ()  # the places of the columns in which a blank is 0
-    has_events: bool = False  # whether text names events; its levels are then those of `names_in`
+    is_open: bool = False  # whether the model was left to be chosen; text then names events
 
     @classmethod
     def fit(
-        cls, data: Series, target: Any, drops_constants: bool, has_events: bool = False
+        cls, data: Series, target: Any, drops_constants: bool, is_open: bool = False
     ) -> tuple["Reader", Observed]:
         given = data.given
         place = given.place_of(target)
@@ -74,9 +74,9 @@ class Reader:
         ]
         warn_if_absent_are_zeros(values[:, place], data.steps.ticks)
         seen = values[~np.isnan(values[:, place])].T
-        flags = [j for j, x in enumerate(seen) if j != place and _has_blank_zeros(x, has_events)]
+        flags = [j for j, x in enumerate(seen) if j != place and _has_blank_zeros(x, is_open)]
         values[:, flags] = np.nan_to_num(values[:, flags])
-        if has_events:
+        if is_open:
             levels = {c.name: names_in(c) for c in ordered if c.name in levels}
         is_used = np.fmax.reduce(values) > np.fmin.reduce(values)
         is_used |= [not drops_constants and name not in levels for name in given.names]
@@ -94,7 +94,7 @@ class Reader:
             data.steps,
             levels,
             tuple(flags),
-            has_events,
+            is_open,
         )
         past = reader._table([ordered[j] for j in columns], columns, "series")
         return replace(reader, past=past), _on_grid(given, data.order, data.steps, past, None)
@@ -163,8 +163,11 @@ class Reader:
         past = np.vstack([self.past, new.grid[new.rows]])
         return replace(self, calendar=self.calendar.after(steps), past=past, past_steps=joined)
 
-    def future_exog(self, n_steps: int, exog: Data, n_needed: int, count: int) -> Floats:
-        """For a forecast of ``n_steps``: the next ``count`` rows, with NaN where none was given."""
+    def future_exog(self, n_steps: int, exog: Data, lags: Floats, count: int) -> Floats:
+        """For a forecast of ``n_steps``: the next ``count`` rows, with NaN where none was given.
+
+        ``lags`` has each column's shortest. One that is known only afterwards may be left out.
+        """
         if exog is None or len(self.columns) == 1 < len(self.names):
             return np.full((count, self.past.shape[1] - 1), np.nan)
         if not self.exog_names:
@@ -172,22 +175,33 @@ class Reader:
         given = self._read(exog, "exog")
         used = self.columns[1:]
         names = [name for j, name in enumerate(self.names) if j != self.columns[0]]
-        columns = columns_for(
-            given.columns, names, (used - (used > self.columns[0])).tolist(), "exog"
+        later = {name for name, lag in zip(self.exog_sources, lags, strict=True) if lag == 0}
+        later = set(self.exog_names) - later
+        labels = {column.name for column in given.columns}
+        absent = later - labels if labels <= set(self.names) - {None} else set()
+        blank = np.full(given.n_rows, np.nan)
+        added = [Column(name, "numbers", blank, np.isnan(blank)) for name in absent]
+        places = (used - (used > self.columns[0])).tolist()
+        values = self._table(
+            columns_for([*given.columns, *added], names, places, "exog"), used, "exog"
         )
-        values = self._table(columns, used, "exog")
+        values[:, [name in absent for name in self.exog_sources]] = np.nan
         rows = self.calendar.rows_ahead(given.times, len(values), count, "exog", given.is_fresh)
         values = np.where(rows[:, None] >= 0, values[rows], np.nan)
-        steps, places = np.nonzero(np.isnan(values[:n_needed]))
-        if len(steps) and (times := self.calendar.ahead(count).times) is not None:
+        is_lacking = np.isnan(values) & (np.c_[:count] < n_steps - lags)
+        if self.is_open:  # it forecasts a missing cell, and a column that is known only afterwards
+            is_lacking &= (rows[:, None] < 0) & (lags == 0)
+        steps, columns = np.nonzero(is_lacking)
+        if len(steps):
             is_there = rows[steps[0]] >= 0
+            times = self.calendar.ahead(count).times
+            when = times.text(int(steps[0])) if times else f"step {steps[0] + 1}"
             remedy = (
-                f"Fill in its {self.exog_sources[places[0]]!r}." if is_there else "Add that row."
+                f"Fill in its {self.exog_sources[columns[0]]!r}." if is_there else "Add that row."
             )
             raise ValueError(
                 f"Forecasting {n_steps} steps needs the future values of {self.exog_names}, and "
-                f"exog has {'a blank' if is_there else 'none'} for {times.text(int(steps[0]))}. "
-                f"{remedy}"
+                f"exog has {'a blank' if is_there else 'none'} for {when}. {remedy}"
             )
         return values
 
@@ -248,7 +262,7 @@ class Reader:
         parts = []
         for j, column in zip(places.tolist(), columns, strict=True):
             levels = self.levels.get(self.names[j], ())
-            if levels and self.has_events:
+            if levels and self.is_open:
                 parts.append(indicators(column, levels))
                 continue
             part = as_numbers([column], [levels], where, j)

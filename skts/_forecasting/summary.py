@@ -12,11 +12,12 @@ from .adjustments.seasons import Season, interpolated, moving_average
 from .average import Average
 from .chain import adjust, of_kind
 from .model import Model
+from .origin import Origin
 from .reader import Reader
 from .screening.screen import CODE, ONGOING, REASONS, Verdict
 
 _MOST_EFFECTS = 20
-_MOST_ROWS = 5000
+_N_POINTS = 5
 _POWERS = {1.0: "as given", 0.5: "square root", 0.0: "logarithm"}
 _VOLATILITIES = {
     "constant": "constant",
@@ -36,9 +37,8 @@ class Decomposition(NamedTuple):
     set_aside: Mask
 
 
-def describe(
-    model: Model, reader: Reader, verdict: Verdict, lags: list[int], volatility: str
-) -> str:
+def describe(origin: Origin, lags: list[int], volatility: str) -> str:
+    model, reader, verdict = origin.model, origin.reader, origin.verdict
     limits = model.bounds
     volatility = "direct" if model.average.spread else volatility
     seasons = [
@@ -58,6 +58,14 @@ def describe(
     ]
     if reader.exog_names:
         lines.append(f"Exogenous columns: {', '.join(map(str, reader.exog_names))}")
+    later = [
+        name
+        for name, lag in zip(reader.exog_sources, origin.first_lags, strict=True)
+        if 0 < lag < np.inf
+    ]
+    if later and reader.is_open:
+        names = ", ".join(map(str, dict.fromkeys(later)))
+        lines.append(f"Forecast too, where their future values are needed and not given: {names}")
     lines += _set_aside(reader, verdict)
     for breaks in of_kind(Breaks, model.adjustments):
         if breaks.level:
@@ -66,7 +74,7 @@ def describe(
             lines.append(
                 "The last value is a jump. It is held back until the next shows if it lasts."
             )
-    return "\n".join([*lines, *_members(model.average), *_effects(model, reader, verdict)])
+    return "\n".join([*lines, *_members(model.average), *_effects(origin)])
 
 
 def _set_aside(reader: Reader, verdict: Verdict) -> list[str]:
@@ -105,21 +113,13 @@ def _members(average: Average) -> list[str]:
     return aligned([("member", "weight at step 1", f"from step {last}")[: 1 + len(steps)], *rows])
 
 
-def _effects(model: Model, reader: Reader, verdict: Verdict) -> list[str]:
-    """In the series' own units, about its median. A column's is the range of its effect."""
-    sizes: dict[str, float] = {}
-    span = verdict.hide(reader.span(reader.history()))
-    median = model.scale.forward(np.nanmedian(span.values, keepdims=True))
-
-    def change(start: float, end: float) -> float:
-        return float(np.diff(model.scale.inverse(median + np.array([start, end])))[0])
-
-    for regression in of_kind(Regression, model.adjustments):
-        ranges = regression.sizes(span.exog[-_MOST_ROWS:])
-        for name, size in zip(reader.exog_sources, ranges, strict=True):
-            label = f"{name}, low to high"
-            sizes[label] = max(sizes.get(label, 0.0), change(-size / 2, size / 2))
-    sizes |= model.event_sizes(reader.exog_labels, median)
+def _effects(origin: Origin) -> list[str]:
+    """In the series' own units. A column's is the range of its effect, as it is now."""
+    model = origin.model
+    curves = origin.column_effects(_N_POINTS)
+    sizes = {f"{name}, low to high": float(np.ptp(curve[1])) for name, curve in curves.items()}
+    median = model.scale.forward(np.nanmedian(origin.reader.past[:, 0], keepdims=True))
+    sizes |= model.event_sizes(origin.reader.exog_labels, median)
     rows = sorted(
         ((name, size) for name, size in sizes.items() if size), key=lambda row: -abs(row[1])
     )

@@ -96,7 +96,7 @@ class Breaks:
         doubts[start:] = state.doubt
         expected = reduce(lambda value, _: state.after(value), values[start:], state.expected)
         state = replace(state, expected=expected)
-        return span.less("level", levels)._replace(values=cleaned, doubt=doubts), state
+        return span.less("level", levels)._replace(values=cleaned, doubt=span.doubt + doubts), state
 
     def after(self, value: float) -> float:
         return float(self.intercept + self.slope * value)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import pinvh
 
 from ..._series.lags import lagged
 from ..._storage import record
@@ -12,7 +13,7 @@ from ..._validation import check_exog_lags
 from ..chain import Span
 
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # quantiles; study: `hourly_load`
-_CLEAR = 6.0  # standard errors
+_CLEAR, _KNOWN = 6.0, 3.0  # standard errors
 
 
 @record("lags")
@@ -38,10 +39,12 @@ class Lags(NamedTuple):
     def uses(self, exog: Floats) -> bool:
         return bool(exog.size and (self.is_used is None or self.is_used.any()))
 
-    def lacks(self, future: Floats) -> bool:
-        """Whether a term needs a value that these rows, which follow the past, do not have."""
-        rows = np.vstack([np.zeros((self.depth, future.shape[1])), future])
-        return bool(np.isnan(self.of_exog(rows)[self.depth :]).any())
+    def first(self, n_columns: int) -> Floats:
+        """Each exogenous column's shortest lag; infinite if it is not used."""
+        is_used = (
+            np.ones(len(self.exog) * n_columns, bool) if self.is_used is None else self.is_used
+        )
+        return np.where(is_used.reshape(len(self.exog), -1), np.c_[self.exog], np.inf).min(axis=0)
 
     def of_exog(self, exog: Floats) -> Floats:
         """For every step, the exogenous columns at their lags."""
@@ -101,11 +104,14 @@ class Regression:
     knots: Floats  # (knots, terms): where each effect may change its slope; infinite if it may not
     centre: Any = 0.0
     slopes: Any = None
+    limits: Any = (-np.inf, np.inf)  # of each column; it is held there, for the members too
 
     @classmethod
     def fit(cls, values: Floats, exog: Floats, lags: Lags) -> "Regression":
         """Straight effects, or broken lines if Schwarz's criterion prefers them."""
-        recent = np.tile(np.nanmedian(exog, axis=0), (lags.depth, 1))
+        recent = np.tile(
+            [np.median(x) if len(x := z[~np.isnan(z)]) else 0.0 for z in exog.T], (lags.depth, 1)
+        )
         straight = cls(lags, recent, np.empty((0, 1)))
         table = straight.table(exog)[0]
         options = [straight]
@@ -113,10 +119,20 @@ class Regression:
         if is_varied.any() and len(values) > 20 * len(_KNOTS) * is_varied.sum():
             knots = np.where(is_varied, np.quantile(table, _KNOTS, axis=0), np.inf)
             options.append(replace(straight, knots=knots))
-        return min((option.fitted(values, exog) for option in options), key=lambda fit: fit[0])[1]
+        fits = [option.fitted(values, exog) for option in options]
+        # A slope is extended by the column's own range, or further if it is clearly known.
+        scores = np.zeros(len(lags.exog) * exog.shape[1])
+        scores[slice(None) if lags.is_used is None else lags.is_used] = fits[0][2]
+        low, high = np.fmin.reduce(exog), np.fmax.reduce(exog)
+        reach = (high - low) * (scores.reshape(len(lags.exog), -1).max(axis=0) / _KNOWN**2).clip(1)
+        limits = np.nan_to_num(low - reach, nan=-np.inf), np.nan_to_num(high + reach, nan=np.inf)
+        return replace(min(fits, key=lambda fit: fit[0])[1], limits=limits)
 
-    def fitted(self, values: Floats, exog: Floats) -> tuple[float, "Regression"]:
-        """With autocorrelated errors (Cochrane and Orcutt), and shrunk if the evidence is weak."""
+    def fitted(self, values: Floats, exog: Floats) -> tuple[float, "Regression", Floats]:
+        """With autocorrelated errors (Cochrane and Orcutt), and shrunk if the evidence is weak.
+
+        Schwarz's criterion comes before it, and the slopes' squared t-statistics after.
+        """
         table = self.table(exog)[0]
         centre = table.mean(axis=0)
         spread = table.std(axis=0)
@@ -124,18 +140,21 @@ class Regression:
         both = np.column_stack([(table - centre) / spread, values])
         persistence = 1.0
         criterion = 0.0
-        slopes = np.zeros_like(centre)
+        slopes = scores = np.zeros_like(centre)
         for _ in range(3):
             rows = (both[1:] - persistence * both[:-1])[self.lags.exog[-1] :]
             rows = rows[~np.isnan(rows[:, -1])]
             if len(rows) < len(slopes) + 3:
                 break
             rows -= rows.mean(axis=0)
-            slopes, _, rank, _ = np.linalg.lstsq(rows[:, :-1], rows[:, -1], rcond=1e-8)
+            gram = rows[:, :-1].T @ rows[:, :-1]
+            inverse, rank = pinvh(gram, rtol=1e-13, return_rank=True)
+            slopes = inverse @ (rows[:, -1] @ rows[:, :-1])
             explained = float(np.sum((rows[:, :-1] @ slopes) ** 2))
             count = len(rows)
             noise = float(np.sum((rows[:, -1] - rows[:, :-1] @ slopes) ** 2)) / (count - rank - 1)
             criterion = count * np.log(noise + 1e-20 * explained + 1e-300) + rank * np.log(count)
+            scores = slopes**2 / (np.diag(inverse) * (noise + 1e-20 * explained) + 1e-100)
             # Shrink by one over the F statistic, which drops effects that chance could give.
             slopes *= max(1 - rank * noise / max(explained, 1e-300), 0)
             errors = values - both[:, :-1] @ slopes
@@ -143,25 +162,17 @@ class Regression:
             persistence = float(
                 np.clip(errors[1:] @ errors[:-1] / (np.sum(errors**2) + 1e-300), 0, 1)
             )
-        return float(criterion), replace(self, centre=centre, slopes=slopes / spread)
+        return float(criterion), replace(self, centre=centre, slopes=slopes / spread), scores
 
     def follow(self, span: Span) -> tuple[Span, "Regression"]:
         """A missing exogenous value is replaced by the last one."""
         table, filled = self.table(span.exog)
         after = replace(self, recent=filled[-len(self.recent) :].copy())
+        span = span._replace(exog=span.exog.clip(*self.limits))
         return span.less("effect", (table - self.centre) @ self.slopes), after
 
-    def sizes(self, exog: Floats) -> Floats:
-        """For each column, the range of its effect over these rows, with the others held still."""
-        still = np.tile(np.nanmedian(exog, axis=0), (len(exog), 1))
-        tables = (
-            self.table(np.where(is_column, exog, still))[0]
-            for is_column in np.eye(exog.shape[1], dtype=bool)
-        )
-        return np.array([np.ptp(table[self.lags.exog[-1] :] @ self.slopes) for table in tables])
-
     def table(self, exog: Floats) -> tuple[Floats, Floats]:
-        whole = np.vstack([self.recent, exog])
+        whole = np.vstack([self.recent, exog.clip(*self.limits)])
         latest = np.maximum.accumulate(~np.isnan(whole) * np.arange(len(whole))[:, None])
         filled = np.take_along_axis(whole, latest, axis=0)
         table = self.lags.of_exog(filled)[len(self.recent) :]

@@ -360,8 +360,8 @@ def test_a_code_in_an_exogenous_column_counts_as_missing(rng, n_fitted):
                 model.update(each[n_fitted:])
         found.append(model.forecast_interval(1))
     assert_allclose(*found, rtol=1e-3)
-    with pytest.raises(ValueError, match="no blank or code"):
-        fit(table, target="y").forecast(2, exog=[[-999.0], [0.0]])
+    model = fit(table, target="y")
+    assert_allclose(*(model.forecast(2, exog=[[x], [0.0]]) for x in (-999.0, np.nan)))
     with pytest.warns(UserWarning, match="-999 looks like a code"):
         assert "(-999) in x" in Forecaster(target="y").fit(table).summary()
 
