@@ -4,6 +4,7 @@ from ._bandwidth import BandwidthDisplay
 from ._checks import BacktestDisplay, ResidualDisplay
 from ._components import ComponentDisplay
 from ._dynamics import ImpulseResponseDisplay
+from ._effects import EffectDisplay
 from ._forecast import DecompositionDisplay, ForecastDisplay
 from ._interactions import InteractionDisplay
 from ._quantiles import CalibrationDisplay, QuantileDisplay
@@ -16,6 +17,7 @@ __all__ = [
     "CalibrationDisplay",
     "ComponentDisplay",
     "DecompositionDisplay",
+    "EffectDisplay",
     "ForecastDisplay",
     "ImpulseResponseDisplay",
     "InteractionDisplay",

@@ -23,6 +23,8 @@ def results(model):
     """What a saved model must still compute. An older file may hold only the first of these."""
     if isinstance(model, skts.LagFeatures):
         return [model.transform(model.make_future(3)).select_dtypes("number").fillna(-1.0)]
+    if isinstance(model, skts.Forecaster) and model.target and model.strategy == "simulation":
+        return [model.predict(QUERIES), model.predict_interval(QUERIES)]
     if isinstance(model, skts.PanelForecaster):
         return [model.forecast(1)]
     if isinstance(model, skts.Forecaster) and model.strategy == "simulation":
@@ -98,6 +100,8 @@ def fitted_models():
     with warnings.catch_warnings(action="ignore"):
         yield "forecaster_screened", skts.Forecaster(random_state=0).fit(history)
     yield "forecaster_named_events", _named_events(series)
+    table = pd.DataFrame({"lynx": series, "other": np.roll(series, 5)})
+    yield "forecaster_kriging", skts.Forecaster(target="lynx", random_state=0).fit(table)
     yield "lag_features", _lag_features(series)
 
 

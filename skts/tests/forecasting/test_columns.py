@@ -1,0 +1,137 @@
+"""Exogenous columns: kriging, effects that drift, and future values that are missing or far."""
+
+import pickle
+from copy import deepcopy
+from dataclasses import replace
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.signal import lfilter
+
+from skts import Forecaster
+from skts._dynamics.volatility import Constant
+from skts._forecasting import origin_of
+from skts._forecasting.chain import of_kind
+from skts._forecasting.members.kriging import Kriging
+from skts._forecasting.noise.model import ranks
+from skts.plotting import EffectDisplay
+
+
+def fit(table, exog_lags=0, **options):
+    return Forecaster(target="y", exog_lags=exog_lags, random_state=0, **options).fit(table)
+
+
+def days(**columns):
+    table = pd.DataFrame(columns)
+    return table.set_axis(pd.date_range("2021", periods=len(table)))
+
+
+@pytest.fixture(scope="module")
+def drifting():
+    """The slope in x goes from -10 to 10."""
+    rng = np.random.default_rng(0)
+    x, noise = rng.normal(size=(2, 814))
+    errors = lfilter([1], [1, -0.8], rng.normal(size=814))
+    table = days(y=100 + np.linspace(-10, 10, 814) * x + errors, x=x, noise=noise)
+    table.iloc[[700, 701, 790], 0] = np.nan
+    return table, fit(table[:800])
+
+
+def test_an_effect_is_used_and_shown_as_it_is_now(drifting):
+    table, model = drifting
+    assert np.abs(model.forecast(14, exog=table) - table["y"]).mean() < 2.5  # 8 with a fixed slope
+    assert "kriging" in model.summary()
+    curves = EffectDisplay.from_estimator(model).curves
+    plt.close("all")
+    assert np.polyfit(*curves["x"], 1)[0] == pytest.approx(9.5, abs=2)
+    assert np.ptp(curves["noise"][1]) < 2
+
+
+def test_kriging_is_the_conditional_normal_law(drifting):
+    table, model = drifting
+    origin = origin_of(model)
+    average = origin.model.average
+    member = of_kind(Kriging, average.members)[0]
+    span = origin.ahead(5, table)
+    rows = np.vstack([member.past, member._rows(span)])
+    times = np.arange(len(rows))
+    matrix = member._covariance(times, rows, times, rows)
+    seen, ahead = np.flatnonzero(~np.isnan(rows[:, 0])), times[-5:]
+    assert len(seen) == len(rows) - 8
+    gains = np.linalg.solve(matrix[np.ix_(seen, seen)], matrix[np.ix_(seen, ahead)])
+    covariance = matrix[np.ix_(ahead, ahead)] - matrix[np.ix_(ahead, seen)] @ gains
+
+    errors = replace(average.noise, volatility=Constant(1.0)).on_paths(ranks(5, 20_000, 0), 0)
+    found = member.paths(span, errors, np.array([0, 20_000]), "simulation")
+    expected = member.centres[0] + member.spreads[0] * np.sinh(rows[seen, 0] @ gains)
+    assert_allclose(found.means[0], expected, rtol=1e-6)
+    shape = np.cov(found.deviations.T)
+    assert_allclose(shape / shape[0, 0], covariance / covariance[0, 0], atol=0.1)
+
+
+def test_kriging_follows_updates_however_they_are_cut(drifting):
+    table, model = drifting
+    one, many = pickle.loads(pickle.dumps(model)), deepcopy(model)
+    new = table[800:804].copy()
+    new.iloc[1, 0] = np.nan
+    predicted = one.predict(new)
+    for t in range(4):
+        assert many.forecast(1, exog=table).iloc[0] == pytest.approx(predicted.iloc[t])
+        many.update(new[t : t + 1])
+    assert_allclose(one.update(new).forecast(5, exog=table), many.forecast(5, exog=table))
+
+
+def test_a_column_that_is_known_only_afterwards_is_forecast_too(rng):
+    x = lfilter([1], [1, -0.8], rng.normal(size=504))
+    x[499] = 4
+    table = days(y=100 + 10 * np.roll(x, 2) + rng.normal(size=504), x=x)
+    model = fit(table[:500], [2])
+    assert "Forecast too, where their future values are needed and not given: x" in model.summary()
+    assert_allclose(model.forecast(2), model.forecast(2, exog=table))
+    assert_allclose(model.forecast(4)[1:], 100 + 40 * 0.8 ** np.arange(3), atol=6)
+    assert_allclose(model.forecast_variance(4) ** 0.5, [1, 1, 10, 12.8], rtol=0.3)
+
+
+def test_only_a_column_known_in_advance_must_be_given(rng):
+    visits, price = rng.normal(size=(2, 305))
+    table = days(
+        y=100 + 10 * np.roll(visits, 5) - 5 * price + rng.normal(size=305),
+        price=price,
+        visits=visits,
+    )
+    for options in ({}, {"lags": 1}):
+        model = fit(table[:300], {"price": 0, "visits": [5]}, **options)
+        assert_allclose(model.forecast(5, exog=table[["price"]]), table["y"][300:], atol=4)
+        with pytest.raises(ValueError, match="price"):
+            model.forecast(5, exog=table[["visits"]])
+        with pytest.raises(ValueError, match="future values"):
+            model.forecast(5)
+
+
+def test_a_missing_future_cell_is_forecast_and_widens_its_interval(rng):
+    price = rng.normal(size=303)
+    model = fit(days(y=100 - 5 * price + rng.normal(size=303), price=price)[:300])
+    exog = np.array([[1.0], [np.nan], [-1.0]])
+    assert_allclose(model.forecast(3, exog=exog), [95, 100, 105], atol=1.5)
+    assert_allclose(model.forecast_variance(3, exog=exog) ** 0.5, [1, 26**0.5, 1], rtol=0.3)
+    with pytest.raises(ValueError, match="Add that row"):
+        model.forecast(4, exog=exog)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_column_that_barely_moved_gives_no_wild_forecast(seed):
+    rng = np.random.default_rng(seed)
+    price = np.where(np.isin(np.arange(300), rng.choice(300, 3)), 49.8, 49.9)
+    model = fit(days(y=rng.normal(100, 10, 300), price=price))
+    with pytest.warns(UserWarning, match="far outside"):
+        assert_allclose(model.forecast(3, exog=np.full((3, 1), 65.9)), 100, atol=30)
+
+
+def test_a_slope_that_is_clearly_known_is_extended(rng):
+    price = rng.uniform(9, 10, 300)
+    model = fit(days(y=rng.normal(500 - 20 * price, 0.3), price=price))
+    with pytest.warns(UserWarning, match="far outside"):
+        assert model.forecast(1, exog=[[14.0]]).iloc[0] == pytest.approx(220, abs=8)
