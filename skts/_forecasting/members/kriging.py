@@ -123,18 +123,18 @@ class Kriging:
             return None
         if (member := cls._unfitted(training)) is None:
             return None
-        rows = member._rows(span)
-        member = replace(member, weights=member._learnt(rows[1 - _SHORTEST - _STRIDE :]))
+        rows = member.standardised(span)
+        member = replace(member, weights=member.learnt(rows[1 - _SHORTEST - _STRIDE :]))
         count = min(len(rows), _N_STRIDES * _STRIDE - 1)
         before = replace(member, past=rows[:-count], place=(-1 - count) % _STRIDE)
-        windows = before._forecasts(rows[-count:])
+        windows = before.forecasts(rows[-count:])
         # The weights were learnt on the last window, and flatter its errors as parameters do.
         n_learnt = np.sum(np.concatenate(member.weights) > _FIRST_WEIGHT / 5)
         optimism = np.sqrt(1 + 2 * n_learnt / np.count_nonzero(~np.isnan(rows[-count:, 0])))
 
         def errors(steps: Indices, times: Indices) -> Floats:
             means = np.full((len(steps), len(rows)), np.nan)
-            means[:, -count:] = member._undone(np.hstack([each.at(steps) for each in windows]))
+            means[:, -count:] = member.undone(np.hstack([each.at(steps) for each in windows]))
             return optimism * (span.without(_KNOWN) - means)[None, :, times]
 
         return Fitted(member, errors, is_stacked=True, reach=count)
@@ -176,21 +176,21 @@ class Kriging:
 
     def after(self, span: Span) -> Self:
         place = (self.place + len(span.values)) % _STRIDE
-        past = np.vstack([self.past, self._rows(span)])[-(_SHORTEST + place) :].copy()
+        past = np.vstack([self.past, self.standardised(span)])[-(_SHORTEST + place) :].copy()
         recent = np.vstack([self.recent, span.exog])[-len(self.recent) :].copy()
         return replace(self, recent=recent, past=past, place=place)
 
     def follow(self, span: Span) -> tuple[Followed, Self]:
         one = np.ones(1, np.intp)
-        means = self._undone(
-            np.hstack([each.at(one) for each in self._forecasts(self._rows(span))])
+        means = self.undone(
+            np.hstack([each.at(one) for each in self.forecasts(self.standardised(span))])
         )
         means += span.offset(_KNOWN) - span.offset()
         return Followed(means, span.values, span.exog), self.after(span)
 
     def paths(self, span: Span, errors: PathErrors, edges: Indices, strategy: str) -> Continued:
-        rows = self._rows(span)
-        times, factor, news = self._factored
+        rows = self.standardised(span)
+        times, factor, news = self.factored
         ahead = len(self.past) + np.arange(len(rows))
         means = np.empty(len(rows))
         for start in range(0, len(rows), _MOST_STEPS)[::-1]:  # the nearest steps last
@@ -204,10 +204,10 @@ class Kriging:
         carried /= carried[0, 0]
         near, far = np.hsplit(errors.all[edges[0] : edges[1]], [_MOST_STEPS])
         deviations = np.hstack([near @ carried.T, far * np.linalg.norm(carried[-1])])
-        means = self._undone(means) + span.offset(_KNOWN) - span.offset()
+        means = self.undone(means) + span.offset(_KNOWN) - span.offset()
         return Continued(means[None], deviations, np.ones((1, len(means))))
 
-    def _rows(self, span: Span) -> Floats:
+    def standardised(self, span: Span) -> Floats:
         """A missing column stands at its mean."""
         values = np.where(span.is_filled, np.nan, span.without(_KNOWN))
         exog = np.vstack([self.recent, span.exog])
@@ -219,7 +219,7 @@ class Kriging:
         means = lfilter([_RATE], [1, _RATE - 1], columns, axis=0, zi=(1 - _RATE) * last)[0]
         return np.column_stack([np.arcsinh(table[:, 0]), weekend, columns, means])
 
-    def _undone(self, means: Floats) -> Floats:
+    def undone(self, means: Floats) -> Floats:
         """As a straight line beyond what the window has seen."""
         inside = means.clip(-3, 3)
         return self.centres[0] + self.spreads[0] * (np.sinh(inside) + (means - inside) * np.cosh(3))
@@ -230,13 +230,13 @@ class Kriging:
         return _summed(self.weights, of_lag, _of_columns(rows, others), lags)
 
     @cached_property
-    def _factored(self) -> tuple[Indices, Floats, Floats]:
+    def factored(self) -> tuple[Indices, Floats, Floats]:
         """The times that have a value; Cholesky's factor; and what is new in each value."""
         times = np.flatnonzero(~np.isnan(self.past[:, 0]))
         factor = _lower(self._covariance(*(times, self.past[times]) * 2))
         return times, factor, _solved(factor, self.past[times, 0])
 
-    def _forecasts(self, rows: Floats) -> list[_Forecasts]:
+    def forecasts(self, rows: Floats) -> list[_Forecasts]:
         """For each stride. One factor serves every origin in it, since it is triangular."""
         whole = np.vstack([self.past, rows])
         found = []
@@ -244,7 +244,7 @@ class Kriging:
             oldest = max(start - _SHORTEST, 0)
             window = whole[oldest : start + _STRIDE]
             first = max(start, len(self.past)) - oldest
-            times, factor, news = replace(self, past=window)._factored
+            times, factor, news = replace(self, past=window).factored
             gaps = np.setdiff1d(np.arange(first, len(window)), times)
             shares = np.empty((len(window) - first, len(times)))
             shares[times[times >= first] - first] = factor[times >= first]
@@ -254,7 +254,7 @@ class Kriging:
             found.append(_Forecasts(times, first, sums))
         return found
 
-    def _learnt(self, rows: Floats) -> list[Floats]:
+    def learnt(self, rows: Floats) -> list[Floats]:
         """Each weight grows as far as its kernel explains more than chance would (MacKay, 1992)."""
         times = np.flatnonzero(~np.isnan(rows[:, 0]))
         rows = rows[times]

@@ -56,7 +56,7 @@ def test_kriging_is_the_conditional_normal_law(drifting):
     average = origin.model.average
     member = of_kind(Kriging, average.members)[0]
     span = origin.ahead(5, table)
-    rows = np.vstack([member.past, member._rows(span)])
+    rows = np.vstack([member.past, member.standardised(span)])
     times = np.arange(len(rows))
     matrix = member._covariance(times, rows, times, rows)
     seen, ahead = np.flatnonzero(~np.isnan(rows[:, 0])), times[-5:]
