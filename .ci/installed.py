@@ -27,6 +27,7 @@ assert np.allclose(1e9 * tiny.predict_std(X), plain.predict_std(X), rtol=1e-6)
 
 warnings.simplefilter("ignore")
 for name in skts.__all__:
-    if name[0].isupper() and "Forecaster" not in name:
+    # The others take tables of dates, which the checks do not make.
+    if name[0].isupper() and not name.endswith(("Forecaster", "LagFeatures", "DateSplit")):
         check_estimator(getattr(skts, name)())
 print(f"The estimator checks pass on scikit-learn {sklearn.__version__}.")
