@@ -10,8 +10,9 @@ possible.
 
 Read `chain` (the interfaces), then `model` and `average` (the parts in use), and `fitting` and
 `averaging` (how they are chosen), with `steps` for the past origins.
-`forecaster` is the estimator, `origin` simulates from the end of its series, and `reader` stands
-between it and the user's tables. `borrowed` is the model of a panel's short series.
+`forecaster` is the estimator, with its `arguments`, its `past` and its fitted `state`. `origin`
+simulates from the end of the series, and `reader` stands between it and the user's tables.
+`borrowed` is the model of a panel's short series.
 """
 
 from .forecaster import Forecaster, origin_of

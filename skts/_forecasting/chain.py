@@ -8,7 +8,7 @@ import numpy as np
 from .._series.calendar import Calendar, Steps
 from .._series.holidays import Holidays
 from .._tables import DAY, Schema
-from .._typing import Floats, Indices
+from .._typing import Floats, Indices, Mask
 from .noise.model import PathErrors
 
 Part = TypeVar("Part")
@@ -47,6 +47,11 @@ class Span(NamedTuple):
     @property
     def n_values(self) -> int:
         return int(np.count_nonzero(~np.isnan(self.values)))
+
+    @property
+    def varies(self) -> Mask:
+        """For each exogenous column."""
+        return np.fmax.reduce(self.exog) > np.fmin.reduce(self.exog)
 
     @property
     def per_day(self) -> float:

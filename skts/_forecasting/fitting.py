@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._dynamics.lag_selection import Candidates
-from .._typing import Floats, Indices
+from .._series.event_names import OTHER
+from .._typing import Floats, Indices, Mask
 from .._validation import is_auto
 from .._warnings import warn
 from .adjustments.effects import Regression
@@ -63,6 +64,7 @@ def fit_model(
     span = verdict.hide(whole).take(slice(verdict.first, None))
     lengths = _season_lengths(span, settings.season, borrowed, whole.n_values - span.n_values)
     bounds = Bounds.fit(span.values, settings.bounds)
+    settings = _without_constants(settings, span.varies)
     is_averaged = settings.trend is not None and not (borrowed and borrowed.levels)
     events = later_events = fit_events(span, lengths, settings) if is_averaged else None
     least = np.nanmin(span.values)
@@ -96,6 +98,18 @@ def fit_model(
     return Fit(start, verdict.applied(end), parts.lags, parts.adjusted)
 
 
+def _without_constants(settings: Settings, varies: Mask) -> Settings:
+    """The default leaves out a column that has not varied; a panel's series may have one."""
+    if not settings.labels:
+        return settings
+    sources = {source for (source, _), x in zip(settings.labels, varies, strict=True) if x}
+    # The place for a category's new levels is empty until one comes.
+    varies |= [level == OTHER and source in sources for source, level in settings.labels]
+    lags = settings.exog
+    is_kept = lags.of_exog(np.tile(1.0 * varies, (lags.depth + 1, 1)))[-1] > 0
+    return settings if is_kept.all() else settings._replace(exog=lags.keeping(is_kept))
+
+
 def _season_lengths(
     span: Span, season: Any, borrowed: Borrowed | None, n_set_aside: int
 ) -> list[Any]:
@@ -117,7 +131,8 @@ def _season_lengths(
 
 
 def _borrowed(span: Span, levels: LocalLevels, settings: Settings) -> _Parts:
-    effects = [Regression.fit(span.values, span.exog, settings.exog)] if span.exog.size else []
+    has_exog = settings.exog.uses(span.exog)
+    effects = [Regression.fit(span.values, span.exog, settings.exog)] if has_exog else []
     adjusted, after = adjust(effects, span)
     start = local_levels(adjusted.values, levels)
     return _Parts(

@@ -1,7 +1,5 @@
 """From a series to a forecast with intervals."""
 
-from copy import copy
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -12,36 +10,33 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import _validation as check
 from .._base import Estimator, Role, atomic, public
-from .._composition import check_mean
-from .._series.calendar import Calendar, Steps
-from .._series.holidays import Holidays
+from .._series.calendar import Calendar
 from .._series.observations import read_observations
 from .._series.reading import Series, read_series
 from .._storage import Stored, from_plain
-from .._typing import Data, Floats, Indices, Seed
-from .._variance import ResidualVarianceEstimator
+from .._typing import Data, Floats, Seed
 from .._warnings import collecting, warn
-from .adjustments.effects import exog_lags_of, same_day_flags
-from .adjustments.season_search import given_lengths
+from .adjustments.effects import same_day_flags
 from .adjustments.seasons import Season
+from .arguments import Arguments
 from .borrowed import Borrowed
-from .chain import Settings, of_kind
+from .chain import of_kind
 from .fitting import fit_model
 from .members.kernel import KernelMember
 from .members.linear import linear_autoregression
-from .members.mean import DefaultMean, is_default
+from .members.mean import DefaultMean
 from .model import Model
 from .noise import risk
-from .one_step import Laws, OneStep, least_positive
-from .origin import MOST_STEPS, STAGED, Origin
+from .one_step import least_positive
+from .origin import MOST_STEPS, Origin
+from .past import Past
 from .path_cache import remembered
-from .reader import Observed, Reader
-from .screening.following import VOID, Basis, Follower
+from .reader import Reader
+from .screening.following import VOID, Basis
 from .screening.screen import FEWEST_VALUES, Screen, Verdict
+from .state import State, mean_score
 from .summary import describe
 
-_STRATEGIES = ("simulation", "recursive", *STAGED)
-_VOLATILITIES = ("auto", "constant", "lags", "memory")
 _BOUNDS = ("lower", "upper")
 
 
@@ -206,51 +201,33 @@ class Forecaster(Estimator):
             The series is its own target. A search with a scorer such as
             "neg_mean_squared_error" needs a y, so the target may be repeated here.
         """
-        self._check_parameters()
+        arguments = Arguments.of(self)
         data = read_series(series, self.time, target=self.target)
         data.check_is_one("A Forecaster takes one; use PanelForecaster for several.")
         if y is not None:
             _check_repeats_target(y, data, self.target)
-        return self._fit(data)
+        return self._fit(arguments.read(data), library=data.given.library)
 
-    def _fit(self, data: Series | Reader, borrowed: Borrowed | None = None) -> Self:
-        """To a series that has been read, or to the past of an earlier fit."""
-        self._check_parameters()
-        if isinstance(data, Series):
-            # In a series that has only begun, a column that has not varied yet still may.
-            is_new = bool(borrowed and borrowed.levels)
-            drops_constants = self._is_open and not (is_new or isinstance(self.exog_lags, dict))
-            reader, observed = Reader.fit(data, self.target, drops_constants, self._is_open)
-            library = data.given.library
-            if len(data.given.header) - data.given.is_time_a_column == 1:
-                check.check_unused(self, "the series has no exogenous column", exog_lags=1)
-        else:
-            reader = data
-            observed = data.history()
-            library = data.library
-        if np.count_nonzero(~np.isnan(observed.grid[:, 0])) < FEWEST_VALUES and not borrowed:
+    def _fit(
+        self, past: Past, borrowed: Borrowed | None = None, library: str | None = None
+    ) -> Self:
+        span = past.whole
+        if span.n_values < FEWEST_VALUES and not borrowed:
             raise ValueError(
-                f"The series, of length {len(observed.grid)}, has under three values. "
+                f"The series, of length {len(span.values)}, has under three values. "
                 "Use a longer one."
             )
-        if not self._is_open and self.trend is not True:
-            check.check_unused(
-                self, "estimator, lags or strategy is given without trend=True", holidays=None
-            )
         self._seed = check.check_seed(self.random_state)
-        longest_lag = MOST_STEPS if borrowed else len(observed.grid)
-        settings = self._settings(reader, library, longest_lag)
-        span = reader.span(observed)
-        self._screen = screen_of(self, reader)
-        verdict = self._screen.judge(span) if self._screen else Verdict()
-        verdict.warn_since(Verdict())
-        self._verdict = verdict
-        self._first = verdict.first
-        self._basis = Basis(len(span.values), verdict.hide(span).n_values)
-        fit = fit_model(span, verdict, settings, borrowed)
+        longest_lag = MOST_STEPS if borrowed else len(span.values)
+        settings = Arguments.of(self).settings(past.reader, self._seed, library, longest_lag)
+        fit = fit_model(span, past.verdict, settings, borrowed)
 
-        self._check_lag_of_flags(reader, observed.grid)
-        self._reader = reader
+        self._check_lag_of_flags(past)
+        self._reader = past.reader
+        self._screen = past.screen
+        self._verdict = past.verdict
+        self._first = past.verdict.first
+        self._basis = Basis(len(span.values), past.screened.n_values)
         self._start = fit.start
         self._model = fit.end
         average = fit.end.average
@@ -269,11 +246,12 @@ class Forecaster(Estimator):
             self.seasonal_means_ = sum((s.cycle() for s in seasons), np.zeros(self.season))
         return self
 
-    def _check_lag_of_flags(self, reader: Reader, grid: Floats) -> None:
+    def _check_lag_of_flags(self, past: Past) -> None:
         if not isinstance(self.exog_lags, int) or self.exog_lags != 1:
             return
-        flags = same_day_flags(grid[:, 0], grid[:, 1:])
-        if names := list(dict.fromkeys(reader.exog_sources[j] for j in flags)):
+        span = past.whole
+        flags = same_day_flags(span.values, span.exog)
+        if names := list(dict.fromkeys(past.reader.exog_sources[j] for j in flags)):
             warn(
                 f"{names} clearly act on their own date, but exog_lags=1 enters them a step late. "
                 "If they are known in advance, pass exog_lags=0, or a dict with lag 0 for them."
@@ -284,44 +262,6 @@ class Forecaster(Estimator):
         """The autoregression. If the forecast has no use for one, it is fitted on request."""
         check_is_fitted(self)
         return linear_autoregression(self._adjusted, np.array(self.lags_, np.intp))
-
-    def _check_parameters(self) -> None:
-        check.check_choice("strategy", self.strategy, _STRATEGIES)
-        if not isinstance(self.volatility, ResidualVarianceEstimator):
-            check.check_choice("volatility", self.volatility, _VOLATILITIES)
-        if not (check.is_auto(self.trend) or isinstance(self.trend, bool | np.bool_)):
-            raise ValueError(f"trend must be 'auto', True or False; got {self.trend!r}.")
-        if not (self.screen is False or check.is_auto(self.screen)):
-            raise ValueError(f"screen must be 'auto' or False; got {self.screen!r}.")
-        check_mean("estimator", self.estimator)
-        check.check_integer("n_paths", self.n_paths, 2)
-
-    @property
-    def _is_open(self) -> bool:
-        """Whether the user has left the model to be chosen."""
-        is_plain = is_default(self.estimator) and self.strategy == "simulation"
-        return is_plain and check.is_auto(self.lags)
-
-    def _settings(self, reader: Reader, library: str | None, length: int) -> Settings:
-        is_open = self._is_open
-        season, power, trend, bounds = (
-            None if check.is_auto(value) and not is_open else value
-            for value in (self.season, self.power, self.trend, self.bounds)
-        )
-        return Settings(
-            estimator=self.estimator,
-            lags=self.lags,
-            volatility=self.volatility,
-            season=season,
-            power=power,
-            trend=bool(trend) if is_open or trend else None,
-            bounds=bounds,
-            holidays=_holidays_of(self, reader),
-            exog=exog_lags_of(self.exog_lags, reader.exog_sources, length),
-            labels=reader.exog_levels if is_open else [],
-            schema_of=partial(reader.schema, library),
-            seed=self._seed,
-        )
 
     def forecast(self, steps: int = 1, *, exog: Data = None) -> Data:
         """The conditional mean of the next ``steps`` values.
@@ -339,10 +279,7 @@ class Forecaster(Estimator):
         ndarray of shape (steps,), or a series or table labelled with the future dates
         """
         origin = origin_of(self)
-        # With no scale and no bounds, only a simulated mean depends on the paths.
-        is_direct = self.strategy != "simulation" and origin.model.is_linear
-        paths = origin.paths(origin.ahead(steps, exog), 2 if is_direct else self.n_paths)
-        return origin.reader.dated(paths.mean(axis=0))
+        return origin.reader.dated(origin.mean(steps, exog))
 
     def forecast_variance(self, steps: int = 1, *, exog: Data = None) -> Data:
         """The variance of each of the next values.
@@ -380,8 +317,7 @@ class Forecaster(Estimator):
         """
         tails = risk.interval_tails(level, self.n_paths)
         origin = origin_of(self)
-        paths = origin.tail_paths(origin.ahead(steps, exog), tails)
-        return origin.reader.dated(origin.model.bounds.quantiles(paths, tails), _BOUNDS)
+        return origin.reader.dated(origin.quantiles(steps, exog, tails), _BOUNDS)
 
     def forecast_quantiles(
         self, steps: int, quantiles: Data, *, cumulative: bool = False, exog: Data = None
@@ -403,11 +339,7 @@ class Forecaster(Estimator):
         """
         probabilities = check.check_quantiles("quantiles", quantiles)
         origin = origin_of(self)
-        paths = origin.tail_paths(origin.ahead(steps, exog), probabilities, cumulative)
-        bounds = origin.model.bounds
-        # A sum of intermittent values is seldom zero.
-        bounds = replace(bounds, zero_share=0.0) if cumulative else bounds
-        values = bounds.quantiles(paths, probabilities)
+        values = origin.quantiles(steps, exog, probabilities, cumulative)
         return origin.reader.dated(values, probabilities.tolist())
 
     def forecast_shortfall(
@@ -466,7 +398,7 @@ class Forecaster(Estimator):
         new : array-like of shape (n_values,) or (n_values, n_columns)
             Values that follow the fitted series, in the form that ``fit`` was given.
         """
-        observed, law = self._follow(new)
+        observed, law = state_of(self).laws(new)
         return self._reader.labelled(law.moments()[0], observed)
 
     def predict_variance(self, new: Data) -> Data:
@@ -477,7 +409,7 @@ class Forecaster(Estimator):
         new : array-like of shape (n_values,) or (n_values, n_columns)
             Values that follow the fitted series, in the form that ``fit`` was given.
         """
-        observed, law = self._follow(new)
+        observed, law = state_of(self).laws(new)
         return self._reader.labelled(law.moments()[1], observed)
 
     def predict_interval(self, new: Data, level: float = 0.95) -> Data:
@@ -491,7 +423,7 @@ class Forecaster(Estimator):
             The probability that an interval holds its value.
         """
         tails = risk.interval_tails(level)
-        observed, law = self._follow(new)
+        observed, law = state_of(self).laws(new)
         return self._reader.labelled(law.quantiles(tails), observed, _BOUNDS)
 
     def predict_quantiles(self, new: Data, quantiles: Data) -> Data:
@@ -505,7 +437,7 @@ class Forecaster(Estimator):
             Probabilities between 0 and 1.
         """
         probabilities = check.check_quantiles("quantiles", quantiles)
-        observed, law = self._follow(new)
+        observed, law = state_of(self).laws(new)
         return self._reader.labelled(law.quantiles(probabilities), observed, probabilities.tolist())
 
     def predict_shortfall(self, new: Data, quantile: float) -> Data:
@@ -520,7 +452,7 @@ class Forecaster(Estimator):
             it if the probability is over 0.5.
         """
         probability = risk.check_one_quantile(quantile)
-        observed, law = self._follow(new)
+        observed, law = state_of(self).laws(new)
         return self._reader.labelled(law.shortfall(probability), observed)
 
     def score(self, new: Data, y: Data = None) -> float:
@@ -535,7 +467,9 @@ class Forecaster(Estimator):
         y : None
             Ignored. It is there for scikit-learn's searches.
         """
-        return mean_score(log_likelihoods(self, new))
+        state = state_of(self)
+        observed, law = state.laws(new)
+        return mean_score(state.log_likelihoods(observed, *law.moments()))
 
     def update(self, new: Data) -> Self:
         """Move the forecast origin past new observations.
@@ -549,26 +483,12 @@ class Forecaster(Estimator):
         new : array-like of shape (n_values,) or (n_values, n_columns)
             Values that follow the fitted series, in the form that ``fit`` was given.
         """
-        check_is_fitted(self)
-        reader = self._reader
-        observed = reader.read(new)
-        reader = reader.after(observed)
-        if self._screen is None and self._model.n_leading and (start := self._start):
-            self._model = start.follow(reader.span(reader.history()))[1]
-        elif self._screen is None:
-            self._model = self._model.follow(reader.span(observed))[1]
-        else:
-            whole = reader.span(reader.history())
-            verdict = self._screen.judge(whole)
-            verdict.warn_since(self._verdict)
-            if self._basis.is_void(verdict.hide(whole)):
-                refit = self._refit(reader)
-                self.__dict__.pop("estimator_", None)
-                self.__dict__.update(vars(refit))
-                return self
-            self._model = self._follower().through(whole, verdict).model
-            self._verdict = verdict
-        self._reader = reader
+        past, model = state_of(self).after(new)
+        if model is None:
+            return self._refit(past)
+        self._reader = past.reader
+        self._verdict = past.verdict
+        self._model = model
         return self
 
     def make_future(self, steps: int = 1) -> Data:
@@ -615,48 +535,19 @@ class Forecaster(Estimator):
         return self._in_sample(2)
 
     def _in_sample(self, which: int) -> Data:
-        check_is_fitted(self)
-        values, law, steps = self._past_law()
+        values, law, steps = state_of(self).past_law()
         mean, variance = (part[steps] for part in law.moments())
         return self._reader.at_past((mean, values - mean, np.sqrt(variance))[which])
 
-    def _past_law(self) -> tuple[Floats, OneStep, Indices]:
-        """The values so far, with NaN where set aside; a law; and each value's step in it."""
-        if (start := self._start) is None:
-            raise AttributeError(
-                "A model saved by skts 0.1 does not hold its series. Fit it again."
-            )
-        reader = self._reader
-        history = reader.history()
-        span = self._verdict.hide(reader.span(history))
-        law = start.follow(span.take(slice(self._first, None)))[0]._replace(n_nodes=self.n_paths)
-        return span.values[history.rows], law, np.maximum(history.rows - self._first, 0)
-
-    def _follower(self) -> Follower:
-        screen = self._screen
-        start = self._start
-        assert screen is not None and start is not None
-        settings = self._settings(self._reader, self._reader.library, MOST_STEPS)
-        refit = partial(fit_model, settings=settings)
-        return Follower(screen, start, self._first, self._verdict, self._model, self._basis, refit)
-
-    def _refit(self, reader: Reader) -> "Forecaster":
+    def _refit(self, past: Past) -> Self:
         """Every later update refits too, so that it does not matter how they are cut."""
         with collecting():  # `update` has warned of what is new
-            refit = fitted_clone(self, reader, None, self._stream)
+            refit = fitted_clone(self, past, None, self._stream)
         refit._seed = self._seed
         refit._basis = VOID
-        return refit
-
-    def _follow(self, new: Data) -> tuple[Observed, Laws]:
-        check_is_fitted(self)
-        reader = self._reader
-        observed = reader.read(new)
-        if self._screen is None:
-            laws = [self._model.follow(reader.span(observed))[0]]
-        else:
-            laws = self._follower().laws(reader.span(reader.after(observed).history()))
-        return observed, Laws([law._replace(n_nodes=self.n_paths) for law in laws])
+        vars(self).pop("estimator_", None)
+        vars(self).update(vars(refit))
+        return self
 
     def __skts_target__(self, new: Data) -> Floats:
         """The target in later rows, in their order."""
@@ -675,15 +566,33 @@ class Forecaster(Estimator):
 # What panels, backtests and charts need beyond the public methods.
 
 
+def past_of(forecaster: Forecaster) -> Past:
+    check_is_fitted(forecaster)
+    return Past(forecaster._reader, forecaster._screen, forecaster._verdict)
+
+
+def state_of(forecaster: Forecaster) -> State:
+    return State(
+        past_of(forecaster),
+        forecaster._start,
+        forecaster._first,
+        forecaster._model,
+        forecaster._basis,
+        Arguments.of(forecaster),
+        forecaster._seed,
+    )
+
+
 def origin_of(forecaster: Forecaster) -> Origin:
     check_is_fitted(forecaster)
-    forecaster._check_parameters()  # the strategy and n_paths may change after the fit
-    settings = forecaster.strategy, forecaster.n_paths, forecaster._seed
+    arguments = Arguments.of(forecaster)  # the strategy and n_paths may change after the fit
     return Origin(
         forecaster._reader,
         forecaster._verdict,
         forecaster._model,
-        *settings,
+        arguments.strategy,
+        arguments.n_paths,
+        forecaster._seed,
         partial(remembered, forecaster),
     )
 
@@ -693,72 +602,17 @@ def calendar_of(forecaster: Forecaster) -> Calendar:
     return from_plain(vars(forecaster)["_reader"]["calendar"])
 
 
-def unlabelled(forecaster: Forecaster) -> Forecaster:
-    """A view that gives arrays."""
-    view = copy(forecaster)
-    view.__dict__.update(_reader={**vars(forecaster)["_reader"], "library": None})
-    return view
-
-
-def can_borrow(forecaster: Forecaster) -> bool:
-    """Whether a season and a local level from other series would overrule none of its settings."""
-    forecaster._check_parameters()
-    has_plain_noise = forecaster.volatility in ("auto", "constant")
-    return forecaster._is_open and bool(forecaster.trend) and has_plain_noise
-
-
 def fitted_clone(
-    forecaster: Forecaster, data: Series | Reader, borrowed: Borrowed | None, stream: int = 0
+    forecaster: Forecaster,
+    past: Past,
+    borrowed: Borrowed | None = None,
+    stream: int = 0,
+    library: str | None = None,
 ) -> Forecaster:
     """Forecasters with the same seed and different ``stream`` numbers have unrelated paths."""
-    fitted = clone(forecaster)._fit(data, borrowed)
+    fitted = clone(forecaster)._fit(past, borrowed, library)
     fitted._stream = stream
     return fitted
-
-
-def log_likelihoods(forecaster: Forecaster, new: Data) -> Floats:
-    """Of each later value that is neither missing nor set aside."""
-    observed, law = forecaster._follow(new)
-    mean, variance = law.moments()
-    errors = observed.grid[:, 0] - mean
-    logs = -0.5 * (np.log(2 * np.pi * variance) + errors**2 / variance)
-    is_scored = ~np.isnan(errors)
-    if screen := forecaster._screen:
-        reader = forecaster._reader
-        reasons = screen.judge(reader.span(reader.after(observed).history())).reasons
-        # Nor is the first value after them scored: one reopening would outweigh all the rest.
-        is_kept = reasons[-len(logs) - 1 :] == 0
-        is_scored &= is_kept[1:] & is_kept[:-1]
-    return logs[is_scored]
-
-
-def mean_score(logs: Floats) -> float:
-    if not len(logs):
-        raise ValueError(
-            "new has only missing values, or values that are set aside, so there is nothing to "
-            "score. Score a longer stretch."
-        )
-    return float(logs.mean())
-
-
-def standardised_errors(forecaster: Forecaster) -> tuple[Steps, Floats]:
-    """The steps of the past values, and their one-step errors on the model's scale."""
-    values, law, steps = forecaster._past_law()
-    if law.change:
-        values = law.change.undone(values, steps)
-    errors = (law.scale.forward(values) - law.mean[steps]) / np.sqrt(law.variance[steps] + 1e-300)
-    return forecaster._reader.past_steps, errors
-
-
-def screen_of(forecaster: Forecaster, reader: Reader) -> Screen | None:
-    if forecaster.screen is False or not forecaster._is_open:
-        return None
-    return Screen(given_lengths(forecaster.season), _holidays_of(forecaster, reader))
-
-
-def _holidays_of(forecaster: Forecaster, reader: Reader) -> Holidays | None:
-    given = forecaster.holidays
-    return None if given is None else Holidays.read(given, reader.past_steps.times)
 
 
 def _check_repeats_target(y: Data, data: Series, target: Any) -> None:

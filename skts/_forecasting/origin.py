@@ -130,6 +130,20 @@ class Origin:
     def _past(self) -> Span:
         return self.verdict.hide(self.reader.span(self.reader.history()))
 
+    def mean(self, steps: int, exog: Data) -> Floats:
+        # With no scale and no bounds, only a simulated mean depends on the paths.
+        is_direct = self.strategy != "simulation" and self.model.is_linear
+        return self.paths(self.ahead(steps, exog), 2 if is_direct else self.n_paths).mean(axis=0)
+
+    def quantiles(
+        self, steps: int, exog: Data, probabilities: Floats, cumulative: bool = False
+    ) -> Floats:
+        paths = self.tail_paths(self.ahead(steps, exog), probabilities, cumulative)
+        bounds = self.model.bounds
+        # A sum of intermittent values is seldom zero.
+        bounds = replace(bounds, zero_share=0.0) if cumulative else bounds
+        return bounds.quantiles(paths, probabilities)
+
     def paths(self, span: Span, n_paths: int) -> Floats:
         """Of shape (paths, steps)."""
         steps = len(span.values), span.steps.slots.tobytes()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._series.calendar import Calendar, Steps
-from .._series.event_names import indicators, names_in
+from .._series.event_names import indicators, joined_names, names_in
 from .._series.observations import Observations
 from .._series.reading import Series, read_like, time_order, warn_if_absent_are_zeros
 from .._storage import record
@@ -42,6 +42,30 @@ class Observed(NamedTuple):
     every: Steps  # for each row of the grid
 
 
+class PanelColumns(NamedTuple):
+    """What one series' own rows may not show of its columns, and the rest of its panel does."""
+
+    levels: dict[Any, tuple[str, ...]]  # as from `names_in`
+    flags: frozenset[Any]  # the names of the columns of ones and blanks
+
+    @classmethod
+    def of(cls, tables: list[Observations], readers: list["Reader"]) -> "PanelColumns":
+        """From the rows of some series, and from others that have been read."""
+        found = [pair for reader in readers for pair in reader.levels.items()]
+        flags = {reader.names[j] for reader in readers for j in reader.flags}
+        by_name: dict[Any, list[Column]] = {}
+        for column in (column for table in tables for column in table.columns):
+            by_name.setdefault(column.name, []).append(column)
+        for name, columns in by_name.items():
+            if columns[0].kind == "levels":
+                found += [(name, names_in(c)) for c in columns if c.holds_levels]
+            elif all(c.kind == "numbers" and (c.values[~c.missing] == 1).all() for c in columns):
+                flags |= {name} if any(c.missing.any() for c in columns) else set()
+        names = {name for name, _ in found}
+        levels = {name: joined_names([x for k, x in found if k == name]) for name in names}
+        return cls(levels, frozenset(flags))
+
+
 @record("reader")
 @dataclass(frozen=True)
 class Reader:
@@ -58,28 +82,40 @@ class Reader:
 
     @classmethod
     def fit(
-        cls, data: Series, target: Any, drops_constants: bool, is_open: bool = False
+        cls,
+        data: Series,
+        target: Any,
+        drops_constants: bool,
+        is_open: bool = False,
+        panel: PanelColumns | None = None,
     ) -> tuple["Reader", Observed]:
+        """With a ``panel``, every column is kept, since its effect may be borrowed."""
         given = data.given
+        shared, blank_flags = panel or ({}, ())
         place = given.place_of(target)
         ordered = [column.take(data.order) for column in given.columns]
         # Levels are in order of first appearance, so that their names decide nothing.
         levels = {
             c.name: tuple(c.coded[0])
             for j, c in enumerate(ordered)
-            if j != place and c.name is not None and c.holds_levels
+            if j != place and c.name is not None and (c.name in shared or c.holds_levels)
         }
         values = matched(given.columns, given.names, list(range(len(ordered))), levels, "series")[
             data.order
         ]
         warn_if_absent_are_zeros(values[:, place], data.steps.ticks)
         seen = values[~np.isnan(values[:, place])].T
-        flags = [j for j, x in enumerate(seen) if j != place and _has_blank_zeros(x, is_open)]
+        flags = [
+            j
+            for j, x in enumerate(seen)
+            if j != place and (given.names[j] in blank_flags or _has_blank_zeros(x, is_open))
+        ]
         values[:, flags] = np.nan_to_num(values[:, flags])
         if is_open:
-            levels = {c.name: names_in(c) for c in ordered if c.name in levels}
+            levels = {c.name: names_in(c, shared.get(c.name)) for c in ordered if c.name in levels}
         is_used = np.fmax.reduce(values) > np.fmin.reduce(values)
         is_used |= [not drops_constants and name not in levels for name in given.names]
+        is_used |= panel is not None
         is_used[place] = False
         columns = np.append(place, np.flatnonzero(is_used))
         library = given.library if given.library == "pandas" or given.is_time_a_column else None

@@ -1,6 +1,7 @@
 """The names of holidays and events, as calendars write them."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._typing import Floats
 from .._warnings import warn
 
 OTHER = "(any other)"
+_FEWEST_ROWS = 30  # in fewer, the commonest label may be an event
 _ESTIMATED = re.compile(r"(?i)\*?\s*\(\*?estimated\)|,\s*estimated(?=\))")
 _VARIANT = re.compile(r"(?i)^observed\W+|\W+observed\W*$|\s*\([^()]*\)$")
 _NEAR = re.compile(r", day [-+]\d+$")
@@ -43,15 +45,28 @@ def place_of(name: str, known: Sequence[str]) -> int:
     return bases.index(base) if base in bases else -1
 
 
-def names_in(column: Column) -> tuple[str, ...]:
-    """The label for no event, which is the commonest that joins no other; the names; `OTHER`."""
+def names_in(column: Column, shared: tuple[str, ...] | None = None) -> tuple[str, ...]:
+    """The label for no event, which is the commonest that joins no other; the names; `OTHER`.
+
+    It takes in the ``shared`` ones of a panel, unless it clearly has another label for no event.
+    """
     labels, codes = column.coded
     texts = list(map(spelled, labels))
     joined = {name for text in texts if len(parts_of(text)) > 1 for name in parts_of(text)}
     ranked = sorted(zip(-np.bincount(codes), texts, strict=True))
     usual = next((text for _, text in ranked if not joined & {*parts_of(text)}), BLANK)
     names = {name for text in texts for name in parts_of(text) or [BLANK]}
-    return usual, *sorted(names - {*parts_of(usual), usual}), OTHER
+    own = (usual, *sorted(names - {*parts_of(usual), usual}), OTHER)
+    if shared and (usual == shared[0] or len(codes) < _FEWEST_ROWS):
+        return joined_names([shared, shared, own])
+    return own
+
+
+def joined_names(each: list[tuple[str, ...]]) -> tuple[str, ...]:
+    """From the `names_in` several series. Most of them decide the label for no event."""
+    usual = Counter(sorted(names[0] for names in each)).most_common(1)[0][0]
+    every = {name for names in each for name in (*(parts_of(names[0]) or [BLANK]), *names[1:])}
+    return usual, *sorted(every - {*parts_of(usual), usual, OTHER}), OTHER
 
 
 def indicators(column: Column, names: tuple[str, ...]) -> Floats:

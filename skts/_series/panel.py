@@ -14,7 +14,7 @@ from .calendar import grid_of
 from .finding import group_numbers
 from .grids import Grid
 from .observations import Like, Observations, read_observations
-from .reading import Series, placed, with_values
+from .reading import Series, check_has_values, placed, with_values
 from .sharing import shared_grids
 
 
@@ -89,6 +89,9 @@ class Part(NamedTuple):
     labels: Any = None  # a dict of its value in each column that is constant within a series
 
     def placed(self) -> Series:
+        """One of its columns may be blank, as a flag is in a series that never had the event."""
+        if all(column.missing.all() for column in self.given.columns):
+            check_has_values(self.given.columns)
         return placed(self.given, self.grid)
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._tables import spelled
+from .._tables import Column, spelled
 from .._typing import Data, Floats, Indices
 from .._warnings import warn
 from .calendar import Calendar, Steps, check_not_swapped
@@ -66,9 +66,18 @@ class Series(NamedTuple):
 
 
 def read_series(data: Data, time: Any = None, *, target: Any = None) -> Series:
-    return placed(
-        with_values(read_observations(data, "series", time, target=target), "series", target)
-    )
+    given = with_values(read_observations(data, "series", time, target=target), "series", target)
+    check_has_values(given.columns)
+    return placed(given)
+
+
+def check_has_values(columns: list[Column]) -> None:
+    for j, column in enumerate(columns):
+        if column.missing.all():
+            raise ValueError(
+                f"Column {column.name or j!r} of series, of length {len(column.missing)}, has no "
+                "value in it."
+            )
 
 
 def read_like(data: Data, name: str, time_name: Any, calendar: Calendar) -> Observations:
@@ -99,11 +108,6 @@ def placed(given: Observations, grid: Grid | None = None) -> Series:
     """Put each series in order, and on a calendar. One series may be given its panel's ``grid``."""
     times = given.times
     n_rows = given.n_rows
-    for j, column in enumerate(given.columns):
-        if column.missing.all():
-            raise ValueError(
-                f"Column {column.name or j!r} of series, of length {n_rows}, has no value in it."
-            )
     if times is None or not (given.is_timed or given.keys):
         _warn_if_falling(given)
         is_rising = times is not None and bool((np.diff(times.keys) > 0).all())

@@ -103,7 +103,7 @@ class Screen:
         day = round(span.per_day)
         units, passing = blemishes.other_levels(search.values, max(day, blemishes.FEWEST_EQUAL))
         # A price or the weather may explain a passing change, and is then worth learning from.
-        if not span.exog.size:
+        if not span.varies.any():
             search.unless_explained(passing, PASSING)
         search.set_aside(units, UNITS)  # these lie before the passing changes, so keep their places
 
