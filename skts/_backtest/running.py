@@ -1,22 +1,21 @@
 """Forecast from each origin of a backtest, with naive forecasts to compare."""
 
-from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .. import _validation as check
 from .._forecasting.adjustments.season_search import candidates, steps_in
-from .._forecasting.borrowed import Borrowed
-from .._forecasting.forecaster import FEWEST_VALUES, Forecaster, fitted_clone, origin_of
+from .._forecasting.arguments import Arguments
+from .._forecasting.forecaster import Forecaster, fitted_clone, origin_of
 from .._forecasting.origin import MOST_STEPS
 from .._forecasting.reader import Reader
+from .._forecasting.screening.screen import FEWEST_VALUES
 from .._panel.batches import EachSeries
-from .._panel.fitting import n_sure, pool_of, seeded
-from .._panel.forecaster import PanelForecaster, is_pooling, prepared
-from .._panel.history import History
-from .._panel.pooling import Pool
+from .._panel.fitting import seeded
+from .._panel.forecaster import PanelForecaster, prepared
+from .._panel.rolling import NO_VALUES, Plan, Rolling
 from .._parallel import map_batches
 from .._series.calendar import Steps
 from .._series.panel import Part
@@ -27,32 +26,6 @@ from .._warnings import collecting, warn
 from .result import Backtest
 
 _ARRAYS = ("times", "actual", "forecast", "lower", "upper", "naive", "seasonal_naive", "scale")
-
-_Loans = dict[int, Borrowed | None]  # by the number of steps known at an origin
-
-
-class _Plan(NamedTuple):
-    forecaster: Forecaster
-    steps: int
-    n_origins: int
-    stride: int
-    gap: int
-    window: int | None
-    refit: bool
-    level: float
-
-    def cuts(self, length: int) -> Indices:
-        """How many steps of a series are known at each origin."""
-        last = length - self.gap - self.steps
-        return last - self.stride * np.arange(self.n_origins)[::-1]
-
-    def known(self, data: Series, cut: int) -> Series:
-        """The values that a fit at an origin uses."""
-        first = 0 if self.window is None else cut - self.window
-        start, stop = np.searchsorted(data.steps.ticks, [first, cut]).tolist()
-        if start == stop:
-            raise ValueError("The series has no value in one of the windows. Widen window.")
-        return data.part(0, stop).since(start)
 
 
 def backtest(
@@ -128,99 +101,71 @@ def backtest(
             "window needs refit=True, because an update keeps all the earlier values. "
             "Leave out one of the two."
         )
-    settings = steps, n_origins, stride, gap, window, bool(refit), check.check_level(level)
-    if not isinstance(forecaster, PanelForecaster):
-        plan = _Plan(seeded(forecaster), *settings)
-        data = read_series(series, forecaster.time, target=forecaster.target)
-        data.check_is_one("A Forecaster takes one; use PanelForecaster for several.")
-        return _run(plan, data, {}, n_jobs, verbose)
+    plan = Plan(steps, n_origins, stride, gap, window, bool(refit), check.check_level(level))
+    if isinstance(forecaster, PanelForecaster):
+        each = EachSeries("backtested", n_jobs or forecaster.n_jobs, verbose or forecaster.verbose)
+        return _of_panel(forecaster, series, plan, each)
 
-    template, _, parts = prepared(forecaster, series)
-    plan = _Plan(template, *settings)
-    loans: dict[Any, _Loans] = {key: {} for key in parts}
-    if is_pooling(forecaster, template):
-        pool = pool_of(template, dict(parts), {key: p.n_trailing for key, p in parts.items()})
-        loans = {key: _loans(plan, part, pool) for key, part in parts.items()}
-    each = EachSeries("backtested", n_jobs or forecaster.n_jobs, verbose or forecaster.verbose)
-    found = each.run(partial(_run_one_of_many, plan), {k: (parts[k], loans[k]) for k in parts})
-    arrays = {
-        name: np.array([getattr(r, name) for r in found.values()]) for name in ("origins", *_ARRAYS)
-    }
-    return Backtest(**arrays, level=level, groups=list(found), gap=gap)
-
-
-def _loans(plan: _Plan, part: Part, pool: Pool) -> _Loans:
-    """What a short series could have borrowed at each origin, from the values known by then."""
-    fewest = min(plan.cuts(n_sure(part, pool.forecaster))[0], plan.window or np.inf)
-    if fewest >= pool.enough_values:
-        return {}
-    loans = {}
-    with collecting(), suppress(ValueError):  # the backtest of this series will tell of both
-        data = part.placed()
-        length = int(data.steps.ticks[-1]) + 1
-        for cut in plan.cuts(length).tolist():
-            reader = Reader.fit(plan.known(data, cut), plan.forecaster.target, True)[0]
-            last = data.steps.ticks[np.searchsorted(data.steps.ticks, cut) - 1]
-            known = History.of(reader, plan.forecaster, part.n_trailing + length - 1 - int(last))
-            loans[cut] = pool.lend(known, sees_later_values=False, window=plan.window)
-    return loans
-
-
-def _run_one_of_many(plan: _Plan, item: tuple[Part, _Loans]) -> Backtest:
-    part, loans = item
-    return _run(plan, part.placed(), loans, 1, 0)
-
-
-def _run(plan: _Plan, data: Series, loans: _Loans, n_jobs: int | None, verbose: int) -> Backtest:
-    observed = Reader.fit(data, plan.forecaster.target, False)[1]
-    values = observed.grid[:, 0]
-    cuts = plan.cuts(len(values))
-    if cuts[0] < (1 if loans.get(cuts[0]) else FEWEST_VALUES):
-        raise ValueError(
-            f"The series, of length {len(values)}, is too short for {plan.n_origins} origins "
-            f"{plan.stride} steps apart and {plan.gap + plan.steps} steps ahead. Ask for fewer."
-        )
+    template = seeded(forecaster)
+    data = read_series(series, forecaster.time, target=forecaster.target)
+    data.check_is_one("A Forecaster takes one; use PanelForecaster for several.")
+    cuts = plan.cuts(data)
+    if cuts[0] < FEWEST_VALUES:
+        raise ValueError(plan.too_short(data))
     runs = np.split(cuts, len(cuts) if plan.refit else 1)
-    task = partial(_forecasts, plan, data, loans)
+    task = partial(_forecasts, template, plan, data)
     found = list(map_batches(task, runs, n_jobs=n_jobs, verbose=verbose, label="fits"))
     for message in dict.fromkeys(message for _, messages in found for message in messages):
         warn(message)
-    forecast, lower, upper = np.concatenate([results for results, _ in found]).swapaxes(0, 1)
+    return _result(template, plan, (data, np.concatenate([results for results, _ in found])))
 
+
+def _of_panel(panel: PanelForecaster, table: Data, plan: Plan, each: EachSeries) -> Backtest:
+    setup, _, parts = prepared(panel, table)
+    series = dict(each.stream(Part.placed, parts))
+    n_trailing = {key: part.n_trailing for key, part in parts.items()}
+    forecasts = Rolling(setup, plan, series, n_trailing).run(each)
+    items = {key: (series[key], values) for key, values in forecasts.items()}
+    found = dict(each.stream(partial(_result, setup.template, plan), items))
+    each.report(list(parts))
+    arrays = {
+        name: np.array([getattr(r, name) for r in found.values()]) for name in ("origins", *_ARRAYS)
+    }
+    return Backtest(**arrays, level=plan.level, groups=list(found), gap=plan.gap)
+
+
+def _forecasts(
+    template: Forecaster, plan: Plan, data: Series, cuts: Indices
+) -> tuple[Floats, list[str]]:
+    """Fit before the first cut and update before each other; and any warnings."""
+    if (known := plan.known(data, cuts[0])) is None:
+        raise ValueError(NO_VALUES)
+    results = []
+    with collecting() as messages:
+        past = Arguments.of(template).read(known)
+        forecaster = fitted_clone(template, past, library=data.given.library)
+        for earlier, cut in zip([cuts[0], *cuts[:-1]], cuts, strict=True):
+            if later := plan.known(data, cut, earlier) if cut > earlier else None:
+                forecaster.update(later)
+            results.append(plan.forecast(origin_of(forecaster), data, cut))
+    return np.array(results), messages
+
+
+def _result(template: Forecaster, plan: Plan, item: tuple[Series, Floats]) -> Backtest:
+    """One series' forecasts, beside its values and the naive forecasts."""
+    data, found = item
+    observed = Reader.fit(data, template.target, False)[1]
+    values = observed.grid[:, 0]
+    cuts = plan.cuts(data)
+    forecast, lower, upper = found.swapaxes(0, 1)[:3]
     ahead = cuts[:, None] + plan.gap + np.arange(plan.steps)
-    clock, length = _season(plan.forecaster, data, values[: cuts[0]], observed.every)
+    clock, length = _season(template, data, values[: cuts[0]], observed.every)
     naive = _last_of_phase(values, np.zeros_like(clock), cuts, ahead)
     seasonal = _last_of_phase(values, clock % length, cuts, ahead)
     scale = _naive_errors(values, clock, length)[cuts - 1, None]
     origins, times = _labels(data, cuts, ahead)
     arrays = values[ahead], forecast, lower, upper, naive, seasonal, scale
     return Backtest(origins, times, *arrays, plan.level, gap=plan.gap)
-
-
-def _forecasts(plan: _Plan, data: Series, loans: _Loans, cuts: Indices) -> tuple[Floats, list[str]]:
-    """Fit before the first cut and update before each other: (cuts, 3, steps), and any warnings."""
-    ticks = data.steps.ticks
-    forecaster = None
-    n_known = 0
-    results = []
-    with collecting() as messages:
-        for cut in cuts:
-            end = cut + plan.gap + plan.steps
-            count, stop = np.searchsorted(ticks, [cut, end]).tolist()
-            if forecaster is None or origin_of(forecaster).borrows_noise:  # as a panel does
-                forecaster = fitted_clone(plan.forecaster, plan.known(data, cut), loans.get(cut))
-            elif count > n_known:
-                forecaster.update(data.part(n_known, count))
-            # A gap at the end of the steps needs the row after it, to show how long it is.
-            stop += ticks[stop - 1] < end - 1
-            later = data.part(count, stop)
-            origin = origin_of(forecaster)
-            # After a window, ticks count from its first value.
-            shift = ticks[count - 1] - origin.reader.calendar.last.ticks[0]
-            found = origin.forecast_over(later.shifted(-shift), plan.level)
-            results.append(found[:, cut + plan.gap - ticks[count - 1] - 1 :][:, : plan.steps])
-            n_known = count
-    return np.array(results), messages
 
 
 def _labels(data: Series, cuts: Indices, ahead: Indices) -> tuple[Any, Any]:

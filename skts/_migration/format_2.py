@@ -12,7 +12,7 @@ from .._forecasting import Forecaster
 from .._impulse import GIREstimator
 from .._local import LocalLinearRegressor
 from .._panel import PanelForecaster
-from .._panel.fitting import stream_of
+from .._panel.pooling import stream_of
 from .._quasi_likelihood import KernelAQL
 from .._variance import ResidualVarianceEstimator
 from .registry import upgrades

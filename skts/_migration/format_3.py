@@ -8,12 +8,14 @@ import numpy as np
 from .._additive import AdditiveIVRegressor
 from .._base import State
 from .._bootstrap import LocalBootstrap
-from .._forecasting import Forecaster
+from .._forecasting import Forecaster, origin_of
 from .._forecasting.chain import Span
 from .._forecasting.noise.shocks import Shocks
 from .._forecasting.noise.spread import Spread
+from .._forecasting.screening.following import VOID
 from .._local import LocalLinearRegressor
 from .._local.neighbors import Neighbors
+from .._panel import PanelForecaster
 from .._smoothing import Estimate, Sample
 from .._storage import record, to_plain
 from .._typing import Floats, Mask
@@ -83,7 +85,14 @@ def _bootstrap(model: Any, state: State) -> None:
 def _forecaster(model: Any, state: State) -> None:
     for name in ("_model", "_start"):
         state[name] = state[name] and _model(state[name])
-    state.update(_screen=None, _verdict={"record": "verdict"}, _first=0)
+    state.update(_screen=None, _verdict={"record": "verdict"}, _first=0, _basis=to_plain(VOID))
+
+
+@upgrades(3, PanelForecaster)
+def _panel(model: Any, state: State) -> None:
+    fits = state["forecasters_"]
+    young = [key for key in state["pooled_"] if origin_of(fits[key]).borrows_noise]
+    state.update(_young=young, _joined=[], _waiting={})
 
 
 def _model(old: State) -> State:

@@ -18,7 +18,7 @@ from .._forecasting.adjustments.season_search import (
 )
 from .._forecasting.adjustments.seasons import Season, cells, clock_of, interpolated, n_phases_of
 from .._forecasting.borrowed import Borrowed, LocalLevels
-from .._forecasting.forecaster import FEWEST_VALUES
+from .._forecasting.screening.screen import FEWEST_VALUES
 from .._forecasting.weights import normalised
 from .._series.calendar import Calendar, Steps
 from .._typing import Floats

@@ -1,43 +1,58 @@
-"""Fit the series of a panel, each with what it borrows from the others."""
+"""The one route by which a panel takes in rows, in a fit, an update or a backtest.
 
-import zlib
+Every series is first moved past its rows. Those that are *young* are then fitted, with what they
+borrow from the others as those now stand. A series is young if it joined after the fit, or was then
+too short to have its own noise. It stays so until the next fit, so that the result does not depend
+on how the later rows were cut into updates.
+"""
+
 from contextlib import suppress
 from copy import copy
+from functools import cache, partial
+from itertools import islice
 from typing import Any, NamedTuple
 
-import numpy as np
 from sklearn.base import clone
 
 from .. import _validation as check
+from .._forecasting.arguments import Arguments
 from .._forecasting.borrowed import Borrowed
-from .._forecasting.forecaster import Forecaster, calendar_of, fitted_clone, origin_of
-from .._forecasting.reader import Reader
+from .._forecasting.forecaster import Forecaster, calendar_of, fitted_clone, past_of
+from .._forecasting.past import Past
+from .._forecasting.reader import PanelColumns
 from .._series.observations import Observations
 from .._series.panel import Part
-from .._series.sharing import pattern_of
+from .._series.reading import Series
 from .._warnings import collecting
-from .history import History
-from .pooling import Pool, choose_donors
+from .batches import EachSeries
+from .pooling import Pool, Source, stream_of
+
+Rows = Part | Series | Observations  # the last only for a series that has been read before
 
 
-class Job(NamedTuple):
-    """To fit a forecaster to a `Part`, or again to its own past; or to update it."""
+class Setup(NamedTuple):
+    template: Forecaster
+    library: str | None
+    pools: bool
 
-    key: Any
-    forecaster: Forecaster
-    data: Part | Reader | Observations
-    borrowed: Borrowed | None = None
-
-    def run(self) -> Forecaster:
-        if isinstance(self.data, Observations):
-            return copy(self.forecaster).update(self.data)
-        data = self.data.placed() if isinstance(self.data, Part) else self.data
-        return fitted_clone(self.forecaster, data, self.borrowed, stream_of(self.key))
+    @property
+    def arguments(self) -> Arguments:
+        return Arguments.of(self.template)
 
 
-def stream_of(key: Any) -> int:
-    """A series' own number, which keeps its paths apart from the others'."""
-    return zlib.crc32(repr(key).encode()) + 1
+class Fits(NamedTuple):
+    """Where the series of a panel stand."""
+
+    forecasters: dict[Any, Forecaster] = {}  # noqa: RUF012
+    waiting: dict[Any, Past] = {}  # noqa: RUF012
+    young: frozenset[Any] = frozenset()
+    pooled: frozenset[Any] = frozenset()
+
+    def source(self, key: Any) -> Source:
+        if key in self.waiting:
+            return Source.of(self.waiting[key])
+        forecaster = self.forecasters[key]
+        return Source(calendar_of(forecaster), partial(past_of, forecaster))
 
 
 def seeded(forecaster: Any) -> Forecaster:
@@ -47,63 +62,90 @@ def seeded(forecaster: Any) -> Forecaster:
     return clone(forecaster).set_params(random_state=check.check_seed(forecaster.random_state))
 
 
-def pool_of(
-    template: Forecaster, sources: dict[Any, Part | Forecaster], n_trailing: dict[Any, int]
-) -> Pool:
-    """From series that are yet to be fitted, or from fitted ones."""
-    counts, kinds = {}, {}
-    for key, source in sources.items():
-        if isinstance(source, Part):
-            counts[key] = n_values(source)
-            kinds[key] = pattern_of(source.grid if source.given.is_timed else None)
-        else:
-            calendar = calendar_of(source)
-            counts[key] = calendar.count
-            kinds[key] = pattern_of(calendar.grid if calendar.is_dated else None)
-    chosen = choose_donors(counts, kinds)
-    histories = [history_of(template, sources[key], n_trailing.get(key, 0)) for key in chosen]
-    return Pool(template, [history for history in histories if history is not None])
+def advance(
+    setup: Setup,
+    fits: Fits,
+    data: dict[Any, Rows],
+    n_trailing: dict[Any, int],
+    each: EachSeries,
+    others: dict[Any, Series] | None = None,
+) -> tuple[Fits, dict[Any, Source]]:
+    """The panel after the rows in ``data``, and the past of every series that took its rows.
+
+    A series in ``n_trailing`` ends so many rows before the table. The ``others`` only lend.
+    """
+    is_first = not fits.forecasters
+    others = others or {}
+    standing = {key: _standing(fits, key) for key in data}
+    unread: Any = [*(data[key] for key in data if standing[key] is None), *others.values()]
+    columns = None
+    if setup.pools and unread:
+        readers = [past_of(fit).reader for fit in islice(fits.forecasters.values(), 1)]
+        columns = PanelColumns.of([rows.given for rows in unread], readers)
+    read = partial(_read, setup.arguments, columns)
+    items = {key: (standing[key], rows) for key, rows in data.items()}
+    moved = dict(each.stream(partial(_moved, read), items))
+
+    updated = {key: found for key, found in moved.items() if isinstance(found, Forecaster)}
+    fits = fits._replace(forecasters=fits.forecasters | updated)
+    pasts = {key: found for key, found in moved.items() if isinstance(found, Past)}
+    if setup.pools:  # those with no new rows may now have more to borrow
+        idle = [key for key in [*fits.forecasters, *fits.waiting] if key in fits.young]
+        pasts = {key: fits.source(key).load() for key in idle if key not in pasts} | pasts
+    lenders = {key: _lender(read, series) for key, series in others.items()}
+    sources = {key: fits.source(key) for key in fits.forecasters} | lenders
+    sources |= {key: Source.of(past) for key, past in pasts.items()}
+
+    loans: dict[Any, Borrowed | None] = dict.fromkeys(pasts)
+    if setup.pools and pasts:
+        pool = Pool(setup.arguments, sources, n_trailing)
+        for key in pasts:
+            with suppress(ValueError):  # its own fit will name the fault
+                loans[key] = pool.lend(key)
+    jobs = {
+        key: (key, past, loans[key])
+        for key, past in pasts.items()
+        if key in moved or loans[key] or key in fits.pooled
+    }
+    fitted = dict(each.stream(partial(_fitted, setup), jobs))
+
+    failed = {key: pasts[key] for key in jobs if key not in fitted}
+    grown = {key for key in fitted if is_first and not getattr(loans[key], "levels", None)}
+    after = Fits(
+        {key: fit for key, fit in (fits.forecasters | fitted).items() if key not in failed},
+        {key: past for key, past in (fits.waiting | failed).items() if key not in fitted},
+        fits.young | (jobs.keys() - grown),
+        fits.pooled.difference(jobs) | {key for key in fitted if loans[key]},
+    )
+    return after, {key: sources[key] for key in moved} | lenders
 
 
-def n_values(part: Part) -> int:
-    """Or fewer, if an exogenous column has more gaps than the target."""
-    return min(int(np.count_nonzero(~column.missing)) for column in part.given.columns)
+def _standing(fits: Fits, key: Any) -> Forecaster | Past | None:
+    """What takes a series' next rows: its forecaster, or its past if it is young."""
+    return fits.source(key).load() if key in fits.young else fits.forecasters.get(key)
 
 
-def n_sure(part: Part, template: Forecaster) -> int:
-    """As `n_values`, but without those that equal another, which a screen may set aside."""
-    with suppress(ValueError):  # the series' own fit will name the fault
-        target = part.given.columns[part.given.place_of(template.target)]
-        return min(n_values(part), len(np.unique(target.numbers("series")[~target.missing])))
-    return n_values(part)
+def _read(arguments: Arguments, columns: PanelColumns | None, rows: Part | Series) -> Past:
+    return arguments.read(rows.placed() if isinstance(rows, Part) else rows, columns)
 
 
-def history_of(
-    template: Forecaster, source: Part | Reader | Forecaster, n_trailing: int
-) -> History | None:
-    """None if the series cannot be read. Its own fit will say why, and give any warnings."""
-    if isinstance(source, Forecaster):
-        source = origin_of(source).reader
-    if isinstance(source, Part):
-        try:
-            with collecting():
-                source = Reader.fit(source.placed(), template.target, True)[0]
-        except ValueError:
-            return None
-    return History.of(source, template, n_trailing)
+def _moved(read: Any, item: tuple[Forecaster | Past | None, Rows]) -> Forecaster | Past:
+    standing, rows = item
+    if standing is None:
+        return read(rows)
+    return standing.after(rows) if isinstance(standing, Past) else copy(standing).update(rows)
 
 
-def with_loans(jobs: dict[Any, Job], pool: Pool, n_trailing: dict[Any, int]) -> dict[Any, Job]:
-    """The same jobs, where each fit of a short series has what it borrows."""
-    enough = pool.enough_values
-    jobs = dict(jobs)
-    for key, job in jobs.items():
-        data = job.data
-        if isinstance(data, Observations):
-            continue
-        if isinstance(data, Reader) or n_sure(data, pool.forecaster) < enough:
-            history = history_of(pool.forecaster, data, n_trailing.get(key, 0))
-            # Its values may forbid the lent power; its fit will say so.
-            with suppress(ValueError):
-                jobs[key] = job._replace(borrowed=history and pool.lend(history))
-    return jobs
+def _lender(read: Any, series: Series) -> Source:
+    @cache
+    def load() -> Past | None:
+        with collecting(), suppress(ValueError):  # it is not this series that is being forecast
+            return read(series)
+        return None
+
+    return Source(series.calendar, load)
+
+
+def _fitted(setup: Setup, job: tuple[Any, Past, Borrowed | None]) -> Forecaster:
+    key, past, borrowed = job
+    return fitted_clone(setup.template, past, borrowed, stream_of(key), setup.library)

@@ -5,20 +5,17 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from .. import _validation as check
 from .._base import Estimator, Role, atomic, public
-from .._forecasting.forecaster import (
-    Forecaster,
-    calendar_of,
-    can_borrow,
-    log_likelihoods,
-    mean_score,
-    unlabelled,
-)
+from .._forecasting.arguments import Arguments
+from .._forecasting.forecaster import Forecaster, calendar_of, origin_of, state_of
 from .._forecasting.noise.risk import interval_tails
-from .._forecasting.origin import MOST_STEPS
+from .._forecasting.origin import MOST_STEPS, Origin
+from .._forecasting.past import Past
+from .._forecasting.state import mean_score
 from .._local.summary import aligned
 from .._series.observations import Observations, read_observations
 from .._series.panel import PanelLayout, Part, read_panel, split
@@ -27,8 +24,8 @@ from .._tables import as_table
 from .._typing import Data, Floats
 from .._warnings import named, warn
 from .batches import EachSeries
-from .fitting import Job, pool_of, seeded, with_loans
-from .later import Later, read_exog, read_later, update_jobs
+from .fitting import Fits, Rows, Setup, advance, seeded
+from .later import Later, read_exog, read_later, update_rows
 from .totals import group_labels, stream_paths, totals, totals_table
 
 
@@ -84,6 +81,7 @@ class PanelForecaster(Estimator):
 
     _layout = Stored[PanelLayout]()
     _labels = Stored[dict[Any, dict[Any, Any]]]()  # by series, its constant columns' values
+    _waiting = Stored[dict[Any, Any]]()  # the pasts of the series that could not be fitted yet
 
     def __init__(
         self,
@@ -129,40 +127,43 @@ class PanelForecaster(Estimator):
             The table holds its own target. A search with a scorer such as
             "neg_mean_squared_error" needs a y, so the target may be repeated here.
         """
-        template, self._layout, parts = prepared(self, table)
+        setup, self._layout, parts = prepared(self, table)
         if y is not None:
             _check_repeats_target(y, read_later(table, "table", self._layout).targets())
-        self.forecasters_: dict[Any, Forecaster] = {}
         self.failures_: dict[Any, str] = {}
-        self.pooled_: list[Any] = []
         self._labels = {}
         self._n_trailing: dict[Any, int] = {}
-        jobs = {key: Job(key, template, part) for key, part in parts.items()}
-        self._run(jobs, {key: part.n_trailing for key, part in parts.items()}, 0, "fitted")
+        self._joined: list[Any] = []
+        n_trailing = {key: part.n_trailing for key, part in parts.items()}
+        self._advance(setup, Fits(), dict(parts), n_trailing, 0)
         return self
 
-    def _run(
-        self, jobs: dict[Any, Job], n_trailing: dict[Any, int], n_rows: int, verb: str
+    def _advance(
+        self, setup: Setup, fits: Fits, data: dict[Any, Rows], behind: dict[Any, int], n_rows: int
     ) -> None:
-        """Fit or update some series, and keep the results. The table had ``n_rows`` rows."""
-        fits = {key: job for key, job in jobs.items() if not isinstance(job.data, Observations)}
-        parts = {key: job.data for key, job in fits.items() if isinstance(job.data, Part)}
-        unmoved = {key: n_rows + count for key, count in self._n_trailing.items()}
-        if fits and is_pooling(self, template := next(iter(fits.values())).forecaster):
-            # Fitted series lend what they knew before these rows.
-            behind = unmoved | {key: n_trailing.get(key, 0) for key in parts}
-            pool = pool_of(template, {**self.forecasters_, **parts}, behind)
-            jobs = with_loans(jobs, pool, n_trailing)
-        each = self._each(verb)
-        fitted = each.run(Job.run, jobs)
+        """Take in a table of ``n_rows``, after which each series is so many rows ``behind``."""
+        each = self._each("updated" if fits.forecasters else "fitted")
+        after, moved = advance(setup, fits, data, behind, each)
+        for key in fits.waiting.keys() - data.keys():  # this was reported when it had rows
+            each.failures.pop(key, None)
+        each.report(list(data | each.failures), needs_one=not (fits.forecasters and moved))
 
-        self.forecasters_ = self.forecasters_ | fitted
+        if fits.forecasters:
+            self._joined = self._joined + [
+                k for k in after.forecasters if k not in fits.forecasters
+            ]
+        keys = _in_order(list(after.forecasters), set(self._joined), self._layout)
+        self.forecasters_: dict[Any, Forecaster] = {key: after.forecasters[key] for key in keys}
+        self.pooled_ = [key for key in keys if key in after.pooled]
         failures = self.failures_ | each.failures
         self.failures_ = {k: cause for k, cause in failures.items() if k not in self.forecasters_}
-        kept = [key for key in self.pooled_ if key not in fits]
-        self.pooled_ = kept + [key for key in fitted if jobs[key].borrowed]
-        self._labels = self._labels | {k: part.labels for k, part in parts.items() if part.labels}
-        self._n_trailing = n_trailing | {k: unmoved[k] for k in each.failures if k in unmoved}
+        self._young = [key for key in [*keys, *after.waiting] if key in after.young]
+        self._waiting = {key: tuple(past) for key, past in after.waiting.items()}
+        self._labels = self._labels | {
+            key: part.labels for key, part in data.items() if isinstance(part, Part) and part.labels
+        }
+        refused = self._n_trailing.keys() & behind.keys() & data.keys() - moved.keys()
+        self._n_trailing = behind | {key: self._n_trailing[key] + n_rows for key in refused}
 
     def forecast(self, steps: int = 1, *, exog: Data = None) -> Data:
         """The mean of each series' next ``steps`` values.
@@ -181,7 +182,7 @@ class PanelForecaster(Estimator):
             In the form that ``fit`` was given, with the same group, time and target columns.
         """
         check_is_fitted(self)
-        return self._ahead("forecast", steps, (), {}, exog, [self._layout.target or "value"])
+        return self._ahead(Origin.mean, steps, exog, [self._layout.target or "value"])
 
     def forecast_interval(self, steps: int = 1, level: float = 0.95, *, exog: Data = None) -> Data:
         """For each series, intervals that hold its next values with probability ``level``.
@@ -200,7 +201,9 @@ class PanelForecaster(Estimator):
         table
             Long, with the columns "lower" and "upper". From an array: (steps, n_series, 2).
         """
-        return self._ahead("forecast_interval", steps, (level,), {}, exog, ["lower", "upper"])
+        check_is_fitted(self)
+        method = partial(Origin.quantiles, probabilities=interval_tails(level, self._n_paths))
+        return self._ahead(method, steps, exog, ["lower", "upper"])
 
     def forecast_quantiles(
         self, steps: int, quantiles: Data, *, cumulative: bool = False, exog: Data = None
@@ -218,9 +221,9 @@ class PanelForecaster(Estimator):
         exog : table, default=None
             Future values of the exogenous columns, as in `forecast`.
         """
-        names = check.check_quantiles("quantiles", quantiles).tolist()
-        options = {"cumulative": cumulative}
-        return self._ahead("forecast_quantiles", steps, (quantiles,), options, exog, names)
+        probabilities = check.check_quantiles("quantiles", quantiles)
+        method = partial(Origin.quantiles, probabilities=probabilities, cumulative=cumulative)
+        return self._ahead(method, steps, exog, probabilities.tolist())
 
     def forecast_total(
         self, steps: int = 1, level: float = 0.95, *, by: Any = None, exog: Data = None
@@ -249,7 +252,7 @@ class PanelForecaster(Estimator):
         check_is_fitted(self)
         by = check.listed(by)
         groups = group_labels(list(self.forecasters_), by, self._layout, self._labels)
-        tails = interval_tails(level, next(iter(self.forecasters_.values())).n_paths)
+        tails = interval_tails(level, self._n_paths)
         times, paths = self._joint_paths(steps, exog, list(groups))
         if self.failures_:
             warn(f"The total leaves out series {named(list(self.failures_))}; see failures_.")
@@ -273,8 +276,7 @@ class PanelForecaster(Estimator):
         """
         check_is_fitted(self)
         places = {key: j for j, key in enumerate(self.forecasters_)}
-        n_paths = next(iter(self.forecasters_.values())).n_paths
-        shape = n_paths, check.check_integer("steps", steps, 1), len(places)
+        shape = self._n_paths, check.check_integer("steps", steps, 1), len(places)
         remedy = "Use forecast_total, which keeps only the sums; or lower steps or n_paths."
         check.check_size(float(np.prod(shape, dtype=float)), "These paths", remedy)
         paths = np.full(shape, np.nan)
@@ -320,14 +322,14 @@ class PanelForecaster(Estimator):
             Higher is better. The difference between two models' scores does not depend on the
             series' units, so large series count no more than small ones.
         """
-        found = self._follow(log_likelihoods, new, "scored")[1]
+        found = self._follow(_log_likelihoods, new, "scored")[1]
         return mean_score(np.concatenate(list(found.values())))
 
     def update(self, new: Data) -> Self:
         """Move some or all of the series past new rows, and add any new series.
 
-        A long series is not refitted. A new one is fitted to its rows. One that borrows
-        its noise is fitted again, so that it learns which series it resembles.
+        A long series is not refitted. One that is new since ``fit``, or that borrowed its
+        noise then, is fitted again at each update, so that it learns which series it resembles.
 
         Parameters
         ----------
@@ -337,10 +339,13 @@ class PanelForecaster(Estimator):
         """
         check_is_fitted(self)
         later = self._later(new, "new")
-        jobs, n_trailing = update_jobs(later, self.forecasters_, self.pooled_, self._n_trailing)
-        if again := [key for key in jobs if key in self.failures_]:
-            warn(f"Series {named(again)} could not be fitted before, and only the new rows count.")
-        self._run(jobs, n_trailing, later.given.n_rows, "updated")
+        waiting = {key: Past(*parts) for key, parts in self._waiting.items()}
+        fits = Fits(self.forecasters_, waiting, frozenset(self._young), frozenset(self.pooled_))
+        data, behind = update_rows(later, fits, self._n_trailing)
+        if again := [key for key in data if key in self.failures_ and key not in waiting]:
+            warn(f"Series {named(again)} could not be read before, and only the new rows count.")
+        setup = _setup(self, next(iter(self.forecasters_.values())), self._layout)
+        self._advance(setup, fits, data, behind, later.given.n_rows)
         return self
 
     def make_future(self, steps: int = 1) -> Data:
@@ -408,13 +413,13 @@ class PanelForecaster(Estimator):
         parts = split(given)
         return {key: parts[key].given if key in parts else None for key in self.forecasters_}
 
-    def _ahead(
-        self, method: str, steps: int, args: Any, options: Any, exog: Data, names: list[Any]
-    ) -> Data:
+    def _ahead(self, method: Any, steps: int, exog: Data, names: list[Any]) -> Data:
+        """A table of ``method(origin, steps, exog)`` for each series."""
         check_is_fitted(self)
+        steps = check.check_integer("steps", steps, 1, MOST_STEPS)
         items = {key: (self.forecasters_[key], future) for key, future in self._exog(exog).items()}
         is_dated = any(calendar_of(fit).knows_dates for fit in self.forecasters_.values())
-        task = partial(_ahead, method, steps, args, options, is_dated)
+        task = partial(_ahead, method, steps, is_dated)
         found = self._each("forecast").run(task, items)
         times, values = zip(*found.values(), strict=True)
         return self._layout.table(list(found), list(times), list(values), names)
@@ -422,12 +427,15 @@ class PanelForecaster(Estimator):
     def _joint_paths(self, steps: int, exog: Data, keys: list[Any]) -> Any:
         """The panel's next dates, and a stream of each key with its paths."""
         steps = check.check_integer("steps", steps, 1, MOST_STEPS)
-        n_paths = next(iter(self.forecasters_.values())).n_paths
-        check.check_size(4.0 * n_paths * steps, "These paths", "Lower steps or n_paths.")
+        check.check_size(4.0 * self._n_paths * steps, "These paths", "Lower steps or n_paths.")
         each = self._each("forecast")
         return stream_paths(
             self.forecasters_, self._n_trailing, self._exog(exog), keys, steps, each
         )
+
+    @property
+    def _n_paths(self) -> int:
+        return next(iter(self.forecasters_.values())).n_paths
 
     def _each(self, verb: str) -> EachSeries:
         return EachSeries(verb, self.n_jobs, self.verbose)
@@ -436,10 +444,8 @@ class PanelForecaster(Estimator):
         return "forecast"
 
 
-def prepared(
-    panel: PanelForecaster, table: Data
-) -> tuple[Forecaster, PanelLayout, dict[Any, Part]]:
-    """A seeded forecaster to clone, and the table split into its series."""
+def prepared(panel: PanelForecaster, table: Data) -> tuple[Setup, PanelLayout, dict[Any, Part]]:
+    """How each series is to be fitted, and the table split into its series."""
     check.check_n_jobs(panel.n_jobs)
     check.check_verbose(panel.verbose)
     if not (panel.pooling is False or check.is_auto(panel.pooling)):
@@ -456,11 +462,20 @@ def prepared(
         names[name] = inner if outer is None else outer
     layout, parts = read_panel(table, panel.group, names["time"], names["target"])
     template.set_params(target=None if names["target"] is None else layout.target)
-    return template, layout, parts
+    return _setup(panel, template, layout), layout, parts
 
 
-def is_pooling(panel: PanelForecaster, template: Forecaster) -> bool:
-    return can_borrow(template) and panel.pooling is not False
+def _setup(panel: PanelForecaster, template: Forecaster, layout: PanelLayout) -> Setup:
+    pools = Arguments.of(template).can_borrow and panel.pooling is not False
+    return Setup(clone(template), layout.library, pools)
+
+
+def _in_order(keys: list[Any], joined: set[Any], layout: PanelLayout) -> list[Any]:
+    """Those that ``joined`` after the fit come last, by name. An array's keep their columns."""
+    if layout.library is None:
+        return sorted(keys)
+    later = sorted(joined.intersection(keys), key=lambda key: (len(repr(key)), repr(key)))
+    return [key for key in keys if key not in joined] + later
 
 
 def _check_repeats_target(y: Data, targets: Floats) -> None:
@@ -483,14 +498,17 @@ def _predict(forecaster: Forecaster, new: Observations) -> Floats:
     return forecaster.predict(replace(new, library=None))
 
 
-def _ahead(
-    method: str, steps: int, args: Any, options: Any, is_dated: bool, item: tuple[Forecaster, Data]
-) -> Any:
+def _log_likelihoods(forecaster: Forecaster, new: Observations) -> Floats:
+    state = state_of(forecaster)
+    observed, law = state.laws(new)
+    return state.log_likelihoods(observed, *law.moments())
+
+
+def _ahead(method: Any, steps: int, is_dated: bool, item: tuple[Forecaster, Data]) -> Any:
     forecaster, exog = item
     calendar = calendar_of(forecaster)
     if is_dated and not calendar.knows_dates:
         raise ValueError(
             "Its dates fit no grid, not even the panel's. Resample it to one frequency."
         )
-    values = getattr(unlabelled(forecaster), method)(steps, *args, **options, exog=exog)
-    return calendar.labels_ahead(steps), values
+    return calendar.labels_ahead(steps), method(origin_of(forecaster), steps, exog)

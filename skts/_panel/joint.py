@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from .._forecasting.forecaster import Forecaster, origin_of, standardised_errors
+from .._forecasting.forecaster import Forecaster, origin_of, state_of
 from .._typing import Floats, Indices
 
 _MOST_DATES = 1000
@@ -46,7 +46,7 @@ class Item(NamedTuple):
 def past_scores(item: tuple[Forecaster, int]) -> Scores:
     """``item`` also says how many rows the series is behind, which serves if it has no times."""
     forecaster, n_trailing = item
-    steps, errors = standardised_errors(forecaster)
+    steps, errors = state_of(forecaster).standardised_errors()
     times = steps.times.keys if steps.times else steps.ticks - steps.ticks[-1] - n_trailing
     rows = np.flatnonzero(np.isfinite(errors))[1:][-_MOST_DATES:]  # the first has no past
     return Scores(times[rows], special.ndtri(stats.rankdata(errors[rows]) / (len(rows) + 1)))

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._forecasting.forecaster import Forecaster, calendar_of, origin_of
+from .._forecasting.forecaster import calendar_of, past_of
 from .._series.observations import Like, Observations, read_observations
 from .._series.panel import PanelLayout, Part, on_shared_grids, split
 from .._tables import Column
 from .._typing import Data, Floats
-from .fitting import Job
+from .fitting import Fits, Rows
 
 
 class Later(NamedTuple):
@@ -92,40 +92,28 @@ def _read(table: Data, name: str, layout: PanelLayout) -> tuple[Observations, li
     return replace(given, columns=[c for c in given.columns if c not in static]), static
 
 
-def update_jobs(
-    later: Later, forecasters: dict[Any, Forecaster], pooled: list[Any], n_trailing: dict[Any, int]
-) -> tuple[dict[Any, Job], dict[Any, int]]:
-    """What to do for each series in new rows, and how many rows behind each will then be."""
-    jobs = {}
-    for key, part in later.parts.items():
-        is_empty = all(column.missing.all() for column in part.given.columns)
-        if key in forecasters and (later.is_counted or not is_empty):
-            job = Job(key, forecasters[key], later.following(key, n_trailing))
-            is_short = key in pooled and origin_of(job.forecaster).borrows_noise
-            jobs[key] = _refit(job) if is_short else job
-    behind = {key: n_trailing.get(key, 0) + later.given.n_rows for key in forecasters}
-    behind |= {key: 0 if later.is_counted else later.parts[key].n_trailing for key in jobs}
+def update_rows(
+    later: Later, fits: Fits, n_trailing: dict[Any, int]
+) -> tuple[dict[Any, Rows], dict[Any, int]]:
+    """The new rows of each series that has any, and how many rows behind each will then be."""
+    known = [*fits.forecasters, *fits.waiting]
+    data: dict[Any, Rows] = {}
+    for key in filter(later.parts.__contains__, known):
+        is_empty = all(column.missing.all() for column in later.parts[key].given.columns)
+        if later.is_counted or not is_empty:
+            data[key] = later.following(key, n_trailing)
+    behind = {key: n_trailing.get(key, 0) + later.given.n_rows for key in known}
+    behind |= {key: 0 if later.is_counted else later.parts[key].n_trailing for key in data}
 
-    if new_keys := [key for key in later.with_values() if key not in forecasters]:
-        longest = max(forecasters, key=lambda key: calendar_of(forecasters[key]).count)
-        reader = origin_of(forecasters[longest]).reader
-        parts = {key: later.parts[key] for key in new_keys}
+    if parts := {key: later.parts[key] for key in later.with_values() if key not in behind}:
+        longest = max(fits.forecasters, key=lambda key: calendar_of(fits.forecasters[key]).count)
+        reader = past_of(fits.forecasters[longest]).reader
         if later.is_counted:  # its rows take the labels that follow the panel's
             first = n_trailing.get(longest, 0)
             times = reader.calendar.ahead(first + later.given.n_rows).times
             for key, part in parts.items():
                 given = replace(part.given, times=times and times.take(first + part.rows))
                 parts[key] = part._replace(given=given)
-        for key, part in on_shared_grids(parts, reader.past_steps.times).items():
-            jobs[key] = Job(key, forecasters[longest], part)
-            behind[key] = part.n_trailing
-    return jobs, {} if later.given.keys else behind
-
-
-def _refit(update: Job) -> Job:
-    """A fit to the past and the new rows; or the same job, which will say why they are refused."""
-    reader = origin_of(update.forecaster).reader
-    try:
-        return update._replace(data=reader.after(reader.read(update.data)))
-    except ValueError:
-        return update
+        data |= on_shared_grids(parts, reader.past_steps.times)
+        behind |= {key: part.n_trailing for key, part in parts.items()}
+    return data, {} if later.given.keys else behind

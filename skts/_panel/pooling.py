@@ -1,92 +1,106 @@
 """Which series of a panel are short, and which long ones they may borrow from."""
 
+import zlib
 from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._forecasting.adjustments.scale import Scale
-from .._forecasting.adjustments.season_search import (
-    calendar_lengths,
-    candidates,
-    given_lengths,
-    steps_in,
-)
+from .._forecasting.adjustments.season_search import calendar_lengths, candidates, given_lengths
+from .._forecasting.arguments import Arguments
 from .._forecasting.borrowed import Borrowed
-from .._forecasting.forecaster import FEWEST_VALUES, Forecaster
+from .._forecasting.past import Past
+from .._forecasting.screening.screen import FEWEST_VALUES
+from .._series.calendar import Calendar
+from .._series.sharing import pattern_of
 from .._typing import Floats
 from .._validation import is_auto
 from .donors import Donor, borrow, fit_donors
 from .history import History
 
 MOST_DONORS = 200  # more would add time, and little else
+_MOST_VOTERS = 20  # that choose the seasons
+
+
+class Source(NamedTuple):
+    """A series whose past is unpacked only if it is needed; as None if it cannot be read."""
+
+    calendar: Calendar
+    load: Callable[[], Any]
+
+    @classmethod
+    def of(cls, past: Past) -> "Source":
+        return cls(past.reader.calendar, lambda: past)
+
+    @property
+    def kind(self) -> Any:
+        """Equal for series that have the same steps."""
+        return pattern_of(self.calendar.grid) if self.calendar.is_dated else None
+
+
+def stream_of(key: Any) -> int:
+    """A series' own number. It keeps its paths apart from the others', and breaks ties."""
+    return zlib.crc32(repr(key).encode()) + 1
 
 
 @dataclass
 class Pool:
-    """The long series of a panel, which are fitted when a short one first asks for them."""
+    """The series of a panel. The long ones are studied when a short one first asks for them."""
 
-    forecaster: Forecaster
-    histories: list[History]
-    _lengths: dict[Any, list[Any]] = field(default_factory=dict)
-    _fitted: dict[Any, list[Donor]] = field(default_factory=dict)
+    arguments: Arguments
+    sources: dict[Any, Source]
+    n_trailing: dict[Any, int]
+    _known: dict[Any, Any] = field(default_factory=dict)
 
-    def lend(
-        self, short: History, sees_later_values: bool = True, window: int | None = None
-    ) -> Borrowed | None:
-        """None if the series needs nothing, or the panel has nothing for it.
-
-        A backtest hides the donors' values after the series' last, and before its ``window``.
-        """
-        lengths = self.lengths(short.kind)
-        if not short.n_values or (
-            short.n_values >= FEWEST_VALUES and all(map(short.has_two_cycles, lengths))
-        ):
+    def lend(self, key: Any) -> Borrowed | None:
+        """None if the series needs nothing, or the panel has nothing for it."""
+        kind = self.sources[key].kind
+        short = self._history(key)
+        lengths = self._once(self._lengths, kind)
+        is_long = short.n_values >= FEWEST_VALUES and all(map(short.has_two_cycles, lengths))
+        if is_long or not short.n_values:
             return None
-        scale = _scale_for(short.values, self.forecaster.power)
-        times = short.calendar.last.times
-        until = None if sees_later_values else (short.end, times and times.keys[0])
-        key = short.kind, scale.power, until
-        if key not in self._fitted:
-            alike = [history for history in self.histories if history.kind == short.kind]
-            alike = (
-                alike if sees_later_values else [history.up_to(short, window) for history in alike]
-            )
-            self._fitted[key] = fit_donors(alike, lengths, scale.power)
-        donors = self._fitted[key]
+        scale = _scale_for(short.values, self.arguments.power)
+        donors = self._once(self._donors, kind, scale.power)
         return borrow(short, scale, donors, lengths) if donors else None
 
-    def lengths(self, kind: Any) -> list[Any]:
-        """The seasons that the longest series of a kind could have; the shortest first."""
-        if kind not in self._lengths:
-            alike = [history for history in self.histories if history.kind == kind]
-            self._lengths[kind] = _season_lengths(alike, self.forecaster.season)
-        return self._lengths[kind]
+    def _once(self, method: Callable[..., Any], *args: Any) -> Any:
+        if (method.__name__, args) not in self._known:
+            self._known[method.__name__, args] = method(*args)
+        return self._known[method.__name__, args]
 
     @cached_property
-    def enough_values(self) -> int:
-        """A series with so many values needs nothing."""
-        cycles = [
-            steps_in(length, history.calendar, history.steps)
-            for history in {history.kind: history for history in self.histories[::-1]}.values()
-            for length in self.lengths(history.kind)
-        ]
-        return max(2 * max(cycles, default=0) + 7, FEWEST_VALUES)  # and a week for closed days
+    def _chosen(self) -> dict[Any, list[Any]]:
+        """By kind, the keys of the longest series, longest first, and a spread of the others."""
+        counts = {key: source.calendar.count for key, source in self.sources.items()}
+        by_kind = defaultdict(list)
+        for key in sorted(counts, key=lambda key: (-counts[key], stream_of(key))):
+            by_kind[self.sources[key].kind].append(key)
+        for kind, keys in by_kind.items():
+            n_long = sum(2 * counts[key] >= counts[keys[0]] for key in keys)
+            keys = keys[: max(n_long, MOST_DONORS)]
+            by_kind[kind] = keys[:: -(-len(keys) // MOST_DONORS)]
+        return by_kind
 
+    def _history(self, key: Any) -> Any:
+        past = self.sources[key].load()
+        return past and History.of(past, self.n_trailing.get(key, 0))
 
-def choose_donors(counts: dict[Any, int], kinds: dict[Any, Any]) -> list[Any]:
-    """The keys of the longest series of each kind, longest first, and a spread of the others."""
-    by_kind = defaultdict(list)
-    for key in sorted(counts, key=lambda key: -counts[key]):
-        by_kind[kinds[key]].append(key)
-    chosen = []
-    for keys in by_kind.values():
-        n_long = sum(2 * counts[key] >= counts[keys[0]] for key in keys)
-        keys = keys[: max(n_long, MOST_DONORS)]
-        chosen += keys[:: -(-len(keys) // MOST_DONORS)]
-    return chosen
+    def _histories(self, kind: Any) -> Iterator[History]:
+        return filter(None, (self._once(self._history, key) for key in self._chosen[kind]))
+
+    def _lengths(self, kind: Any) -> list[Any]:
+        """The seasons that the longest series of a kind could have; the shortest first."""
+        voters = list(islice(self._histories(kind), _MOST_VOTERS))
+        return _season_lengths(voters, self.arguments.season)
+
+    def _donors(self, kind: Any, power: float) -> list[Donor]:
+        return fit_donors(list(self._histories(kind)), self._once(self._lengths, kind), power)
 
 
 def _season_lengths(histories: list[History], season: Any) -> list[Any]:
@@ -98,7 +112,7 @@ def _season_lengths(histories: list[History], season: Any) -> list[Any]:
     elif longest.calendar.grid is not None and longest.calendar.is_dated:
         lengths = calendar_lengths(longest.calendar)
     else:  # with no dates, those that the values of many series suggest
-        voters = [h for h in histories if 2 * h.n_values >= longest.n_values][:20]
+        voters = [h for h in histories if 2 * h.n_values >= longest.n_values]
         found = [length for history in voters for length in candidates(*history[:3])]
         lengths = sorted(k for k in set(found) if 4 * found.count(k) >= len(voters))
     return [length for length in lengths if longest.has_two_cycles(length)]

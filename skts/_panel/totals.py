@@ -14,8 +14,8 @@ from .._tables import Times
 from .._typing import Data, Floats
 from .._warnings import named, warn
 from .batches import EachSeries
-from .fitting import stream_of
 from .joint import Item, joint_paths, past_scores, share
+from .pooling import stream_of
 from .timeline import line_up
 
 _NAMES = ["forecast", "lower", "upper"]
@@ -42,14 +42,19 @@ def stream_paths(
             "gone on. If they have closed for good, leave them out of the table."
         )
     pairs = {key: (forecaster, n_trailing.get(key, 0)) for key, forecaster in forecasters.items()}
-    scores = replace(each, failures={}).run(past_scores, pairs)
+    scores = replace(each, failures={}, warnings=[]).run(past_scores, pairs)
     task = partial(joint_paths, share(list(scores.values())))
     items = {
         key: Item(forecasters[key], scores[key], timeline.rows[key], exog[key], stream_of(key))
         for key in keys
     }
     n_paths = forecasters[keys[0]].n_paths
-    return timeline.times, each.stream(task, items, _BATCH_NUMBERS // (n_paths * steps))
+
+    def stream() -> Iterator[tuple[Any, Floats]]:
+        yield from each.stream(task, items, _BATCH_NUMBERS // (n_paths * steps))
+        each.report(keys)
+
+    return timeline.times, stream()
 
 
 def group_labels(

@@ -1,0 +1,169 @@
+"""Forecasts from origins in the past, each by a real fit or update to what was known then."""
+
+from collections import defaultdict
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._forecasting.forecaster import origin_of
+from .._forecasting.origin import Origin
+from .._forecasting.screening.screen import FEWEST_VALUES
+from .._parallel import map_batches
+from .._series.reading import Series
+from .._typing import Floats, Indices
+from .batches import EachSeries
+from .fitting import Fits, Setup, advance
+
+_FEW_SERIES = 8  # in a smaller group, workers would stand idle; so such groups run side by side
+
+
+class Plan(NamedTuple):
+    steps: int
+    n_origins: int
+    stride: int
+    gap: int = 0
+    window: int | None = None
+    refit: bool = False
+    level: float = 0.95
+
+    def cuts(self, data: Series) -> Indices:
+        """How many steps of a series are known at each origin."""
+        last = data.steps.ticks[-1] + 1 - self.gap - self.steps
+        return last - self.stride * np.arange(self.n_origins)[::-1]
+
+    def too_short(self, data: Series) -> str:
+        return (
+            f"The series, of length {data.steps.ticks[-1] + 1}, is too short for {self.n_origins} "
+            f"origins {self.stride} steps apart and {self.gap + self.steps} steps ahead. Ask for "
+            "fewer."
+        )
+
+    def known(self, data: Series, cut: int, since: int = 0) -> Series | None:
+        """The values that a fit at an origin uses; or an update, ``since`` an earlier cut."""
+        first = since if self.window is None else cut - self.window
+        start, stop = np.searchsorted(data.steps.ticks, [first, cut]).tolist()
+        if start >= stop:
+            return None
+        return data.part(start, stop) if since else data.part(0, stop).since(start)
+
+    def ahead(self, origin: Origin, data: Series, cut: int) -> Series:
+        """The rows that follow a cut, on the ticks of a forecast that stands there."""
+        ticks = data.steps.ticks
+        end = cut + self.gap + self.steps
+        count, stop = np.searchsorted(ticks, [cut, end]).tolist()
+        # A gap at the end of the steps needs the row after it, to show how long it is.
+        stop += ticks[stop - 1] < end - 1
+        # After a window, ticks count from its first value.
+        shift = origin.reader.calendar.last.ticks[0] - ticks[count - 1]
+        return data.part(count, stop).shifted(shift)
+
+    def forecast(self, origin: Origin, data: Series, cut: int) -> Floats:
+        """The rows of `Origin.forecast_over`, at the steps that follow the gap."""
+        ticks = data.steps.ticks
+        n_skipped = cut + self.gap - ticks[np.searchsorted(ticks, cut) - 1] - 1
+        found = origin.forecast_over(self.ahead(origin, data, cut), self.level)
+        return found[:, n_skipped:][:, : self.steps]
+
+
+NO_VALUES = "The series has no value in one of the windows. Widen window."
+
+
+class Rolling(NamedTuple):
+    setup: Setup
+    plan: Plan
+    series: dict[Any, Series]
+    n_trailing: dict[Any, int]
+
+    def run(self, each: EachSeries) -> dict[Any, Floats]:
+        """For each series that is long enough: (origins, rows of `Plan.forecast`, steps)."""
+        each.failures |= {
+            key: self.plan.too_short(data)
+            for key, data in self.series.items()
+            if self.plan.cuts(data)[0] < 1
+        }
+        groups = self.groups()
+        found = {}
+        for keys in groups:
+            if len(keys) >= _FEW_SERIES:
+                found |= self.forecasts(keys, each)
+        small = [keys for keys in groups if len(keys) < _FEW_SERIES]
+        options: Any = {"n_jobs": each.n_jobs, "verbose": each.verbose, "label": "origins"}
+        for results, own in map_batches(partial(_alone, self), small, **options) if small else ():
+            found |= results
+            each.failures |= own.failures
+            each.warnings += own.warnings
+        return {key: found[key] for key in self.series if key in found}
+
+    def groups(self) -> list[list[Any]]:
+        """The keys of the series whose origins fall at the same times."""
+        groups = defaultdict(list)
+        for key, data in self.series.items():
+            if self.plan.cuts(data)[0] >= 1:
+                groups[self._origins(key).tobytes()].append(key)
+        return list(groups.values())
+
+    def forecasts(self, keys: list[Any], each: EachSeries) -> dict[Any, Floats]:
+        """Of one group. The other series are cut at the same times, and only lend."""
+        plan = self.plan
+        found: dict[Any, list[Floats]] = {key: [] for key in keys}
+        fits = Fits()
+        cuts: dict[Any, int] = {}
+        for k, now in enumerate(self._origins(keys[0])):
+            fits, earlier = (Fits(), {}) if plan.refit else (fits, cuts)
+            cuts, n_trailing = self._cuts_at(now) if self.setup.pools else ({}, {})
+            cuts |= {key: plan.cuts(self.series[key])[k] for key in found}
+            rows = {
+                key: plan.known(self.series[key], cut, earlier.get(key, 0) if key in found else 0)
+                for key, cut in cuts.items()
+            }
+            data: Any = {key: rows[key] for key in found if rows[key]}
+            others = {key: part for key, part in rows.items() if part and key not in found}
+            fits = advance(self.setup, fits, data, n_trailing, each, others)[0]
+            for key in found.keys() - fits.forecasters.keys():
+                if cuts[key] < FEWEST_VALUES:
+                    each.failures[key] = plan.too_short(self.series[key])
+                each.failures.setdefault(key, NO_VALUES)
+            items = {
+                key: (fits.forecasters[key], self.series[key], cuts[key])
+                for key in found
+                if key not in each.failures
+            }
+            results = each.stream(partial(_forecast, plan), items)
+            found = {key: [*found[key], result] for key, result in results}
+            if not found:
+                break
+        return {key: np.array(results) for key, results in found.items()}
+
+    def _clock(self, key: Any) -> Floats:
+        """The time of each value; with no times, its row as counted from the panel's last."""
+        data = self.series[key]
+        ticks, _, times = data.steps
+        if times and data.given.is_timed:
+            return times.keys.astype(float)
+        return (ticks - ticks[-1] - self.n_trailing.get(key, 0)).astype(float)
+
+    def _origins(self, key: Any) -> Floats:
+        data = self.series[key]
+        return np.interp(self.plan.cuts(data) - 1, data.steps.ticks, self._clock(key))
+
+    def _cuts_at(self, now: float) -> tuple[dict[Any, int], dict[Any, int]]:
+        """For each series that had begun: how many of its steps were known, and its rows behind."""
+        cuts = {}
+        n_trailing = {}
+        for key, data in self.series.items():
+            clock = self._clock(key)
+            if count := int(np.searchsorted(clock, now, "right")):
+                cuts[key] = int(data.steps.ticks[count - 1]) + 1
+                n_trailing[key] = 0 if data.given.is_timed else round(now - clock[count - 1])
+        return cuts, n_trailing
+
+
+def _alone(rolling: Rolling, keys: list[Any]) -> tuple[dict[Any, Floats], EachSeries]:
+    each = EachSeries("backtested")
+    return rolling.forecasts(keys, each), each
+
+
+def _forecast(plan: Plan, item: tuple[Any, Series, int]) -> Floats:
+    forecaster, data, cut = item
+    return plan.forecast(origin_of(forecaster), data, cut)
