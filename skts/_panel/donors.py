@@ -18,6 +18,7 @@ from .._forecasting.adjustments.season_search import (
 )
 from .._forecasting.adjustments.seasons import Season, cells, clock_of, interpolated, n_phases_of
 from .._forecasting.borrowed import Borrowed, LocalLevels
+from .._forecasting.bounds import is_signed
 from .._forecasting.screening.screen import FEWEST_VALUES
 from .._forecasting.weights import normalised
 from .._series.calendar import Calendar, Steps
@@ -61,9 +62,12 @@ def fit_donors(histories: list[History], lengths: list[Any], power: float) -> li
         if np.isnan(values).all():  # it has long been closed
             continue
         size = _size(values[~np.isnan(values)][-max(2 * cycle, 8) :])
-        lowest = np.nanmin(values)
-        if not size or (power != 1 and lowest < 0) or (power <= 0 and lowest == 0):
+        if not size or (power != 1 and is_signed(values)):
             continue
+        # Returns may make a day's sales negative, which no power accepts.
+        values = np.where(
+            (power != 1) & (values < 0) | (power <= 0) & (values == 0), np.nan, values
+        )
         relative = Scale(power).forward(values / size)
         found = fit_seasons(relative, calendar, steps, donor_lengths, are_given=True)
         seasons = [each.season for each in found]
@@ -109,14 +113,16 @@ def borrow(
     patterns = _patterns(short, steps, donors, needed)  # (seasons, donors, steps)
     in_past = patterns[:, :, : len(short.values)].sum(axis=0)
     donor_sizes = np.array([donor.size for donor in donors])
-    size = _size(short.values)
-    if not size or (np.nanmin(short.values) < 0 and short.n_values < FEWEST_VALUES):
-        size = float(donor_sizes.min())  # such values say nothing of how large the next will be
+    are_signed = np.array([is_signed(donor.history.values) for donor in donors])
+    size = _size(short.values) or float(donor_sizes.min())
+    may_be_negative = np.nanmin(short.values) < 0 or 2 * are_signed.sum() >= len(donors)
+    if may_be_negative:
+        size = _shrunk_size(size, donor_sizes)
     # A change of one in a relative value is this much on the model's scale.
     unit = size if scale.power == 1 else 1.0
     relative = scale.forward(short.values) / unit
     # The mean of a few values is above the level in a high season, and below it in a low one.
-    lift = scale.power * in_past.mean(axis=1) * (np.nanmin(short.values) >= 0)
+    lift = scale.power * in_past.mean(axis=1) * (not may_be_negative)
     gains = _AMPLITUDES[:, None] / np.maximum(1 + _AMPLITUDES[:, None] * lift, 0.25)
 
     width = steps_in(own_lengths[-1], short.calendar, short.steps) if own_lengths else 1
@@ -130,10 +136,20 @@ def borrow(
         _season(unit * mixing @ pattern, short.calendar, steps, length, noise)
         for length, pattern in zip(needed, patterns, strict=True)
     ]
+    goes_negative = bool(weights.sum(axis=0) @ are_signed > 0.5)
     if own_lengths:
-        return Borrowed(scale, seasons, None)
+        return Borrowed(scale, seasons, None, goes_negative)
     variance = unit**2 * float(np.exp(np.sum(weights * np.log(variances))))
-    return Borrowed(scale, seasons, _levels(donors, weights.sum(axis=0), variance, short.n_values))
+    levels = _levels(donors, weights.sum(axis=0), variance, short.n_values)
+    return Borrowed(scale, seasons, levels, goes_negative)
+
+
+def _shrunk_size(size: float, donor_sizes: Floats) -> float:
+    """A few values of a signed series say little of its size, unless they are far larger."""
+    logs = np.log(donor_sizes)
+    excess = np.log(size) - np.median(logs)
+    variance = logs.var() + max(excess - 1, 0) ** 2
+    return float(np.exp(np.median(logs) + excess * variance / (variance + 0.5)))
 
 
 def _with_cycle_ahead(short: History, length: float) -> Steps:
