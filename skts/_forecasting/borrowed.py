@@ -9,6 +9,7 @@ from .._typing import Floats
 from .adjustments.scale import Scale
 from .adjustments.seasons import Season
 from .average import Average
+from .events.loans import Loans
 from .members.filters import LEVEL_ALONE, Filters
 from .noise.model import Noise
 from .noise.running_mean import RunningMean
@@ -27,11 +28,13 @@ class LocalLevels(NamedTuple):
 
 
 class Borrowed(NamedTuple):
-    """Everything is on ``scale``."""
+    """Seasons and levels are on ``scale``. A series that takes neither chooses its own."""
 
-    scale: Scale
+    scale: Scale | None
     seasons: list[Season]  # those of which the series has under two cycles
     levels: LocalLevels | None  # None if the series is long enough to fit its own members
+    is_signed: bool = False  # whether the series that it resembles go negative
+    effects: Loans | None = None
 
 
 def local_levels(values: Floats, levels: LocalLevels) -> Average:

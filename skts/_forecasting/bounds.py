@@ -16,6 +16,7 @@ _SMALL_COUNT = 20.0  # the largest mean; beyond it, rounding is small beside a c
 # the mean of the clipped values. Study: `car_parts`.
 _LEAST_SHARE = 0.3
 _MOST_ITERATIONS = 40
+_FEW_NEGATIVE = 0.05
 
 
 @record("bounds")
@@ -106,6 +107,11 @@ class Bounds:
             slopes = np.maximum(np.mean(inside == moved, axis=1), 1 / law.shape[1])
             shifts[rows, 0] -= excess / slopes
         return shifts
+
+
+def is_signed(y: Floats) -> bool:
+    """Whether it is often negative, as a temperature is; and not seldom, as net sales are."""
+    return bool(np.sum(y < 0) > _FEW_NEGATIVE * np.sum(~np.isnan(y)))
 
 
 def _first(is_found: Any) -> int:

@@ -26,7 +26,9 @@ from .averaging import Averaged, fit_average
 from .borrowed import Borrowed, LocalLevels, local_levels
 from .bounds import Bounds
 from .chain import Adjustment, Settings, Span, adjust, of_kind
-from .events import fit_events
+from .events import fit_events, with_loans
+from .events.loans import Loans
+from .events.marks import terms_of
 from .members.autoregression import Autoregression
 from .members.kernel import KernelMember
 from .members.kernel_search import given_lags
@@ -63,10 +65,13 @@ def fit_model(
     """``borrowed`` is what a short series takes from the others of its panel."""
     span = verdict.hide(whole).take(slice(verdict.first, None))
     lengths = _season_lengths(span, settings.season, borrowed, whole.n_values - span.n_values)
-    bounds = Bounds.fit(span.values, settings.bounds)
-    settings = _without_constants(settings, span.varies)
-    is_averaged = settings.trend is not None and not (borrowed and borrowed.levels)
-    events = later_events = fit_events(span, lengths, settings) if is_averaged else None
+    is_unbounded = borrowed and borrowed.is_signed and is_auto(settings.bounds)
+    bounds = Bounds.fit(span.values, None if is_unbounded else settings.bounds)
+    loans = (borrowed and borrowed.effects) or {}
+    settings = _without_constants(settings, span.varies, loans)
+    has_events = loans or (settings.trend is not None and not (borrowed and borrowed.levels))
+    regression = fit_events(span, lengths, settings, loans) if has_events else None
+    events = later_events = with_loans(regression, loans) if regression else None
     least = np.nanmin(span.values)
     if events:
         span, _, later_events = events.follow(span)
@@ -79,7 +84,7 @@ def fit_model(
     possible = np.where(
         (span.values <= 0) & (span.values < least) & (least >= 0), np.nan, span.values
     )
-    scale = borrowed.scale if borrowed else Scale.fit(possible, settings.power, shortest)
+    scale = (borrowed and borrowed.scale) or Scale.fit(possible, settings.power, shortest)
     span = span._replace(values=scale.forward(span.values))
     span, adjustments = adjust(borrowed.seasons if borrowed else [], span)
     if borrowed and borrowed.levels:
@@ -98,8 +103,8 @@ def fit_model(
     return Fit(start, verdict.applied(end), parts.lags, parts.adjusted)
 
 
-def _without_constants(settings: Settings, varies: Mask) -> Settings:
-    """The default leaves out a column that has not varied; a panel's series may have one."""
+def _without_constants(settings: Settings, varies: Mask, loans: Loans) -> Settings:
+    """The default leaves out a column that has not varied, unless its effect is lent."""
     if not settings.labels:
         return settings
     sources = {source for (source, _), x in zip(settings.labels, varies, strict=True) if x}
@@ -107,6 +112,7 @@ def _without_constants(settings: Settings, varies: Mask) -> Settings:
     varies |= [level == OTHER and source in sources for source, level in settings.labels]
     lags = settings.exog
     is_kept = lags.of_exog(np.tile(1.0 * varies, (lags.depth + 1, 1)))[-1] > 0
+    is_kept |= [term.title in loans for term in terms_of(settings)]
     return settings if is_kept.all() else settings._replace(exog=lags.keeping(is_kept))
 
 

@@ -545,8 +545,8 @@ class Forecaster(Estimator):
             refit = fitted_clone(self, past, None, self._stream)
         refit._seed = self._seed
         refit._basis = VOID
-        vars(self).pop("estimator_", None)
-        vars(self).update(vars(refit))
+        self.__dict__.pop("estimator_", None)
+        self.__dict__.update(vars(refit))
         return self
 
     def __skts_target__(self, new: Data) -> Floats:

@@ -96,7 +96,11 @@ class Origin:
             [model.events.marks] if model.events else []
         )
         count = self.reader.past.shape[1] - 1
-        return np.min([np.full(count, np.inf), *(user.lags.first(count) for user in users)], axis=0)
+        lags = np.min([np.full(count, np.inf), *(user.lags.first(count) for user in users)], axis=0)
+        if model.events and model.events.lent:  # a column that never varied stays so, unless given
+            is_own = [source in self._varied for source in self.reader.exog_sources]
+            lags = np.where(is_own, lags, np.inf)
+        return lags
 
     def column_effects(self, n_points: int) -> dict[str, Floats]:
         """For each column that is no event, some of its values and the forecast at each.
@@ -125,6 +129,10 @@ class Origin:
                 ]
                 found[self.reader.exog_labels[j]] = np.array([values, means])
         return found
+
+    @cached_property
+    def _varied(self) -> set[Any]:
+        return {self.reader.exog_sources[j] for j in np.flatnonzero(self._past.varies)}
 
     @cached_property
     def _past(self) -> Span:

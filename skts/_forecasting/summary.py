@@ -6,6 +6,7 @@ import numpy as np
 
 from .._local.summary import aligned
 from .._typing import Floats, Mask
+from .._warnings import named
 from .adjustments.breaks import Breaks
 from .adjustments.effects import Regression
 from .adjustments.seasons import Season, interpolated, moving_average
@@ -66,6 +67,8 @@ def describe(origin: Origin, lags: list[int], volatility: str) -> str:
     if later and reader.is_open:
         names = ", ".join(map(str, dict.fromkeys(later)))
         lines.append(f"Forecast too, where their future values are needed and not given: {names}")
+    if model.events and model.events.lent:
+        lines.append(f"Effects borrowed from the panel: {named(list(model.events.lent))}")
     lines += _set_aside(reader, verdict)
     for breaks in of_kind(Breaks, model.adjustments):
         if breaks.level:

@@ -14,6 +14,7 @@ from .._forecasting.adjustments.scale import Scale
 from .._forecasting.adjustments.season_search import calendar_lengths, candidates, given_lengths
 from .._forecasting.arguments import Arguments
 from .._forecasting.borrowed import Borrowed
+from .._forecasting.bounds import is_signed
 from .._forecasting.past import Past
 from .._forecasting.screening.screen import FEWEST_VALUES
 from .._series.calendar import Calendar
@@ -21,10 +22,12 @@ from .._series.sharing import pattern_of
 from .._typing import Floats
 from .._validation import is_auto
 from .donors import Donor, borrow, fit_donors
+from .effects import Evidence, lend_effects
 from .history import History
 
 MOST_DONORS = 200  # more would add time, and little else
 _MOST_VOTERS = 20  # that choose the seasons
+_SIGNED = 0.2  # of the series
 
 
 class Source(NamedTuple):
@@ -61,11 +64,22 @@ class Pool:
         """None if the series needs nothing, or the panel has nothing for it."""
         kind = self.sources[key].kind
         short = self._history(key)
+        if not short.n_values:
+            return None
+        borrowed = self._seasons_and_noise(short, kind)
+        if not (borrowed or short.n_values >= FEWEST_VALUES):
+            return None
+        own = self._evidence(key)
+        if own.lacking and (effects := lend_effects(own, self._once(self._all_evidence, kind))):
+            return (borrowed or Borrowed(None, [], None))._replace(effects=effects)
+        return borrowed
+
+    def _seasons_and_noise(self, short: History, kind: Any) -> Borrowed | None:
         lengths = self._once(self._lengths, kind)
         is_long = short.n_values >= FEWEST_VALUES and all(map(short.has_two_cycles, lengths))
-        if is_long or not short.n_values:
+        if is_long:
             return None
-        scale = _scale_for(short.values, self.arguments.power)
+        scale = _scale_for(short.values, self.arguments.power, self._once(self._is_signed, kind))
         donors = self._once(self._donors, kind, scale.power)
         return borrow(short, scale, donors, lengths) if donors else None
 
@@ -94,6 +108,19 @@ class Pool:
     def _histories(self, kind: Any) -> Iterator[History]:
         return filter(None, (self._once(self._history, key) for key in self._chosen[kind]))
 
+    def _evidence(self, key: Any) -> Any:
+        if (past := self.sources[key].load()) is None:
+            return None
+        span = past.screened.take(slice(past.verdict.first, None))
+        return Evidence(span, self.arguments.settings(past.reader, 0))
+
+    def _all_evidence(self, kind: Any) -> list[Evidence]:
+        return list(filter(None, map(self._evidence, self._chosen[kind])))
+
+    def _is_signed(self, kind: Any) -> bool:
+        """Whether so many series go negative that a short one may, whatever its first values."""
+        return bool(np.mean([is_signed(h.values) for h in self._histories(kind)]) >= _SIGNED)
+
     def _lengths(self, kind: Any) -> list[Any]:
         """The seasons that the longest series of a kind could have; the shortest first."""
         voters = list(islice(self._histories(kind), _MOST_VOTERS))
@@ -118,8 +145,8 @@ def _season_lengths(histories: list[History], season: Any) -> list[Any]:
     return [length for length in lengths if longest.has_two_cycles(length)]
 
 
-def _scale_for(values: Floats, power: Any) -> Scale:
+def _scale_for(values: Floats, power: Any, may_be_negative: bool) -> Scale:
     """Too few values cannot choose a scale, and most long series choose the square root."""
     seen = values[~np.isnan(values)]
-    is_positive = seen.min() >= 0 and np.mean(seen == 0) <= 0.2
+    is_positive = seen.min() >= 0 and np.mean(seen == 0) <= 0.2 and not may_be_negative
     return Scale.fit(values, (0.5 if is_positive else 1.0) if is_auto(power) else power, 1)

@@ -83,7 +83,7 @@ class Rolling(NamedTuple):
             if self.plan.cuts(data)[0] < 1
         }
         groups = self.groups()
-        found = {}
+        found: dict[Any, Floats] = {}
         for keys in groups:
             if len(keys) >= _FEW_SERIES:
                 found |= self.forecasts(keys, each)

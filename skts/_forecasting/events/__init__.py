@@ -6,10 +6,12 @@ Here o is what an ordinary day would have been, and xₖ is the size of the k-th
 b = 0 an event adds, and with b = a / centre it multiplies. The rest of the forecast sees o alone.
 
 Read `marks` and `near_days` (x), and `model` (from y to o, and back). Then `fitting`, with its
-`baseline` for o, and the `random_effects` that shrink a, b and c.
+`baseline` for o, and the `random_effects` that shrink a, b and c. In a panel, `lending`
+turns effects into `loans` and back.
 """
 
 from .fitting import fit_events
+from .lending import measured, with_loans
 from .model import Change, Events
 
-__all__ = ["Change", "Events", "fit_events"]
+__all__ = ["Change", "Events", "fit_events", "measured", "with_loans"]

@@ -14,6 +14,7 @@ from ..._warnings import warn
 from ..adjustments.seasons import interpolated
 from ..chain import Settings, Span
 from .baseline import Baseline
+from .loans import Loans
 from .marks import RARE, Kind, Marks
 from .model import Events, times_of_day
 from .random_effects import Terms
@@ -29,7 +30,7 @@ _FEWEST_ALIKE = 5
 _LEAST_NOISE = 0.01  # of the series' mean deviation
 _PRIOR_EVENTS = 5.0  # a group's noise counts as so many events of each kind
 _PAIR = 0.4  # how far one pair's overlap may differ from the others'
-_HIDDEN = 0.5  # an event's own variance, over the ordinary one, beyond which its value is not used
+HIDDEN = 0.5  # an event's own variance, over the ordinary one, beyond which its value is not used
 
 
 class _Rows(NamedTuple):
@@ -50,9 +51,17 @@ class _Round(NamedTuple):
     doubts: Floats  # the variance of the profiles' errors, over the ordinary one
     n_alike: float  # so many neighbouring errors count as one
     times: Indices  # of day
+    corrections: Floats  # what least squares would add to each effect, and its variance
 
 
-def fit_events(whole: Span, lengths: list[Any], settings: Settings) -> Events | None:
+class Fit(NamedTuple):
+    events: Events
+    kinds: list[Kind]
+    rows: _Rows
+    last: _Round
+
+
+def fit_events(whole: Span, lengths: list[Any], settings: Settings, loans: Loans) -> Fit | None:
     """``lengths`` are those of the seasons that the series may have."""
     if settings.holidays and not whole.per_day:
         raise ValueError("holidays needs a series with regular dates. Give it some, or use a flag.")
@@ -62,20 +71,21 @@ def fit_events(whole: Span, lengths: list[Any], settings: Settings) -> Events | 
     week = round(7 * span.per_day)
     lengths = [week, week // 7] if week >= 7 else [k for k in lengths if k <= _LONGEST_CYCLE]
     cycle = max([1, *(k for k in lengths if k % 1 == 0 and 3 * k <= len(span.values))])
-    marks, kinds = Marks.fit(span, settings, cycle)
+    marks, kinds = Marks.fit(span, settings, cycle, loans)
     if len(marks.names) == 1 and not marks.near:
         warn(
             "The series has met none of the holidays yet, so they are given no effect. Check that "
             "holidays lists the past dates too; or fit again once the series has met one."
         )
-        marks, kinds = Marks.fit(span, settings._replace(holidays=None), cycle)
+        marks, kinds = Marks.fit(span, settings._replace(holidays=None), cycle, loans)
     if not kinds:
         return None
     groups = np.unique([kind.group for kind in kinds], return_inverse=True)[1]
     names = np.unique([f"{kind.group} {kind.name}" for kind in kinds], return_inverse=True)[1]
     rows, closes = _rows(span, marks, settings)
     events = Events(marks, groups, 0.0, 1.0, 0.0 * groups, 0.0 * groups, closes)
-    return _finished(_regressed(events, names, rows, span, cycle), rows, kinds)
+    last = _regressed(events, names, rows, span, cycle)
+    return Fit(_finished(last, rows, kinds), kinds, rows, last)
 
 
 def _rows(span: Span, marks: Marks, settings: Settings) -> tuple[_Rows, Mask]:
@@ -163,7 +173,10 @@ def _regressed(events: Events, names: Indices, rows: _Rows, span: Span, cycle: i
     n_alike = min((1 + persistence) / (1 - persistence), run)
     own = slice(count, edges[-1])
     doubts = np.sum(design[:, own] @ covariance[own, own] * design[:, own], axis=1)
-    return _Round(events, ordinary, stds, errors, freedom, doubts, n_alike, times)
+    of_kinds = design[:, : x.shape[1]]
+    totals = np.array([(errors / carried) @ of_kinds, np.full(x.shape[1], n_alike)])
+    corrections = totals / (np.sum(of_kinds**2, axis=0) + 1e-9 / size**2)
+    return _Round(events, ordinary, stds, errors, freedom, doubts, n_alike, times, corrections)
 
 
 def _finished(last: _Round, rows: _Rows, kinds: list[Kind]) -> Events:
@@ -199,9 +212,7 @@ def _finished(last: _Round, rows: _Rows, kinds: list[Kind]) -> Events:
         covariance=covariance,
         noises=noises,
         is_positive=bool(seen.min() >= 0 and np.mean(rows.y[rows.is_plain] == 0) <= 0.2),
-        hides=rows.is_rare
-        & ~is_tied
-        & (doubts * last.n_alike > _HIDDEN * (1 + events.slopes) ** 2),
+        hides=rows.is_rare & ~is_tied & (doubts * last.n_alike > HIDDEN * (1 + events.slopes) ** 2),
         sizes=tuple((kinds[k].title, float(sizes[k])) for k in np.flatnonzero(totals)),
     )
 

@@ -11,6 +11,7 @@ from ..._typing import Floats, Indices
 from ..._warnings import warn
 from ..adjustments.effects import Lags
 from ..chain import Settings, Span
+from .loans import Loans
 from .near_days import FARTHEST, Near, clear_near_days, with_near
 
 # The studies behind these constants are `hourly_load` and `random_events`.
@@ -34,7 +35,7 @@ class Marks(NamedTuple):
     lags: Lags  # at which the flags count
     recent: Floats  # the latest exogenous rows
     usual: Floats = np.zeros((1, 1))  # (phases, kinds): a weekend is no event in a working-day flag
-    signs: Floats = np.ones(1)  # -1 if a kind is mostly a flag's absence
+    signs: Floats = np.ones(1)  # -1 if a kind is mostly a flag's absence; over a column's unit
     most: Floats = np.full(1, np.inf)
     dated: tuple[tuple[int, str], ...] = ()  # the flags that may have near days: places and titles
     near: Near = ()
@@ -42,24 +43,31 @@ class Marks(NamedTuple):
     n_leading: int = 0  # the most steps by which a near day comes before its flag
 
     @classmethod
-    def fit(cls, span: Span, settings: Settings, cycle: int) -> tuple["Marks", list[Kind]]:
+    def fit(
+        cls, span: Span, settings: Settings, cycle: int, loans: Loans
+    ) -> tuple["Marks", list[Kind]]:
+        """Whatever is in ``loans`` is a kind, even if it has never come, or is no flag."""
+        lags = settings.exog
+        terms = terms_of(settings)
         names = []
         if holidays := settings.holidays:
             counts = _counts(holidays.named(span.days), span)
-            if span.per_day >= 1 and (share := np.any([*counts.values()], axis=0).mean()) > 0.5:
+            share = np.any([*counts.values()], axis=0).mean()
+            if span.per_day >= 1 and share > 0.5 and not loans:
                 raise ValueError(
                     f"holidays covers {share:.0%} of the series, so their effect cannot be learnt. "
                     "List the holidays alone, and no ordinary days."
                 )
-            names = [*sorted(k for k, x in counts.items() if x[~np.isnan(span.values)].any()), ""]
+            met = {name for name, x in counts.items() if x[~np.isnan(span.values)].any()}
+            lent = {k for k, loan in loans.items() if not loan.near} - {t.title for t in terms}
+            names = [*sorted(met | lent), ""]
         kinds = [Kind("near" * is_near(name), base_of(name), name) for name in names]
-        lags = settings.exog
-        is_flag = [bool(settings.labels) and _is_flag(x, span) for x in lags.of_exog(span.exog).T]
-        lags = lags.keeping(np.array(is_flag, bool))
-        terms = [(k, *label) for k in lags.exog for label in settings.labels]
-        for lag, source, level in (terms[j] for j in np.flatnonzero(lags.is_used)):
-            title = f"{source}{f'={level}' * bool(level)}{f', lag {lag}' * bool(lag)}"
-            kinds.append(Kind(f"{lag} {source}", base_of(level), title))
+        columns = lags.of_exog(span.exog).T
+        is_kind = np.zeros(len(columns), bool)
+        for j, term in enumerate(terms):
+            is_kind[j] = term.title in loans or is_flag(columns[j], span)
+        kinds += [terms[j] for j in np.flatnonzero(is_kind)]
+        lags = lags.keeping(is_kind)
 
         marks = cls(holidays, names, lags, np.full((lags.depth, span.exog.shape[1]), np.nan))
         table = marks._sizes(span)[0]
@@ -67,14 +75,25 @@ class Marks(NamedTuple):
         usual = np.reshape([_usual(x, phases, cycle) for x in table.T], (-1, cycle)).T
         most = _LARGEST_SIZE * np.abs(table).max(axis=0, initial=1)
         signs = np.where(np.sum(table - usual[phases], axis=0) < 0, -1.0, 1.0)
+        is_column = np.zeros(len(kinds), bool)
+        for j, x in enumerate(columns[is_kind], len(names)):
+            if loan := loans.get(kinds[j].title):
+                is_column[j] = loan.unit > 0
+                usual[:, j] = median_of(x) * is_column[j]
+                signs[j] = 1 / (loan.unit or 1)
+                most[j] = max(most[j], loan.most)
         marks = marks._replace(usual=usual, signs=signs, most=most)
         if span.per_day < 1:
             return marks, kinds
         is_on = marks._sizes(span)[0] != 0
         is_dated = (is_on.mean(axis=0) <= RARE) & (len(lags.exog) == 1 > lags.exog[0])
+        is_dated &= ~is_column
         dated = [(j, kinds[j].title) for j in range(len(names), len(kinds)) if is_dated[j]]
         marks = marks._replace(dated=tuple(dated))
         found = clear_near_days(span, marks._dates(span), is_on.any(axis=1))
+        parents = {*names, *(title for _, title in dated)}
+        lent_days = {loan.near for loan in loans.values() if loan.near and loan.near[0] in parents}
+        found += tuple(sorted(lent_days - set(found)))
         kinds += [Kind("near", near(*each), near(*each)) for each in found]
         lead = max([0, *(-k for name, k in found if name not in names)])
         return marks._replace(near=found, n_leading=lead * round(span.per_day)), kinds
@@ -115,12 +134,32 @@ class Marks(NamedTuple):
         return (*self.latest, *found, *(self.holidays.named(days) if self.holidays else ()))
 
 
+def terms_of(settings: Settings) -> list[Kind]:
+    """For each exogenous column at each of its lags in use; none if the user chose the model."""
+    lags = settings.exog
+    terms = [
+        Kind(
+            f"{lag} {source}",
+            base_of(level),
+            f"{source}{f'={level}' * bool(level)}{f', lag {lag}' * bool(lag)}",
+        )
+        for lag in lags.exog.tolist()
+        for source, level in settings.labels
+    ]
+    return [term for j, term in enumerate(terms) if lags.is_used is None or lags.is_used[j]]
+
+
+def median_of(column: Floats) -> float:
+    seen = column[~np.isnan(column)]
+    return float(np.median(seen)) if len(seen) else 0.0
+
+
 def _counts(dates: Dates, span: Span) -> dict[str, Floats]:
     assert span.calendar.grid is not None
     return counts_of(dates, span.calendar.grid, span.steps.slots)
 
 
-def _is_flag(column: Floats, span: Span) -> bool:
+def is_flag(column: Floats, span: Span) -> bool:
     """Whether it is nearly all 0 or 1, and marks events.
 
     One that marks odd hours, such as rain, or a lasting state, such as a new law, is a column like

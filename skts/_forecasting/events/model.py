@@ -74,6 +74,7 @@ class Events(NamedTuple):
     hides: Mask = np.zeros(0, bool)
     is_positive: bool = False  # then the series may be modelled by its logarithm
     sizes: tuple[tuple[str, float], ...] = ()  # each kind's title, and its mean effect in the fit
+    lent: tuple[str, ...] = ()  # the titles of those that it has from its panel
 
     def follow(self, span: Span) -> tuple[Span, Change, "Events"]:
         """The span as it would have been without the events; their effect; and them after it."""
