@@ -78,13 +78,13 @@ PANELS = {"stores": stores, "trips": trips, "hospital": hospital}
 SINGLE = {"bikes, hourly": bikes, "a transformer's load, hourly": load, "births, daily": births}
 
 
-def _boosting() -> Any:
+def boosting() -> Any:
     from lightgbm import LGBMRegressor
 
     return LGBMRegressor(verbose=-1, n_jobs=1)
 
 
-def _recursive(task: Task, origins: Any) -> Iterator[Any]:
+def recursive(task: Task, origins: Any) -> Iterator[Any]:
     """mlforecast, with a scaler for each series. It takes no gaps, so those are interpolated."""
     from mlforecast import MLForecast
     from mlforecast.lag_transforms import RollingMean
@@ -93,7 +93,7 @@ def _recursive(task: Task, origins: Any) -> Iterator[Any]:
     season = task.season
     longer = 7 * season if season == 24 else 4 * season if season == 7 else 2 * season
     model = MLForecast(
-        _boosting(),
+        boosting(),
         task.wide.index.freq,
         lags=sorted({1, 2, 3, season, 2 * season, longer}),
         lag_transforms={1: [RollingMean(season), RollingMean(longer)]},
@@ -130,7 +130,7 @@ def _direct(task: Task, origins: Any, regressor: Any, level: float | None = None
         features.update(rows, future.y)
 
 
-def _scaled(task: Task, method: Callable[..., Iterator[Any]], *args: Any) -> tuple[Any, float]:
+def scaled(task: Task, method: Callable[..., Iterator[Any]], *args: Any) -> tuple[Any, float]:
     """All the forecasts, with each series' seasonal naive error before them; and the time."""
     start = time.perf_counter()
     found = [rows for origins in task.origins() for rows in method(task, origins, *args)]
@@ -142,12 +142,12 @@ def _scaled(task: Task, method: Callable[..., Iterator[Any]], *args: Any) -> tup
     return pd.concat(parts, ignore_index=True).dropna(subset="y"), seconds
 
 
-def _mase(rows: Any) -> float:
+def mase_of(rows: Any) -> float:
     errors = (rows.y - rows["mean"]).abs() / rows.scale
     return float(errors.groupby([rows.origin, rows.unique_id]).mean().mean())
 
 
-def _tasks(builders: dict[str, Any]) -> Iterator[tuple[str, Task]]:
+def tasks(builders: dict[str, Any]) -> Iterator[tuple[str, Task]]:
     for name, build in builders.items():
         try:
             yield name, build()
@@ -161,10 +161,10 @@ def long_tables() -> Table:
     times = []
     for builders in (PANELS, SINGLE):
         errors = []
-        for name, task in _tasks(builders):
-            methods = (_recursive,), (_direct, _boosting()), (_direct, LocalLinearRegressor())
-            results = [quietly(_scaled, task, *method) for method in methods]
-            errors.append([_mase(rows) for rows, _ in results])
+        for name, task in tasks(builders):
+            methods = (recursive,), (_direct, boosting()), (_direct, LocalLinearRegressor())
+            results = [quietly(scaled, task, *method) for method in methods]
+            errors.append([mase_of(rows) for rows, _ in results])
             times.append([seconds for _, seconds in results])
             yield name, task.horizon, *errors[-1]
         if errors:
@@ -176,8 +176,8 @@ def long_tables() -> Table:
 @study
 def long_table_intervals() -> Table:
     yield "data", "90% coverage", "width: first quarter of the steps", "last quarter"
-    for name, task in _tasks(PANELS | SINGLE):
-        rows = quietly(_scaled, task, _direct, LocalLinearRegressor(), 0.9)[0]
+    for name, task in tasks(PANELS | SINGLE):
+        rows = quietly(scaled, task, _direct, LocalLinearRegressor(), 0.9)[0]
         widths = (rows.upper - rows.lower) / rows.scale
         hits = covers(rows[["lower", "upper"]].to_numpy(), rows.y.to_numpy())
         ends = rows.step <= task.horizon / 4, rows.step > task.horizon * 3 / 4

@@ -16,6 +16,7 @@ from .._panel.batches import EachSeries
 from .._panel.fitting import seeded
 from .._panel.forecaster import PanelForecaster, prepared
 from .._panel.rolling import NO_VALUES, Plan, Rolling
+from .._panel.weighting import held_out_weight
 from .._parallel import map_batches
 from .._series.calendar import Steps
 from .._series.panel import Part
@@ -124,7 +125,7 @@ def _of_panel(panel: PanelForecaster, table: Data, plan: Plan, each: EachSeries)
     setup, _, parts = prepared(panel, table)
     series = dict(each.stream(Part.placed, parts))
     n_trailing = {key: part.n_trailing for key, part in parts.items()}
-    forecasts = Rolling(setup, plan, series, n_trailing).run(each)
+    forecasts = Rolling(setup, plan, series, n_trailing, held_out_weight).run(each)
     items = {key: (series[key], values) for key, values in forecasts.items()}
     found = dict(each.stream(partial(_result, setup.template, plan), items))
     each.report(list(parts))

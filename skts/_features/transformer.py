@@ -1,5 +1,6 @@
 """The transformer from dates and series to a table of their past."""
 
+from copy import copy
 from typing import Any, Self
 
 import numpy as np
@@ -283,6 +284,13 @@ class LagFeatures(TransformerMixin, Estimator):
         tags.input_tags.allow_nan = tags.input_tags.categorical = tags.input_tags.string = True
         tags.input_tags.two_d_array = False
         return tags
+
+
+def one_step_ahead(features: LagFeatures) -> LagFeatures:
+    """A view that gives every row of the history a step of one."""
+    view = copy(features)
+    view._horizon = 1
+    return view
 
 
 def _of_past(

@@ -19,6 +19,7 @@ from .._warnings import collecting, warn
 from .adjustments.effects import same_day_flags
 from .adjustments.seasons import Season
 from .arguments import Arguments
+from .blend import Blend
 from .borrowed import Borrowed
 from .chain import of_kind
 from .fitting import fit_model
@@ -583,7 +584,7 @@ def state_of(forecaster: Forecaster) -> State:
     )
 
 
-def origin_of(forecaster: Forecaster) -> Origin:
+def origin_of(forecaster: Forecaster, blend: Blend | None = None) -> Origin:
     check_is_fitted(forecaster)
     arguments = Arguments.of(forecaster)  # the strategy and n_paths may change after the fit
     return Origin(
@@ -594,6 +595,7 @@ def origin_of(forecaster: Forecaster) -> Origin:
         arguments.n_paths,
         forecaster._seed,
         partial(remembered, forecaster),
+        blend,
     )
 
 

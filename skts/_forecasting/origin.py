@@ -12,6 +12,7 @@ from .._series.calendar import Steps
 from .._series.reading import Series
 from .._typing import Data, Floats, Indices
 from .adjustments.effects import Regression
+from .blend import Blend
 from .bounds import Bounds
 from .chain import Span, of_kind
 from .future import completed, warn_if_far
@@ -37,6 +38,7 @@ class Origin:
     n_paths: int
     seed: int
     remembered: Callable[[Any, Callable[[], Floats]], Floats]  # see `path_cache`
+    blend: Blend | None = None
 
     @property
     def borrows_noise(self) -> bool:
@@ -140,7 +142,7 @@ class Origin:
 
     def mean(self, steps: int, exog: Data) -> Floats:
         # With no scale and no bounds, only a simulated mean depends on the paths.
-        is_direct = self.strategy != "simulation" and self.model.is_linear
+        is_direct = self.strategy != "simulation" and self.model.is_linear and not self.blend
         return self.paths(self.ahead(steps, exog), 2 if is_direct else self.n_paths).mean(axis=0)
 
     def quantiles(
@@ -163,7 +165,8 @@ class Origin:
             np.sum(span.doubt),
             span.coming and span.coming.exog.tobytes(),
         )
-        return self.remembered(request, partial(self._simulate, span, n_paths))
+        paths = self.remembered(request, partial(self._simulate, span, n_paths))
+        return self.blend.moved(paths, self.model.bounds) if self.blend else paths
 
     def tail_paths(self, span: Span, probabilities: Floats, cumulative: bool = False) -> Floats:
         """As many paths as quantiles at these probabilities need."""
@@ -185,7 +188,7 @@ class Origin:
         return model.paths(span, shock_ranks, self.seed, self.strategy)[places]
 
     def forecast_over(self, new: Series, level: float) -> Floats:
-        """Forecasts and bounds, (3, steps), at the steps of later rows, using their exog alone."""
+        """At the steps of later rows, using their exog alone: means, bounds and deviations."""
         observed = self.reader.read(new)
         exog = self.verdict.without_codes(observed.grid[:, 1:])
         latest = np.nan_to_num(self.verdict.without_codes(self.reader.past[-1:, 1:])[0])
@@ -196,8 +199,9 @@ class Origin:
             exog = self.ahead(len(exog), None).exog
         span = Span(np.full(len(exog), np.nan), exog, self.reader.calendar, observed.every)
         tails = risk.interval_tails(level, self.n_paths)
-        mean = self.paths(span, self.n_paths).mean(axis=0)
-        return np.vstack([mean, self.model.bounds.quantiles(self.tail_paths(span, tails), tails).T])
+        paths = self.paths(span, self.n_paths)
+        bounds = self.model.bounds.quantiles(self.tail_paths(span, tails), tails)
+        return np.vstack([paths.mean(axis=0), bounds.T, paths.std(axis=0)])
 
     def _is_staged(self, steps: int) -> bool:
         """Whether later steps are regressions on today's row, and need no future exog."""

@@ -88,11 +88,12 @@ def _forecaster(model: Any, state: State) -> None:
     state.update(_screen=None, _verdict={"record": "verdict"}, _first=0, _basis=to_plain(VOID))
 
 
-@upgrades(3, PanelForecaster)
+@upgrades(3, PanelForecaster, global_model=None)
 def _panel(model: Any, state: State) -> None:
     fits = state["forecasters_"]
     young = [key for key in state["pooled_"] if origin_of(fits[key]).borrows_noise]
     state.update(_young=young, _joined=[], _waiting={})
+    state.update(global_model_=None, global_weight_=0.0, _long_table=None)
 
 
 def _model(old: State) -> State:

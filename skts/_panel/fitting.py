@@ -21,7 +21,7 @@ from .._forecasting.forecaster import Forecaster, calendar_of, fitted_clone, pas
 from .._forecasting.past import Past
 from .._forecasting.reader import PanelColumns
 from .._series.observations import Observations
-from .._series.panel import Part
+from .._series.panel import PanelLayout, Part
 from .._series.reading import Series
 from .._warnings import collecting
 from .batches import EachSeries
@@ -32,8 +32,10 @@ Rows = Part | Series | Observations  # the last only for a series that has been 
 
 class Setup(NamedTuple):
     template: Forecaster
-    library: str | None
+    layout: PanelLayout
     pools: bool
+    global_model: Any
+    labels: dict[Any, dict[Any, Any]]  # by series, its constant columns' values
 
     @property
     def arguments(self) -> Arguments:
@@ -148,4 +150,4 @@ def _lender(read: Any, series: Series) -> Source:
 
 def _fitted(setup: Setup, job: tuple[Any, Past, Borrowed | None]) -> Forecaster:
     key, past, borrowed = job
-    return fitted_clone(setup.template, past, borrowed, stream_of(key), setup.library)
+    return fitted_clone(setup.template, past, borrowed, stream_of(key), setup.layout.library)

@@ -1,8 +1,7 @@
 """One forecaster for each series of a table."""
 
-from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from sklearn.base import clone
@@ -11,22 +10,27 @@ from sklearn.utils.validation import check_is_fitted
 from .. import _validation as check
 from .._base import Estimator, Role, atomic, public
 from .._forecasting.arguments import Arguments
-from .._forecasting.forecaster import Forecaster, calendar_of, origin_of, state_of
+from .._forecasting.blend import Blend
+from .._forecasting.forecaster import Forecaster, calendar_of, origin_of, past_of, state_of
 from .._forecasting.noise.risk import interval_tails
 from .._forecasting.origin import MOST_STEPS, Origin
 from .._forecasting.past import Past
-from .._forecasting.state import mean_score
+from .._forecasting.reader import Observed
+from .._forecasting.state import State, mean_score
 from .._local.summary import aligned
 from .._series.observations import Observations, read_observations
 from .._series.panel import PanelLayout, Part, read_panel, split
 from .._storage import Stored
 from .._tables import as_table
 from .._typing import Data, Floats
-from .._warnings import named, warn
+from .._warnings import collecting, named, warn
 from .batches import EachSeries
 from .fitting import Fits, Rows, Setup, advance, seeded
+from .global_model import GlobalModel, features_of
 from .later import Later, read_exog, read_later, update_rows
+from .long_table import LongTable, Piece
 from .totals import group_labels, stream_paths, totals, totals_table
+from .weighting import held_out_weight
 
 
 @public
@@ -53,9 +57,12 @@ class PanelForecaster(Estimator):
         The column to forecast, if a long table has several.
     pooling : "auto" or False, default="auto"
         With "auto", a series that has under two cycles of a season borrows that season,
-        and its noise, from the series that it most resembles. Nothing is borrowed if
-        ``forecaster`` sets its own estimator, lags, strategy or a changing volatility, or
-        has ``trend=False``.
+        and its noise, from the series that it most resembles. One that has hardly met a holiday,
+        or a change in a column, borrows that effect. Nothing is borrowed if ``forecaster``
+        sets its own estimator, lags, strategy or a changing volatility, or has ``trend=False``.
+    global_model : Pipeline, default=None
+        A pipeline that starts with `LagFeatures` and ends with any regressor. It is fitted to all
+        the series at once, and averaged with their own forecasts up to its horizon.
     n_jobs : int, default=None
         Number of joblib workers. It does not affect the results.
     verbose : int, default=0
@@ -64,12 +71,16 @@ class PanelForecaster(Estimator):
     Attributes
     ----------
     forecasters_ : dict
-        From each series' name to its fitted `Forecaster`.
+        From each series' name to its fitted `Forecaster`, which knows nothing of ``global_model``.
     failures_ : dict
         From each series that could not be fitted to the cause. A warning names
         them, and they are left out of the results.
     pooled_ : list
         The series that borrow from the others.
+    global_model_ : Pipeline or None
+        The fitted ``global_model``.
+    global_weight_ : float
+        Its weight against the series' own forecasts, from held-out dates; 0 if there is none.
 
     Examples
     --------
@@ -82,6 +93,7 @@ class PanelForecaster(Estimator):
     _layout = Stored[PanelLayout]()
     _labels = Stored[dict[Any, dict[Any, Any]]]()  # by series, its constant columns' values
     _waiting = Stored[dict[Any, Any]]()  # the pasts of the series that could not be fitted yet
+    _long_table = Stored[LongTable | None]()
 
     def __init__(
         self,
@@ -91,6 +103,7 @@ class PanelForecaster(Estimator):
         time: Any = None,
         target: Any = None,
         pooling: str | bool = "auto",
+        global_model: Any = None,
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
@@ -99,6 +112,7 @@ class PanelForecaster(Estimator):
         self.time = time
         self.target = target
         self.pooling = pooling
+        self.global_model = global_model
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -131,9 +145,9 @@ class PanelForecaster(Estimator):
         if y is not None:
             _check_repeats_target(y, read_later(table, "table", self._layout).targets())
         self.failures_: dict[Any, str] = {}
-        self._labels = {}
         self._n_trailing: dict[Any, int] = {}
         self._joined: list[Any] = []
+        self._keep(None)
         n_trailing = {key: part.n_trailing for key, part in parts.items()}
         self._advance(setup, Fits(), dict(parts), n_trailing, 0)
         return self
@@ -148,6 +162,18 @@ class PanelForecaster(Estimator):
             each.failures.pop(key, None)
         each.report(list(data | each.failures), needs_one=not (fits.forecasters and moved))
 
+        model = self._global
+        if setup.global_model or model:
+            pieces = {key: Piece.latest(moved[key].load(), _given(data[key])) for key in moved}
+        if model:
+            model = model.after(pieces, setup.labels)
+        elif setup.global_model:
+            model = GlobalModel.fit(setup.global_model, setup.layout, pieces, setup.labels)
+            with collecting():  # the series have been read once already
+                series = {key: cast(Part, data[key]).placed() for key in moved}
+            model = model._replace(weight=held_out_weight(setup, series, behind, each))
+
+        self._keep(model)
         if fits.forecasters:
             self._joined = self._joined + [
                 k for k in after.forecasters if k not in fits.forecasters
@@ -159,11 +185,19 @@ class PanelForecaster(Estimator):
         self.failures_ = {k: cause for k, cause in failures.items() if k not in self.forecasters_}
         self._young = [key for key in [*keys, *after.waiting] if key in after.young]
         self._waiting = {key: tuple(past) for key, past in after.waiting.items()}
-        self._labels = self._labels | {
-            key: part.labels for key, part in data.items() if isinstance(part, Part) and part.labels
-        }
+        self._labels = setup.labels
         refused = self._n_trailing.keys() & behind.keys() & data.keys() - moved.keys()
         self._n_trailing = behind | {key: self._n_trailing[key] + n_rows for key in refused}
+
+    def _keep(self, model: GlobalModel | None) -> None:
+        self.global_model_ = model.pipeline if model else None
+        self.global_weight_ = model.weight if model else 0.0
+        self._long_table = model.table if model else None
+
+    @property
+    def _global(self) -> GlobalModel | None:
+        table = self._long_table
+        return GlobalModel(self.global_model_, table, self.global_weight_) if table else None
 
     def forecast(self, steps: int = 1, *, exog: Data = None) -> Data:
         """The mean of each series' next ``steps`` values.
@@ -322,7 +356,7 @@ class PanelForecaster(Estimator):
             Higher is better. The difference between two models' scores does not depend on the
             series' units, so large series count no more than small ones.
         """
-        found = self._follow(_log_likelihoods, new, "scored")[1]
+        found = self._follow(State.log_likelihoods, new, "scored")[1]
         return mean_score(np.concatenate(list(found.values())))
 
     def update(self, new: Data) -> Self:
@@ -344,7 +378,9 @@ class PanelForecaster(Estimator):
         data, behind = update_rows(later, fits, self._n_trailing)
         if again := [key for key in data if key in self.failures_ and key not in waiting]:
             warn(f"Series {named(again)} could not be read before, and only the new rows count.")
-        setup = _setup(self, next(iter(self.forecasters_.values())), self._layout)
+        template = next(iter(self.forecasters_.values()))
+        setup = _setup(self, template, self._layout, data)
+        setup = setup._replace(global_model=None, labels=self._labels | setup.labels)
         self._advance(setup, fits, data, behind, later.given.n_rows)
         return self
 
@@ -387,6 +423,9 @@ class PanelForecaster(Estimator):
             *aligned([("series", "seasons", "lags", "volatility", "set aside"), *rows]),
             *(f"{key}: {cause}" for key, cause in list(self.failures_.items())[:30]),
         ]
+        if model := self._global:
+            horizon = model.pipeline[0].horizon
+            lines.insert(1, f"Global model: weight {model.weight:.0%}, up to step {horizon}")
         return "\n".join(lines)
 
     def _later(self, table: Data, name: str) -> Later:
@@ -394,16 +433,22 @@ class PanelForecaster(Estimator):
         return read_later(table, name, self._layout, n_series)
 
     def _follow(self, method: Any, new: Data, verb: str) -> tuple[Later, dict[Any, Any]]:
-        """``method(forecaster, rows)`` for each series that has values in ``new``."""
+        """``method(state, observed, means, variances)`` for each series with values in ``new``."""
         check_is_fitted(self)
         later = self._later(new, "new")
-        items = {
-            key: (self.forecasters_.get(key), later.following(key, self._n_trailing))
-            for key in later.with_values()
-        }
-        if not items:
+        rows = {key: later.following(key, self._n_trailing) for key in later.with_values()}
+        if not rows:
             raise ValueError("new has only missing values. Pass rows that hold some.")
-        return later, self._each(verb).run(partial(_call, method), items)
+        blends = {}
+        if self.global_weight_ and (model := self._global):
+            known = {
+                key: (self.forecasters_[key], rows[key]) for key in rows if key in self.forecasters_
+            }
+            pieces = dict(self._each(verb).stream(_later_piece, known))
+            means = model.one_step(pieces) if pieces else {}
+            blends = {key: Blend(values, model.weight) for key, values in means.items()}
+        items = {key: (self.forecasters_.get(key), rows[key], blends.get(key)) for key in rows}
+        return later, self._each(verb).run(partial(_one_step, method), items)
 
     def _exog(self, exog: Data) -> dict[Any, Observations | None]:
         """Each series' part of a table of future exogenous values."""
@@ -417,7 +462,11 @@ class PanelForecaster(Estimator):
         """A table of ``method(origin, steps, exog)`` for each series."""
         check_is_fitted(self)
         steps = check.check_integer("steps", steps, 1, MOST_STEPS)
-        items = {key: (self.forecasters_[key], future) for key, future in self._exog(exog).items()}
+        futures = self._exog(exog)
+        blends = self._blends(futures, steps)
+        items = {
+            key: (fit, futures[key], blends.get(key)) for key, fit in self.forecasters_.items()
+        }
         is_dated = any(calendar_of(fit).knows_dates for fit in self.forecasters_.values())
         task = partial(_ahead, method, steps, is_dated)
         found = self._each("forecast").run(task, items)
@@ -429,9 +478,15 @@ class PanelForecaster(Estimator):
         steps = check.check_integer("steps", steps, 1, MOST_STEPS)
         check.check_size(4.0 * self._n_paths * steps, "These paths", "Lower steps or n_paths.")
         each = self._each("forecast")
-        return stream_paths(
-            self.forecasters_, self._n_trailing, self._exog(exog), keys, steps, each
-        )
+        futures = self._exog(exog)
+        blends = partial(self._blends, futures)
+        return stream_paths(self.forecasters_, self._n_trailing, futures, blends, keys, steps, each)
+
+    def _blends(self, futures: dict[Any, Observations | None], steps: int) -> dict[Any, Blend]:
+        if not (self.global_weight_ and (model := self._global)):
+            return {}
+        calendars = {key: calendar_of(fit) for key, fit in self.forecasters_.items()}
+        return model.ahead(calendars, steps, futures)
 
     @property
     def _n_paths(self) -> int:
@@ -451,23 +506,36 @@ def prepared(panel: PanelForecaster, table: Data) -> tuple[Setup, PanelLayout, d
     if not (panel.pooling is False or check.is_auto(panel.pooling)):
         raise ValueError(f"pooling must be 'auto' or False; got {panel.pooling!r}.")
     template = seeded(Forecaster(random_state=0) if panel.forecaster is None else panel.forecaster)
-    names = {}
-    for name in ("time", "target"):
-        outer = getattr(panel, name)
-        inner = getattr(template, name)
-        if None not in (outer, inner) and outer != inner:
-            raise ValueError(
-                f"{name}={outer!r} conflicts with the forecaster's, {inner!r}. Give one."
-            )
-        names[name] = inner if outer is None else outer
-    layout, parts = read_panel(table, panel.group, names["time"], names["target"])
+    owners = {"": panel, "the forecaster's": template}
+    if panel.global_model is not None:
+        owners["global_model's"] = features_of(panel.global_model)
+    names = {name: _agreed(name, owners) for name in ("group", "time", "target")}
+    layout, parts = read_panel(table, names["group"], names["time"], names["target"])
     template.set_params(target=None if names["target"] is None else layout.target)
-    return _setup(panel, template, layout), layout, parts
+    return _setup(panel, template, layout, parts), layout, parts
 
 
-def _setup(panel: PanelForecaster, template: Forecaster, layout: PanelLayout) -> Setup:
+def _agreed(name: str, owners: dict[str, Any]) -> Any:
+    """The value of an argument that several estimators have, from any that sets it."""
+    found = None
+    for owner, estimator in owners.items():
+        value = getattr(estimator, name, None)
+        if found is not None and value is not None and check.listed(value) != check.listed(found):
+            raise ValueError(f"{name}={found!r} conflicts with {owner}, {value!r}. Give one.")
+        found = value if found is None else found
+    return found
+
+
+def _setup(
+    panel: PanelForecaster, template: Forecaster, layout: PanelLayout, data: dict[Any, Any]
+) -> Setup:
     pools = Arguments.of(template).can_borrow and panel.pooling is not False
-    return Setup(clone(template), layout.library, pools)
+    labels = {key: x.labels for key, x in data.items() if isinstance(x, Part) and x.labels}
+    return Setup(clone(template), layout, pools, panel.global_model, labels)
+
+
+def _given(rows: Rows) -> Observations:
+    return rows if isinstance(rows, Observations) else rows.given
 
 
 def _in_order(keys: list[Any], joined: set[Any], layout: PanelLayout) -> list[Any]:
@@ -487,28 +555,36 @@ def _check_repeats_target(y: Data, targets: Floats) -> None:
         )
 
 
-def _call(method: Any, item: tuple[Forecaster | None, Observations]) -> Floats:
+def _later_piece(item: tuple[Forecaster, Observations]) -> Piece:
     forecaster, new = item
+    return Piece.latest(past_of(forecaster).after(new), new)
+
+
+def _one_step(method: Any, item: tuple[Forecaster | None, Observations, Blend | None]) -> Floats:
+    """``blend`` has a mean for each of the new rows."""
+    forecaster, new, blend = item
     if forecaster is None:
         raise ValueError("It was not fitted. Add its first rows with update.")
-    return method(forecaster, new)
-
-
-def _predict(forecaster: Forecaster, new: Observations) -> Floats:
-    return forecaster.predict(replace(new, library=None))
-
-
-def _log_likelihoods(forecaster: Forecaster, new: Observations) -> Floats:
     state = state_of(forecaster)
     observed, law = state.laws(new)
-    return state.log_likelihoods(observed, *law.moments())
+    means, variances = law.moments()
+    if blend:
+        rows = observed.rows
+        means[rows] = blend.mean(means[rows], np.sqrt(variances[rows]), state.model.bounds)
+    return method(state, observed, means, variances)
 
 
-def _ahead(method: Any, steps: int, is_dated: bool, item: tuple[Forecaster, Data]) -> Any:
-    forecaster, exog = item
+def _predict(state: State, observed: Observed, means: Floats, variances: Floats) -> Floats:
+    return means[observed.rows][np.argsort(observed.order)]
+
+
+def _ahead(
+    method: Any, steps: int, is_dated: bool, item: tuple[Forecaster, Data, Blend | None]
+) -> Any:
+    forecaster, exog, blend = item
     calendar = calendar_of(forecaster)
     if is_dated and not calendar.knows_dates:
         raise ValueError(
             "Its dates fit no grid, not even the panel's. Resample it to one frequency."
         )
-    return calendar.labels_ahead(steps), method(origin_of(forecaster), steps, exog)
+    return calendar.labels_ahead(steps), method(origin_of(forecaster, blend), steps, exog)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special, stats
 
+from .._forecasting.blend import Blend
 from .._forecasting.forecaster import Forecaster, origin_of, state_of
 from .._typing import Floats, Indices
 
@@ -40,6 +41,7 @@ class Item(NamedTuple):
     scores: Scores
     rows: Indices  # as in `Timeline`
     exog: Any
+    blend: Blend | None
     stream: int
 
 
@@ -73,8 +75,8 @@ def joint_paths(shared: Shared, item: Item) -> Floats:
 
     At each date they hold the very values of its own forecast, in a new order.
     """
-    forecaster, scores, rows, exog, stream = item
-    origin = origin_of(forecaster)
+    forecaster, scores, rows, exog, blend, stream = item
+    origin = origin_of(forecaster, blend)
     seed = origin.seed  # the same for every series
     is_open = rows >= 0
     paths = np.zeros((forecaster.n_paths, len(rows)))

@@ -1,19 +1,26 @@
 """Forecasts from origins in the past, each by a real fit or update to what was known then."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._forecasting.forecaster import origin_of
+from .._forecasting.blend import Blend
+from .._forecasting.forecaster import calendar_of, origin_of
 from .._forecasting.origin import Origin
 from .._forecasting.screening.screen import FEWEST_VALUES
 from .._parallel import map_batches
+from .._series.calendar import Calendar
 from .._series.reading import Series
 from .._typing import Floats, Indices
+from .._warnings import collecting
 from .batches import EachSeries
 from .fitting import Fits, Setup, advance
+from .global_model import GlobalModel
+from .long_table import Piece
+from .pooling import Source
 
 _FEW_SERIES = 8  # in a smaller group, workers would stand idle; so such groups run side by side
 
@@ -47,7 +54,7 @@ class Plan(NamedTuple):
             return None
         return data.part(start, stop) if since else data.part(0, stop).since(start)
 
-    def ahead(self, origin: Origin, data: Series, cut: int) -> Series:
+    def ahead(self, calendar: Calendar, data: Series, cut: int) -> Series:
         """The rows that follow a cut, on the ticks of a forecast that stands there."""
         ticks = data.steps.ticks
         end = cut + self.gap + self.steps
@@ -55,15 +62,20 @@ class Plan(NamedTuple):
         # A gap at the end of the steps needs the row after it, to show how long it is.
         stop += ticks[stop - 1] < end - 1
         # After a window, ticks count from its first value.
-        shift = origin.reader.calendar.last.ticks[0] - ticks[count - 1]
+        shift = calendar.last.ticks[0] - ticks[count - 1]
         return data.part(count, stop).shifted(shift)
 
-    def forecast(self, origin: Origin, data: Series, cut: int) -> Floats:
-        """The rows of `Origin.forecast_over`, at the steps that follow the gap."""
+    def n_skipped(self, data: Series, cut: int) -> int:
+        """The steps between the last value before a cut and the first forecast."""
         ticks = data.steps.ticks
-        n_skipped = cut + self.gap - ticks[np.searchsorted(ticks, cut) - 1] - 1
-        found = origin.forecast_over(self.ahead(origin, data, cut), self.level)
-        return found[:, n_skipped:][:, : self.steps]
+        return int(cut + self.gap - ticks[np.searchsorted(ticks, cut) - 1] - 1)
+
+    def forecast(self, origin: Origin, data: Series, cut: int) -> Floats:
+        """After the gap: the rows of `Origin.forecast_over`, and the global model's means."""
+        later = self.ahead(origin.reader.calendar, data, cut)
+        found = origin.forecast_over(later, self.level)
+        found = np.vstack([found, (origin.blend or Blend(found[0], 0.0)).at(found.shape[1])])
+        return found[:, self.n_skipped(data, cut) :][:, : self.steps]
 
 
 NO_VALUES = "The series has no value in one of the windows. Widen window."
@@ -74,6 +86,7 @@ class Rolling(NamedTuple):
     plan: Plan
     series: dict[Any, Series]
     n_trailing: dict[Any, int]
+    weigh: Callable[..., float]  # as `held_out_weight`
 
     def run(self, each: EachSeries) -> dict[Any, Floats]:
         """For each series that is long enough: (origins, rows of `Plan.forecast`, steps)."""
@@ -108,10 +121,12 @@ class Rolling(NamedTuple):
         plan = self.plan
         found: dict[Any, list[Floats]] = {key: [] for key in keys}
         fits = Fits()
+        model = None
         cuts: dict[Any, int] = {}
         for k, now in enumerate(self._origins(keys[0])):
-            fits, earlier = (Fits(), {}) if plan.refit else (fits, cuts)
-            cuts, n_trailing = self._cuts_at(now) if self.setup.pools else ({}, {})
+            fits, model, earlier = (Fits(), None, {}) if plan.refit else (fits, model, cuts)
+            needs_others = self.setup.pools or self.setup.global_model
+            cuts, n_trailing = self._cuts_at(now) if needs_others else ({}, {})
             cuts |= {key: plan.cuts(self.series[key])[k] for key in found}
             rows = {
                 key: plan.known(self.series[key], cut, earlier.get(key, 0) if key in found else 0)
@@ -119,21 +134,56 @@ class Rolling(NamedTuple):
             }
             data: Any = {key: rows[key] for key in found if rows[key]}
             others = {key: part for key, part in rows.items() if part and key not in found}
-            fits = advance(self.setup, fits, data, n_trailing, each, others)[0]
+            fits, moved = advance(self.setup, fits, data, n_trailing, each, others)
             for key in found.keys() - fits.forecasters.keys():
                 if cuts[key] < FEWEST_VALUES:
                     each.failures[key] = plan.too_short(self.series[key])
                 each.failures.setdefault(key, NO_VALUES)
+            standing = {key: fits.forecasters[key] for key in found if key not in each.failures}
+            blends = {}
+            if self.setup.global_model and standing:
+                rows = {
+                    key: plan.known(self.series[key], cuts[key], earlier.get(key, 0))
+                    for key in moved
+                }
+                model = self._global(model, rows, moved, n_trailing, each)
+                blends = self._blends(model, standing, cuts)
             items = {
-                key: (fits.forecasters[key], self.series[key], cuts[key])
-                for key in found
-                if key not in each.failures
+                key: (forecaster, blends.get(key), self.series[key], cuts[key])
+                for key, forecaster in standing.items()
             }
             results = each.stream(partial(_forecast, plan), items)
             found = {key: [*found[key], result] for key, result in results}
             if not found:
                 break
         return {key: np.array(results) for key, results in found.items()}
+
+    def _global(
+        self,
+        model: GlobalModel | None,
+        rows: dict[Any, Any],
+        moved: dict[Any, Source],
+        n_trailing: dict[Any, int],
+        each: EachSeries,
+    ) -> GlobalModel:
+        """Fitted to these rows, or moved past them."""
+        setup = self.setup
+        rows = {key: data for key, data in rows.items() if data and moved[key].load()}
+        pieces = {key: Piece.latest(moved[key].load(), data.given) for key, data in rows.items()}
+        if model:
+            return model.after(pieces, setup.labels)
+        model = GlobalModel.fit(setup.global_model, setup.layout, pieces, setup.labels)
+        return model._replace(weight=self.weigh(setup, rows, n_trailing, each))
+
+    def _blends(
+        self, model: GlobalModel, forecasters: dict[Any, Any], cuts: dict[Any, int]
+    ) -> dict[Any, Blend]:
+        plan = self.plan
+        calendars = {key: calendar_of(forecaster) for key, forecaster in forecasters.items()}
+        exog: Any = {k: plan.ahead(c, self.series[k], cuts[k]).given for k, c in calendars.items()}
+        count = plan.steps + max(plan.n_skipped(self.series[k], cuts[k]) for k in calendars)
+        with collecting():  # a step that lacks its columns also lacks a value to judge it by
+            return model.ahead(calendars, count, exog)
 
     def _clock(self, key: Any) -> Floats:
         """The time of each value; with no times, its row as counted from the panel's last."""
@@ -164,6 +214,6 @@ def _alone(rolling: Rolling, keys: list[Any]) -> tuple[dict[Any, Floats], EachSe
     return rolling.forecasts(keys, each), each
 
 
-def _forecast(plan: Plan, item: tuple[Any, Series, int]) -> Floats:
-    forecaster, data, cut = item
-    return plan.forecast(origin_of(forecaster), data, cut)
+def _forecast(plan: Plan, item: tuple[Any, Blend | None, Series, int]) -> Floats:
+    forecaster, blend, data, cut = item
+    return plan.forecast(origin_of(forecaster, blend), data, cut)

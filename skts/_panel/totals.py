@@ -1,6 +1,6 @@
 """Sums of a panel's series. Their paths are added as they come, so memory does not grow."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._forecasting.blend import Blend
 from .._forecasting.forecaster import Forecaster, calendar_of
 from .._series.panel import PanelLayout
 from .._tables import Times
@@ -27,11 +28,15 @@ def stream_paths(
     forecasters: dict[Any, Forecaster],
     n_trailing: dict[Any, int],
     exog: dict[Any, Any],
+    blends: Callable[[int], dict[Any, Blend]],
     keys: list[Any],
     steps: int,
     each: EachSeries,
 ) -> tuple[Times, Iterator[tuple[Any, Floats]]]:
-    """The panel's next dates; and each of ``keys`` in turn, with its paths over those dates."""
+    """The panel's next dates; and each of ``keys`` in turn, with its paths over those dates.
+
+    ``blends`` gives the global model's forecasts of so many steps.
+    """
     calendars = {key: calendar_of(forecaster) for key, forecaster in forecasters.items()}
     timeline = line_up(calendars, n_trailing, steps)
     grids = [calendar.grid for calendar in calendars.values() if calendar.is_dated]
@@ -44,8 +49,16 @@ def stream_paths(
     pairs = {key: (forecaster, n_trailing.get(key, 0)) for key, forecaster in forecasters.items()}
     scores = replace(each, failures={}, warnings=[]).run(past_scores, pairs)
     task = partial(joint_paths, share(list(scores.values())))
+    blend_of = blends(1 + max(int(rows.max()) for rows in timeline.rows.values())).get
     items = {
-        key: Item(forecasters[key], scores[key], timeline.rows[key], exog[key], stream_of(key))
+        key: Item(
+            forecasters[key],
+            scores[key],
+            timeline.rows[key],
+            exog[key],
+            blend_of(key),
+            stream_of(key),
+        )
         for key in keys
     }
     n_paths = forecasters[keys[0]].n_paths

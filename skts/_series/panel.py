@@ -48,7 +48,7 @@ class PanelLayout:
             wide[rows, owners] = stacked
             table = self.dated(wide, keys, joined.take(first), {})
             return table[keys[0]] if self.is_vector and self.library == "pandas" else table
-        groups = self._labels(keys, owners, self.groups or ["series"])
+        groups = self.labels(keys, owners, self.groups or ["series"])
         table = self.dated(stacked.reshape(len(stacked), -1), names, joined, groups)
         is_vector = self.is_vector and self.library == "pandas" and stacked.ndim == 1
         return table[names[0]] if is_vector else table
@@ -57,24 +57,26 @@ class PanelLayout:
         """A table of each series' ``times``; or, with no groups, of the dates that any has."""
         joined = Times.joined(times) if self.groups else Times.joined(times).distinct()
         owners = np.repeat(np.arange(len(keys)), [len(part.keys) for part in times])
-        groups = self._labels(keys, owners, self.groups)
+        groups = self.labels(keys, owners, self.groups)
         return self.dated(np.empty((len(joined.keys), 0)), [], joined, groups)
 
     def dated(self, values: Floats, names: list[Any], times: Times, groups: dict[Any, Any]) -> Data:
         """A table with the columns of ``groups``, then the times, then the values."""
         time = "time" if self.time is None else self.time
-        if self.library != "pandas":
-            columns = groups | {time: time_column(times, self.library, time)}
-            return table_of(columns | dict(zip(names, values.T.copy(), strict=True)), self.library)
+        is_pandas = self.library == "pandas"
+        dates = pandas_index(times) if is_pandas else time_column(times, self.library, time)
+        labels = groups | {time: dates}
+        if not is_pandas:
+            return table_of(labels | dict(zip(names, values.T.copy(), strict=True)), self.library)
         table = as_table(values, names, self.library)
-        for place, (name, column) in enumerate([*groups.items(), (time, pandas_index(times))]):
+        for place, (name, column) in enumerate(table_of(labels, self.library).items()):
             table.insert(place, name, column)
         if self.in_index:
             table = table.set_index([time if name == self.time else name for name in self.in_index])
             table.index.names = self.in_index
         return table
 
-    def _labels(self, keys: list[Any], owners: Indices, names: list[Any]) -> dict[Any, list[Any]]:
+    def labels(self, keys: list[Any], owners: Indices, names: list[Any]) -> dict[Any, list[Any]]:
         labels = [key if len(names) > 1 else (key,) for key in keys]
         return {name: [labels[k][j] for k in owners.tolist()] for j, name in enumerate(names)}
 
