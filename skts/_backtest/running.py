@@ -13,9 +13,9 @@ from .._forecasting.origin import MOST_STEPS
 from .._forecasting.reader import Reader
 from .._forecasting.screening.screen import FEWEST_VALUES
 from .._panel.batches import EachSeries
-from .._panel.fitting import seeded
-from .._panel.forecaster import PanelForecaster, prepared
+from .._panel.forecaster import PanelForecaster
 from .._panel.rolling import NO_VALUES, Plan, Rolling
+from .._panel.setup import prepared, seeded
 from .._panel.weighting import held_out_weight
 from .._parallel import map_batches
 from .._series.calendar import Steps

@@ -12,34 +12,20 @@ from functools import cache, partial
 from itertools import islice
 from typing import Any, NamedTuple
 
-from sklearn.base import clone
-
-from .. import _validation as check
 from .._forecasting.arguments import Arguments
 from .._forecasting.borrowed import Borrowed
 from .._forecasting.forecaster import Forecaster, calendar_of, fitted_clone, past_of
 from .._forecasting.past import Past
 from .._forecasting.reader import PanelColumns
 from .._series.observations import Observations
-from .._series.panel import PanelLayout, Part
+from .._series.panel import Part
 from .._series.reading import Series
 from .._warnings import collecting
 from .batches import EachSeries
 from .pooling import Pool, Source, stream_of
+from .setup import Setup
 
 Rows = Part | Series | Observations  # the last only for a series that has been read before
-
-
-class Setup(NamedTuple):
-    template: Forecaster
-    layout: PanelLayout
-    pools: bool
-    global_model: Any
-    labels: dict[Any, dict[Any, Any]]  # by series, its constant columns' values
-
-    @property
-    def arguments(self) -> Arguments:
-        return Arguments.of(self.template)
 
 
 class Fits(NamedTuple):
@@ -55,13 +41,6 @@ class Fits(NamedTuple):
             return Source.of(self.waiting[key])
         forecaster = self.forecasters[key]
         return Source(calendar_of(forecaster), partial(past_of, forecaster))
-
-
-def seeded(forecaster: Any) -> Forecaster:
-    """A clone whose seed is a number, which means the same on every worker."""
-    if not isinstance(forecaster, Forecaster):
-        raise ValueError(f"forecaster must be a Forecaster; got {forecaster!r}.")
-    return clone(forecaster).set_params(random_state=check.check_seed(forecaster.random_state))
 
 
 def advance(

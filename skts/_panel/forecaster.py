@@ -4,31 +4,30 @@ from functools import partial
 from typing import Any, Self, cast
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from .. import _validation as check
 from .._base import Estimator, Role, atomic, public
-from .._forecasting.arguments import Arguments
 from .._forecasting.blend import Blend
-from .._forecasting.forecaster import Forecaster, calendar_of, origin_of, past_of, state_of
+from .._forecasting.forecaster import Forecaster, calendar_of, origin_of
 from .._forecasting.noise.risk import interval_tails
 from .._forecasting.origin import MOST_STEPS, Origin
 from .._forecasting.past import Past
-from .._forecasting.reader import Observed
 from .._forecasting.state import State, mean_score
 from .._local.summary import aligned
 from .._series.observations import Observations, read_observations
-from .._series.panel import PanelLayout, Part, read_panel, split
+from .._series.panel import PanelLayout, Part, split
 from .._storage import Stored
 from .._tables import as_table
 from .._typing import Data, Floats
 from .._warnings import collecting, named, warn
 from .batches import EachSeries
-from .fitting import Fits, Rows, Setup, advance, seeded
-from .global_model import GlobalModel, features_of
+from .fitting import Fits, Rows, advance
+from .global_model import GlobalModel
 from .later import Later, read_exog, read_later, update_rows
 from .long_table import LongTable, Piece
+from .one_step import later_piece, one_step, predictions
+from .setup import Setup, prepared, setup_of
 from .totals import group_labels, stream_paths, totals, totals_table
 from .weighting import held_out_weight
 
@@ -333,7 +332,7 @@ class PanelForecaster(Estimator):
             and one column if it is long. A series that was not fitted is named in a
             warning, and is NaN here.
         """
-        later, found = self._follow(_predict, new, "predicted")
+        later, found = self._follow(predictions, new, "predicted")
         given = later.given
         values = later.gathered(found)
         names = [self._layout.target] if given.keys else list(later.parts)
@@ -379,7 +378,7 @@ class PanelForecaster(Estimator):
         if again := [key for key in data if key in self.failures_ and key not in waiting]:
             warn(f"Series {named(again)} could not be read before, and only the new rows count.")
         template = next(iter(self.forecasters_.values()))
-        setup = _setup(self, template, self._layout, data)
+        setup = setup_of(self, template, self._layout, data)
         setup = setup._replace(global_model=None, labels=self._labels | setup.labels)
         self._advance(setup, fits, data, behind, later.given.n_rows)
         return self
@@ -444,11 +443,11 @@ class PanelForecaster(Estimator):
             known = {
                 key: (self.forecasters_[key], rows[key]) for key in rows if key in self.forecasters_
             }
-            pieces = dict(self._each(verb).stream(_later_piece, known))
+            pieces = dict(self._each(verb).stream(later_piece, known))
             means = model.one_step(pieces) if pieces else {}
             blends = {key: Blend(values, model.weight) for key, values in means.items()}
         items = {key: (self.forecasters_.get(key), rows[key], blends.get(key)) for key in rows}
-        return later, self._each(verb).run(partial(_one_step, method), items)
+        return later, self._each(verb).run(partial(one_step, method), items)
 
     def _exog(self, exog: Data) -> dict[Any, Observations | None]:
         """Each series' part of a table of future exogenous values."""
@@ -499,41 +498,6 @@ class PanelForecaster(Estimator):
         return "forecast"
 
 
-def prepared(panel: PanelForecaster, table: Data) -> tuple[Setup, PanelLayout, dict[Any, Part]]:
-    """How each series is to be fitted, and the table split into its series."""
-    check.check_n_jobs(panel.n_jobs)
-    check.check_verbose(panel.verbose)
-    if not (panel.pooling is False or check.is_auto(panel.pooling)):
-        raise ValueError(f"pooling must be 'auto' or False; got {panel.pooling!r}.")
-    template = seeded(Forecaster(random_state=0) if panel.forecaster is None else panel.forecaster)
-    owners = {"": panel, "the forecaster's": template}
-    if panel.global_model is not None:
-        owners["global_model's"] = features_of(panel.global_model)
-    names = {name: _agreed(name, owners) for name in ("group", "time", "target")}
-    layout, parts = read_panel(table, names["group"], names["time"], names["target"])
-    template.set_params(target=None if names["target"] is None else layout.target)
-    return _setup(panel, template, layout, parts), layout, parts
-
-
-def _agreed(name: str, owners: dict[str, Any]) -> Any:
-    """The value of an argument that several estimators have, from any that sets it."""
-    found = None
-    for owner, estimator in owners.items():
-        value = getattr(estimator, name, None)
-        if found is not None and value is not None and check.listed(value) != check.listed(found):
-            raise ValueError(f"{name}={found!r} conflicts with {owner}, {value!r}. Give one.")
-        found = value if found is None else found
-    return found
-
-
-def _setup(
-    panel: PanelForecaster, template: Forecaster, layout: PanelLayout, data: dict[Any, Any]
-) -> Setup:
-    pools = Arguments.of(template).can_borrow and panel.pooling is not False
-    labels = {key: x.labels for key, x in data.items() if isinstance(x, Part) and x.labels}
-    return Setup(clone(template), layout, pools, panel.global_model, labels)
-
-
 def _given(rows: Rows) -> Observations:
     return rows if isinstance(rows, Observations) else rows.given
 
@@ -553,29 +517,6 @@ def _check_repeats_target(y: Data, targets: Floats) -> None:
             "PanelForecaster.fit takes one table, and y can only repeat its target. "
             "Name the target's column with target=."
         )
-
-
-def _later_piece(item: tuple[Forecaster, Observations]) -> Piece:
-    forecaster, new = item
-    return Piece.latest(past_of(forecaster).after(new), new)
-
-
-def _one_step(method: Any, item: tuple[Forecaster | None, Observations, Blend | None]) -> Floats:
-    """``blend`` has a mean for each of the new rows."""
-    forecaster, new, blend = item
-    if forecaster is None:
-        raise ValueError("It was not fitted. Add its first rows with update.")
-    state = state_of(forecaster)
-    observed, law = state.laws(new)
-    means, variances = law.moments()
-    if blend:
-        rows = observed.rows
-        means[rows] = blend.mean(means[rows], np.sqrt(variances[rows]), state.model.bounds)
-    return method(state, observed, means, variances)
-
-
-def _predict(state: State, observed: Observed, means: Floats, variances: Floats) -> Floats:
-    return means[observed.rows][np.argsort(observed.order)]
 
 
 def _ahead(

@@ -17,10 +17,11 @@ from .._series.reading import Series
 from .._typing import Floats, Indices
 from .._warnings import collecting
 from .batches import EachSeries
-from .fitting import Fits, Setup, advance
+from .fitting import Fits, advance
 from .global_model import GlobalModel
 from .long_table import Piece
 from .pooling import Source
+from .setup import Setup
 
 _FEW_SERIES = 8  # in a smaller group, workers would stand idle; so such groups run side by side
 

@@ -9,9 +9,9 @@ from .._series.reading import Series
 from .._typing import Floats
 from .._warnings import collecting, warn
 from .batches import EachSeries
-from .fitting import Setup
 from .pooling import stream_of
 from .rolling import Plan, Rolling
+from .setup import Setup
 
 # The study behind these constants is `global_models`.
 _MOST_WINDOWS = 3
