@@ -36,6 +36,23 @@ class Shared(NamedTuple):
     usual_loading: float  # of a series on the factor
 
 
+class Runs(NamedTuple):
+    """The past dates that the paths draw, as places among the shared times: (steps, paths)."""
+
+    before: Indices  # on which a series that is behind catches up; the latest first
+    after: Indices  # at the panel's next dates
+    # An error in a fitted level or drift is a mean of past errors, and is shared as such means are.
+    lasting: Indices
+
+    @classmethod
+    def drawn(cls, shared: Shared, n_behind: int, steps: int, n_paths: int, seed: int) -> "Runs":
+        return cls(
+            _runs(shared.chances, max(n_behind, 0), n_paths, [seed, 2], -1),
+            _runs(shared.chances, steps, n_paths, [seed, 3], 1),
+            _runs(shared.chances, _MEAN_RUN, n_paths, [seed, 4], 1),
+        )
+
+
 class Item(NamedTuple):
     forecaster: Forecaster
     scores: Scores
@@ -70,14 +87,13 @@ def share(each: list[Scores]) -> Shared:
     return Shared(times[-_MOST_DATES:], factor, chances, float(np.clip(correlation, 0, 1)) ** 0.5)
 
 
-def joint_paths(shared: Shared, item: Item) -> Floats:
+def joint_paths(shared: Shared, runs: Runs, item: Item) -> Floats:
     """One series' paths, (paths, dates).
 
     At each date they hold the very values of its own forecast, in a new order.
     """
     forecaster, scores, rows, exog, blend, stream = item
     origin = origin_of(forecaster, blend)
-    seed = origin.seed  # the same for every series
     is_open = rows >= 0
     paths = np.zeros((forecaster.n_paths, len(rows)))
     if not is_open.any():
@@ -86,15 +102,9 @@ def joint_paths(shared: Shared, item: Item) -> Floats:
     span = origin.ahead(n_behind + int(is_open.sum()), exog)
     usual_paths = origin.paths(span, len(paths))
 
-    # A series that is behind first catches up, on runs that the others behind it share.
-    before = _runs(shared.chances, n_behind, len(paths), [seed, 2], -1)[::-1]
-    after = _runs(shared.chances, len(rows), len(paths), [seed, 3], 1)[is_open]
-    # An error in a fitted level or drift is a mean of past errors, and is shared as such means are.
-    stretch = _runs(shared.chances, _MEAN_RUN, len(paths), [seed, 4], 1)
-    dates = np.vstack([before, after, stretch])
-
+    dates = np.vstack([runs.before[:n_behind][::-1], runs.after[is_open], runs.lasting])
     means, stds = _completed(scores, shared)
-    rng = np.random.default_rng([seed, 5, stream])
+    rng = np.random.default_rng([origin.seed, 5, stream])
     keys = means[dates] + stds[dates] * rng.standard_normal(dates.shape)
     lasting = keys[-_MEAN_RUN:].sum(axis=0)
     template = origin.ranked_paths(span, keys[:-_MEAN_RUN], lasting)
@@ -129,6 +139,5 @@ def _runs(chances: Floats, steps: int, n_paths: int, seed: list[int], direction:
     starts = np.minimum(np.searchsorted(np.cumsum(chances), draws[:, 0]), len(chances) - 1)
     numbers = np.arange(steps)[:, None]
     since = np.maximum.accumulate(np.where(draws[:, 1] < 1 / _MEAN_RUN, numbers, 0), axis=0)
-    return (np.take_along_axis(starts, since, axis=0) + direction * (numbers - since)) % len(
-        chances
-    )
+    places = np.take_along_axis(starts, since, axis=0) + direction * (numbers - since)
+    return (places % len(chances)).astype(np.int16)  # they travel to the workers

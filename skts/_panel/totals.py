@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from .._forecasting.blend import Blend
-from .._forecasting.forecaster import Forecaster, calendar_of
+from .._forecasting.forecaster import Forecaster, calendar_of, origin_of
 from .._series.panel import PanelLayout
 from .._tables import Times
 from .._typing import Data, Floats
 from .._warnings import named, warn
 from .batches import EachSeries
-from .joint import Item, joint_paths, past_scores, share
+from .joint import Item, Runs, joint_paths, past_scores, share
 from .pooling import stream_of
 from .timeline import line_up
 
@@ -48,8 +48,14 @@ def stream_paths(
         )
     pairs = {key: (forecaster, n_trailing.get(key, 0)) for key, forecaster in forecasters.items()}
     scores = replace(each, failures={}, warnings=[]).run(past_scores, pairs)
-    task = partial(joint_paths, share(list(scores.values())))
-    blend_of = blends(1 + max(int(rows.max()) for rows in timeline.rows.values())).get
+    shared = share(list(scores.values()))
+    first = origin_of(forecasters[keys[0]])  # every series has its seed and its number of paths
+    n_steps = 1 + max(int(rows.max()) for rows in timeline.rows.values())
+    n_behind = max(int(rows[np.argmax(rows >= 0)]) for rows in timeline.rows.values())
+    task = partial(
+        joint_paths, shared, Runs.drawn(shared, n_behind, steps, first.n_paths, first.seed)
+    )
+    blend_of = blends(n_steps).get
     items = {
         key: Item(
             forecasters[key],
@@ -61,10 +67,9 @@ def stream_paths(
         )
         for key in keys
     }
-    n_paths = forecasters[keys[0]].n_paths
 
     def stream() -> Iterator[tuple[Any, Floats]]:
-        yield from each.stream(task, items, _BATCH_NUMBERS // (n_paths * steps))
+        yield from each.stream(task, items, _BATCH_NUMBERS // (first.n_paths * steps))
         each.report(keys)
 
     return timeline.times, stream()
