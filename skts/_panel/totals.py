@@ -82,9 +82,10 @@ def group_labels(
     options = [*layout.groups, *layout.static]
     for name in by:
         if name not in options or by.count(name) > 1:
+            odd = layout.odd_cells.get(name, "")
             raise ValueError(
                 f"by must name columns of a long table that are constant within each series, "
-                f"once each. This panel has {options or 'none'}; got {name!r}."
+                f"once each. This panel has {options or 'none'}; got {name!r}. {odd}".strip()
             )
     groups = {}
     for key in keys:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from .calendar import grid_of
 from .finding import group_numbers
 from .grids import Grid
 from .observations import Like, Observations, read_observations
+from .odd_cells import odd_cell, warn_if_misspelt, whose
 from .reading import Series, check_has_values, placed, with_values
 from .sharing import shared_grids
 
@@ -32,6 +34,7 @@ class PanelLayout:
     order: str | None = None  # of day and month in text
     static: list[Any] = field(default_factory=list)  # columns that were passed over
     clock: Any = None  # the column that held the time of day apart
+    odd_cells: dict[Any, str] = field(default_factory=dict)  # why a column is not in ``static``
 
     def table(
         self, keys: list[Any], times: list[Times], values: list[Floats], names: list[Any]
@@ -115,13 +118,22 @@ def read_panel(
         raise ValueError("table has no column that tells its series apart. Name it with group=.")
     given = with_values(given, "table", passes_names=False)
     static: list[Column] = []
+    odd_cells = {}
     if given.keys:
         target = target if target is None else given.names[given.place_of(target)]
         numbers = group_numbers(given.keys)
         is_alone = len(given.columns) == 1
         static = [
-            c for c in given.columns if c.name != target and not is_alone and _is_static(c, numbers)
+            c
+            for c in given.columns
+            if c.name != target and not (is_alone or _n_varying(c, numbers))
         ]
+        for column in given.columns:
+            if 0 < 2 * _n_varying(column, numbers) <= numbers.max() + 1:
+                odd_cells[column.name] = odd_cell(given, column, numbers)
+        for column in (*given.keys, *given.columns):
+            if column.holds_levels:
+                warn_if_misspelt(given, column)
         given = with_values(
             replace(given, columns=[c for c in given.columns if c not in static]),
             "table",
@@ -130,9 +142,10 @@ def read_panel(
         target = given.names[given.place_of(target)]
     for column in given.columns:  # a misread column is the whole table's fault, and no one series'
         if column.name == target or not column.holds_levels:
-            column.numbers(f"Column {column.name!r} of table")
+            column.numbers(f"Column {column.name!r} of table", partial(whose, given))
     parts = on_shared_grids(split(given, static))
-    return layout_of(given, target, [column.name for column in static]), parts
+    layout = layout_of(given, target, [column.name for column in static])
+    return replace(layout, odd_cells=odd_cells), parts
 
 
 def on_shared_grids(parts: dict[Any, Part], earlier: Times | None = None) -> dict[Any, Part]:
@@ -208,9 +221,10 @@ def layout_of(given: Observations, target: Any, static: list[Any]) -> PanelLayou
     )
 
 
-def _is_static(column: Column, numbers: Indices) -> bool:
-    """Whether a column is the same on all the rows of each series, and so tells it nothing."""
+def _n_varying(column: Column, numbers: Indices) -> int:
+    """In how many series a column changes. If it does in none, it tells them nothing."""
     codes = (
         np.where(column.missing, 0, column.values) if column.kind == "numbers" else column.coded[1]
     )
-    return bool((codes == codes[np.unique(numbers, return_index=True)[1]][numbers]).all())
+    firsts = codes[np.unique(numbers, return_index=True)[1]]
+    return len(np.unique(numbers[codes != firsts[numbers]]))

@@ -1,6 +1,7 @@
 """One column of a table, and the numbers or the levels that it holds."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
@@ -114,7 +115,7 @@ class Column:
             )
         return found[codes]
 
-    def numbers(self, where: str) -> Floats:
+    def numbers(self, where: str, whose: Callable[[int], str] = lambda row: "") -> Floats:
         """A fresh array, with NaN where a value is missing; or an error that shows the cell."""
         if self.kind == "numbers":
             return self.values.astype(np.float64)
@@ -150,7 +151,9 @@ class Column:
                 f"{where} holds text {cause}, such as {str(cell)!r}. Drop the column, "
                 "or convert it."
             )
-        raise ValueError(f"{where} holds {shown} at position {place}, not a number. {remedy}")
+        raise ValueError(
+            f"{where} holds {shown} at position {place}{whose(place)}, not a number. {remedy}"
+        )
 
 
 def is_number(cell: Any) -> bool:
