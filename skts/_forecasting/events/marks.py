@@ -41,6 +41,7 @@ class Marks(NamedTuple):
     near: Near = ()
     latest: Dates = ()  # of those flags
     n_leading: int = 0  # the most steps by which a near day comes before its flag
+    columns: tuple[int, ...] = ()  # the places of lent kinds that are no flags, such as a price
 
     @classmethod
     def fit(
@@ -83,6 +84,7 @@ class Marks(NamedTuple):
                 signs[j] = 1 / (loan.unit or 1)
                 most[j] = max(most[j], loan.most)
         marks = marks._replace(usual=usual, signs=signs, most=most)
+        marks = marks._replace(columns=tuple(np.flatnonzero(is_column).tolist()))
         if span.per_day < 1:
             return marks, kinds
         is_on = marks._sizes(span)[0] != 0

@@ -105,7 +105,9 @@ class Events(NamedTuple):
     def columns(self, x: Floats, ordinary: Floats | float) -> Floats:
         """What the effects, the slopes and the overlap multiply."""
         # Where a usual event is dropped, its slope acts on the value without it.
-        levels = np.reshape(ordinary, (-1, 1)) - self.centre + np.minimum(x, 0) * self.effects
+        dropped = np.minimum(x, 0)
+        dropped[:, list(self.marks.columns)] = 0
+        levels = np.reshape(ordinary, (-1, 1)) - self.centre + dropped * self.effects
         pairs = ((x @ self.effects) ** 2 - x**2 @ self.effects**2) / (2 * self.size)
         return np.column_stack([x, x * levels, pairs])
 
