@@ -444,7 +444,7 @@ class PanelForecaster(Estimator):
                 key: (self.forecasters_[key], rows[key]) for key in rows if key in self.forecasters_
             }
             pieces = dict(self._each(verb).stream(later_piece, known))
-            means = model.one_step(pieces) if pieces else {}
+            means = model.one_step(pieces)
             blends = {key: Blend(values, model.weight) for key, values in means.items()}
         items = {key: (self.forecasters_.get(key), rows[key], blends.get(key)) for key in rows}
         return later, self._each(verb).run(partial(one_step, method), items)

@@ -12,7 +12,7 @@ from .._forecasting.blend import Blend
 from .._series.calendar import Calendar
 from .._series.observations import Observations
 from .._series.panel import PanelLayout
-from .._typing import Data, Floats
+from .._typing import Floats
 from .._validation import listed
 from .._warnings import collecting, named, warn
 from .long_table import LongTable, Piece
@@ -43,7 +43,7 @@ class GlobalModel(NamedTuple):
         table = LongTable.of(layout, pieces, labels)
         features.set_params(group=table.layout.groups, time=table.layout.time)
         # A missing value is a part of the history, but no row to learn from.
-        seen = {key: piece.seen() for key, piece in pieces.items()}
+        seen = {key: piece.take(~np.isnan(piece.y)) for key, piece in pieces.items()}
         with collecting():  # each series has given its own warnings about its rows
             features.fit(table.X(pieces), table.y(pieces))
         rest = pipeline[1:].fit(features.transform(table.X(seen)), table.y(seen))
@@ -67,27 +67,30 @@ class GlobalModel(NamedTuple):
         features = self.pipeline[0]
         count = min(steps, features.horizon)
         pieces = {key: Piece.ahead(c, count, exog[key]) for key, c in calendars.items()}
-        means = self._predicted(features.transform(self.table.X(pieces)), pieces)
         needed = [name for name in self.table.is_text if name not in listed(features.past)]
-        lacking = []
-        for key, piece in pieces.items() if needed else ():
-            is_given = (piece.rows >= 0) & all(piece.column(name) for name in needed)
-            means[key][~is_given] = np.nan
-            lacking += [key] * (not is_given.all())
-        if lacking:
+        is_given = {key: piece.holds(needed) for key, piece in pieces.items()}
+        pieces = {key: pieces[key].take(mask) for key, mask in is_given.items() if mask.any()}
+        blends = {}
+        for key, values in self._predicted(features, pieces).items():
+            blends[key] = Blend(np.full(count, np.nan), self.weight)
+            blends[key].means[is_given[key]] = values
+        if lacking := [key for key, mask in is_given.items() if not mask.all()]:
             warn(
                 f"Series {named(lacking)}: global_model needs the future values of {needed}, and "
                 "is not used at the steps that lack them. Pass them as exog; or, if they are "
                 "known only afterwards, name them in LagFeatures(past=...)."
             )
-        return {key: Blend(values, self.weight) for key, values in means.items()}
+        return blends
 
     def one_step(self, pieces: dict[Any, Piece]) -> dict[Any, Floats]:
         """Each later row's forecast from the rows before it."""
         features = one_step_ahead(self.after(pieces, self.table.labels).pipeline[0])
-        return self._predicted(features.transform(self.table.X(pieces)), pieces)
+        return self._predicted(features, pieces)
 
-    def _predicted(self, X: Data, pieces: dict[Any, Piece]) -> dict[Any, Floats]:
+    def _predicted(self, features: Any, pieces: dict[Any, Piece]) -> dict[Any, Floats]:
+        if not pieces:
+            return {}
+        X = features.transform(self.table.X(pieces))
         means = np.array(self.pipeline[1:].predict(X), float).ravel()
         ends = np.cumsum([len(piece.y) for piece in pieces.values()])
         return dict(zip(pieces, np.split(means, ends[:-1]), strict=True))

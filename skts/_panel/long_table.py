@@ -12,7 +12,7 @@ from .._series.observations import Observations
 from .._series.panel import PanelLayout
 from .._storage import record
 from .._tables import BLANK, Category, Column, Times, as_table, numbered
-from .._typing import Data, Floats, Indices
+from .._typing import Data, Floats, Indices, Mask
 
 
 class Piece(NamedTuple):
@@ -39,8 +39,12 @@ class Piece(NamedTuple):
             rows = calendar.rows_ahead(exog.times, exog.n_rows, count, "exog", exog.is_fresh)
         return cls(_times(calendar, calendar.ahead(count)), np.full(count, np.nan), exog, rows)
 
-    def seen(self) -> "Piece":
-        rows = np.flatnonzero(~np.isnan(self.y))
+    def holds(self, names: list[Any]) -> Mask:
+        """The rows at which all these columns are given."""
+        return (self.rows >= 0) & all(map(self.column, names)) | (not names)
+
+    def take(self, is_kept: Mask) -> "Piece":
+        rows = np.flatnonzero(is_kept)
         return Piece(self.times.take(rows), self.y[rows], self.given, self.rows[rows])
 
     def column(self, name: Any) -> Column | None:
