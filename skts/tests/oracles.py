@@ -46,7 +46,8 @@ def covered(interval, truth):
 
 class PublicNamesOnly(pickle.Unpickler):
     def find_class(self, module, name):
-        assert module == "skts" or module.partition(".")[0] == "numpy", (module, name)
+        is_public = module in ("skts", "sklearn.pipeline") or module.partition(".")[0] == "numpy"
+        assert is_public, (module, name)
         return super().find_class(module, name)
 
     @classmethod

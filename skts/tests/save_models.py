@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from sklearn.pipeline import make_pipeline
 
 import skts
 from skts._base import FORMAT_VERSION
@@ -103,6 +104,18 @@ def fitted_models():
     table = pd.DataFrame({"lynx": series, "other": np.roll(series, 5)})
     yield "forecaster_kriging", skts.Forecaster(target="lynx", random_state=0).fit(table)
     yield "lag_features", _lag_features(series)
+    yield "panel_global", _panel_with_loans(series)
+
+
+def _panel_with_loans(series):
+    days = pd.date_range("2020", periods=len(series))
+    wide = pd.DataFrame({"a": series, "b": series[::-1] + (days.day == 23), "c": series}, days)
+    wide.iloc[:-20, 2] = np.nan
+    holidays = [f"2020-0{month}-23" for month in range(1, 7)]
+    return skts.PanelForecaster(
+        skts.Forecaster(holidays=holidays, random_state=0),
+        global_model=make_pipeline(skts.LagFeatures(3), skts.LocalLinearRegressor()),
+    ).fit(wide[:-1])
 
 
 def _named_events(series):
