@@ -2,7 +2,10 @@
 
 One fit gives the estimate, and regenerates the series. Each new series is refitted with less
 smoothing than that fit has. The extra spread of those refits stands in for the estimate's smoothing
-bias, which no resample of it can show. The band and the test both rest on that spread.
+bias, which no resample of it can show. The band rests on that spread.
+
+The test asks whether the rows themselves, refitted in the same way, lie further from zero than the
+refits do from their median. The estimate would not serve: it is shrunk, and they are not.
 """
 
 from dataclasses import replace
@@ -43,6 +46,12 @@ class RegimeDifference(_Difference):
 
     def __repr__(self) -> str:
         return f"{super().__repr__()[:-1]}, shock_units={self.shock_units!r})"
+
+
+class Band(NamedTuple):
+    estimate: Floats
+    interval: Floats
+    errors: Floats  # of the refits: (resamples, ...)
 
 
 class Summary(NamedTuple):
@@ -107,10 +116,7 @@ def margin(errors: Floats, rank: int) -> Floats:
 
 
 def pvalue(estimate: Floats, errors: Floats) -> float:
-    """By the largest size over the steps, with each series in units of its own error.
-
-    So if it is below 1 - level, the band of that level leaves out zero somewhere.
-    """
+    """By the largest size over the steps, with each series in units of its own error."""
     scale = np.sqrt(np.mean(errors**2, axis=(0, 1))) + 1e-100
     sizes = (errors / scale).reshape(len(errors), -1).max(axis=1)
     observed = np.abs(estimate / scale).max()

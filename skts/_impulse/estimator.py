@@ -20,7 +20,7 @@ from .._typing import Bandwidth, Data, Floats, Seed
 from .._variance import describe_variance
 from .._warnings import warn
 from . import arguments, asymptotics, bands
-from .bands import RegimeDifference, Request, Summary
+from .bands import Band, RegimeDifference, Request, Summary
 from .fitting import PLUGINS, Settings, fit_one, fit_several, system_around
 from .layout import Layout
 from .responses import Responder
@@ -401,7 +401,8 @@ class GIREstimator(RegressorMixin, Estimator):
         Returns
         -------
         named tuple of ``difference``, ``interval`` and ``pvalue``
-            The p-value is that of no difference at any step, in any series. The
+            The p-value is that of no difference at any step, in any series. It tests a less
+            smoothed difference, so it can be small where the band holds zero. The
             attribute ``shock_units`` says which kind of shock was compared.
         """
         A, shocks, responder = self._prepare(X_a, shock, impulse, exog)
@@ -412,7 +413,10 @@ class GIREstimator(RegressorMixin, Estimator):
         # The refits may vary along the column that tells the regimes apart.
         state = int(np.argmax(np.abs(weights @ X) / (self._X.std(axis=0) + 1e-300)))
         request = Request(responder, X, shocks, Summary(cumulative, weights))
-        return self._bootstrap([request], level, state)[0].in_units(self.shock_units)
+        difference, interval, errors = self._bootstrap([request], level, state)[0]
+        unshrunk = request.of(responder.undersmoothed(state)).reshape(difference.shape)
+        test = RegimeDifference(difference, interval, bands.pvalue(unshrunk, errors))
+        return test.in_units(self.shock_units)
 
     def variance_decomposition(
         self, X: Data, *, cumulative: bool = False, exog: Data = None
@@ -533,7 +537,7 @@ class GIREstimator(RegressorMixin, Estimator):
 
     def _bootstrap(
         self, requests: list[Request], level: float, state: int | None = None
-    ) -> list[RegimeDifference]:
+    ) -> list[Band]:
         if self.interval != "bootstrap":
             raise ValueError("A sum over steps or over histories needs interval='bootstrap'.")
         rank = tail_rank(self.n_resamples, check.check_level(level))
@@ -546,7 +550,7 @@ class GIREstimator(RegressorMixin, Estimator):
         for estimate, sizes in zip(estimates, errors, strict=True):
             sizes = sizes.reshape(-1, *estimate.shape)  # one series with exog has a spare axis
             bounds = bands.around(estimate, bands.margin(sizes, rank))
-            results.append(RegimeDifference(estimate, bounds, bands.pvalue(estimate, sizes)))
+            results.append(Band(estimate, bounds, sizes))
         return results
 
     def _intervals(self, requests: list[Request], level: float) -> list[Floats]:

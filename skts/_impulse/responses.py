@@ -136,12 +136,16 @@ class Responder:
         starts = np.tile(self.X[0], (size, 1))
         shocks = rng.choice(residuals, (len(self.X), size))
         steps = simulate(*self.dynamics, self.lags, starts, shocks)
-        template = self._undersmoothed()
+        template = self._template()
         for series in np.hstack([starts[:, ::-1], np.array(list(steps)).T]):
             X, y = make_lagged(series, len(self.lags))
             yield replace(self, model=clone(template).fit(X, y), X=X, y=y)
 
-    def _undersmoothed(self) -> ResidualVarianceEstimator:
+    def undersmoothed(self, state: int | None) -> "Responder":
+        """The rows themselves, fitted as each of the `refits` is."""
+        return replace(self, model=self._template().fit(self.X, self.y))
+
+    def _template(self) -> ResidualVarianceEstimator:
         fitted = self.model
         template = Wrapped.of(fitted).fixed()
         if fitted.mean_estimator_.shrinkage_ >= _CAUTIOUS_SHRINKAGE:

@@ -78,6 +78,11 @@ class SystemResponder:
         for X, Y in zip(*tables, strict=True):
             yield replace(self, system=System.fit(X, Y, plan), X=X, Y=Y)
 
+    def undersmoothed(self, state: int | None) -> "SystemResponder":
+        """The rows themselves, fitted as each of the `refits` is."""
+        plan = self.system.flexible_plan(self.X, self.kernel, state)
+        return replace(self, system=System.fit(self.X, self.Y, plan))
+
     def _unit(self, roots: Floats, directions: Floats) -> Floats:
         """A shock of one standard deviation after each history, in the units of the shocks."""
         impacts = np.sum(roots[:, self.impulse] * directions, axis=1)
