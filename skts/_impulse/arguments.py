@@ -4,8 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Data, Floats
+from .._typing import Data, Floats, Mask
 from .._validation import check_vector
+from .._warnings import named, warn
+
+FEWEST_NEIGHBOURS = 5
+_FEW_THIN = 0.1  # of the histories; any sample has its edges
 
 
 def labels_of(y: Data) -> tuple[list[Any], bool]:
@@ -51,6 +55,23 @@ def check_exog(exog: Data, names: list[str], horizon: int, method: str) -> Float
             f"{horizon}. It has shape {np.shape(exog)}."
         )
     return np.broadcast_to(values.reshape(-1, len(names)), (horizon - 1, len(names)))
+
+
+def warn_if_untypical(X: Floats, labels: Any, is_thin: Mask, fitted: Floats) -> None:
+    """Fitted rows that have few neighbours pass if they are few, or come with most of the rest."""
+    if not is_thin.any():
+        return
+    known = {row.tobytes() for row in fitted}
+    is_fitted = np.array([row.tobytes() in known for row in X])
+    if is_thin.mean() <= _FEW_THIN or 2 * is_fitted.sum() >= len(fitted):
+        is_thin = is_thin & ~is_fitted
+    if rows := np.flatnonzero(is_thin).tolist():
+        if hasattr(labels, "astype"):  # a pandas index
+            rows = labels.to_flat_index()[rows].astype(str).tolist()
+        warn(
+            f"{len(rows)} of {len(X)} histories have too few neighbours to trust, under "
+            f"{FEWEST_NEIGHBOURS} rows' weight: {named(rows)}. Choose more typical histories."
+        )
 
 
 def within(X: Floats, observed: Floats, shock_range: Data) -> tuple[Floats, Floats]:

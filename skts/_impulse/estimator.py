@@ -18,7 +18,6 @@ from .._storage import Stored
 from .._tables import column_names
 from .._typing import Bandwidth, Data, Floats, Seed
 from .._variance import describe_variance
-from .._warnings import warn
 from . import arguments, asymptotics, bands
 from .bands import Band, RegimeDifference, Request, Summary
 from .fitting import PLUGINS, Settings, fit_one, fit_several, system_around
@@ -28,7 +27,6 @@ from .system import Plan, System
 from .system_responses import SystemResponder
 
 _METHODS = ("simulation", "multistage", "direct")
-_FEWEST_NEIGHBOURS = 5
 _LONGEST_HORIZON = 100_000
 
 
@@ -468,6 +466,7 @@ class GIREstimator(RegressorMixin, Estimator):
         self, X: Data, shock: Data, impulse: Any, exog: Data
     ) -> tuple[Floats, Floats, Any]:
         """The histories, the shocks for each, and what computes their responses."""
+        labels = getattr(X, "index", None)
         X = check.check_queries(self, X)
         shocks = check.check_vector("shock", np.atleast_1d(shock))
         responder = self._responder(impulse, exog)
@@ -477,12 +476,8 @@ class GIREstimator(RegressorMixin, Estimator):
         kernel = KERNELS[self.kernel]
         spread = self._X.std(axis=0) + 1e-300
         reach = np.minimum(self.bandwidth_, spread * len(self._labels) / kernel.std)
-        masses = Smoother(self._X, reach, kernel).mass(X)
-        if n_thin := np.count_nonzero(masses < _FEWEST_NEIGHBOURS):
-            warn(
-                f"{n_thin} of {len(X)} histories have too few neighbours to trust, under "
-                f"{_FEWEST_NEIGHBOURS} rows' weight. Choose more typical histories."
-            )
+        is_thin = Smoother(self._X, reach, kernel).mass(X) < arguments.FEWEST_NEIGHBOURS
+        arguments.warn_if_untypical(X, labels, is_thin, self._X)
         return X, np.tile(shocks, (len(X), 1)), responder
 
     def _responder(self, impulse: Any, exog: Data) -> Any:
