@@ -446,7 +446,8 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         ----------
         restrictions : array-like of shape (n_restrictions, n_params), or list
             A matrix; or a list of names from ``param_names_``, one for each restricted
-            parameter; or a list of dicts from such names to coefficients.
+            parameter; or a list of dicts from such names to coefficients. A series or a table
+            with such names as its labels is matched by them.
         values : float or array-like of shape (n_restrictions,), default=0
             What each restriction equals under the null hypothesis.
 

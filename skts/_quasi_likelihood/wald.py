@@ -22,7 +22,7 @@ def wald_test(
     params: Floats, covariance: Floats, names: list[str], restrictions: Any, values: Data
 ) -> WaldTest:
     matrix = _matrix(restrictions, names)
-    targets = check_vector("values", np.atleast_1d(values))
+    targets = check_vector("values", np.atleast_1d(_in_order(values, restrictions)))
     if len(targets) not in (1, len(matrix)):
         raise ValueError(
             f"values must be one number, or one for each of the {len(matrix)} restrictions; "
@@ -48,11 +48,9 @@ def wald_test(
 
 def _matrix(restrictions: Any, names: list[str]) -> Floats:
     """R, from a matrix or one row of it; or from names, or dicts from names to coefficients."""
-    if hasattr(restrictions, "columns") and set(restrictions.columns) <= set(names):
-        restrictions = [
-            dict(zip(restrictions.columns, row, strict=True)) for row in np.array(restrictions)
-        ]
-    rows = [restrictions] if isinstance(restrictions, str | Mapping) else restrictions
+    rows = _by_label(restrictions)
+    rows = [rows] if isinstance(rows, str | Mapping) else rows
+    rows = list(map(_by_label, rows)) if isinstance(rows, list | tuple) else rows
     if np.iterable(rows) and all(isinstance(row, str | Mapping) for row in rows):
         rows = [_row({row: 1.0} if isinstance(row, str) else row, names) for row in rows]
     try:
@@ -65,6 +63,41 @@ def _matrix(restrictions: Any, names: list[str]) -> Floats:
             f"column for each of the {len(names)} parameters; got {restrictions!r}."
         )
     return matrix
+
+
+def _labels(table: Any) -> list[str]:
+    """The names on a table's columns or a pandas series' values; none if they only count."""
+    labels = getattr(table, "column_names", getattr(table, "columns", getattr(table, "index", ())))
+    labels = list(labels) if np.iterable(labels) else []
+    return labels if all(isinstance(label, str) for label in labels) else []
+
+
+def _by_label(given: Any) -> Any:
+    """A labelled series of numbers as a dict, and a table as one for each row."""
+    if not (labels := _labels(given)) or (values := np.asarray(given)).dtype.kind not in "biuf":
+        return given
+    if len(set(labels)) < len(labels):
+        raise ValueError(f"restrictions has a label twice, among {labels}. Keep one of each.")
+    # A table that is made of dicts has a blank where one of them leaves out a name.
+    rows = np.where(np.isnan(values), 0.0, values).reshape(-1, len(labels))
+    found = [dict(zip(labels, row, strict=True)) for row in rows]
+    return found if values.ndim == 2 else found[0]
+
+
+def _in_order(values: Data, restrictions: Any) -> Data:
+    """Labelled values, in the order of the restrictions' names or row labels."""
+    given = _by_label(values)
+    if not isinstance(given, Mapping):
+        return values
+    is_table = hasattr(restrictions, "columns")
+    wanted = (
+        getattr(restrictions, "index", ()) if is_table else np.atleast_1d(restrictions).tolist()
+    )
+    if not len(wanted) or not all(isinstance(name, str) for name in wanted):
+        return list(given.values())
+    if set(wanted) != set(given):
+        raise ValueError(f"values has the labels {list(given)}, but restrictions {list(wanted)}.")
+    return [given[name] for name in wanted]
 
 
 def _row(coefficients: Mapping[str, float], names: list[str]) -> list[float]:
