@@ -16,6 +16,7 @@ from .._forecasting.screening.following import VOID
 from .._local import LocalLinearRegressor
 from .._local.neighbors import Neighbors
 from .._panel import PanelForecaster
+from .._quasi_likelihood import KernelAQL
 from .._smoothing import Estimate, Sample
 from .._storage import record, to_plain
 from .._typing import Floats, Mask
@@ -79,6 +80,11 @@ def _variance(model: Any, state: State) -> None:
 @upgrades(3, LocalBootstrap)
 def _bootstrap(model: Any, state: State) -> None:
     state.update(_preparation=AS_GIVEN, _dated={"record": "dated"})
+
+
+@upgrades(3, KernelAQL)
+def _quasi_likelihood(model: Any, state: State) -> None:
+    state.update(_row_labels=None)
 
 
 @upgrades(3, Forecaster, screen=False)

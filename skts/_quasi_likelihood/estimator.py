@@ -22,12 +22,12 @@ from .._typing import Bandwidth, Data, Floats, Mask
 from .covariance import CovarianceSmoother, ranked
 from .memory import CovarianceMemory, Reweighting, is_flat
 from .parametric import LinearMean, UserMean, equation_mask
+from .place import Rows, labels_of, n_rows_before
 from .quasi_score import estimates, reweighted_fit, whitener
 from .wald import WaldTest, wald_test
 
 _RULES = ("auto", "rule_of_thumb", "oversmoothed")
 _COVARIANCES = ("auto", "memory", "two_stage", "joint", "elementwise")
-_ROWS_TO_MATCH = 10
 
 
 @public
@@ -164,6 +164,7 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         """
         labels = getattr(y, "column_names", getattr(y, "columns", None))
         labels = [getattr(y, "name", None) or "y"] if labels is None else list(labels)
+        row_labels = labels_of(X)
         X, y = check.check_training_data(self, X, y, multi_output=True)
         self._output_shape = y.shape[1:]
         y = y.reshape(len(y), -1)
@@ -179,6 +180,7 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         dropped = np.union1d(outliers, outlying_rows(X.T, OUTLIER_GAP))
         X = np.delete(X, dropped, axis=0)
         y = np.delete(y, dropped, axis=0)
+        self._row_labels = None if row_labels is None else np.delete(row_labels, dropped)
         sample = Sample.build(X, y.T, None, KERNELS[self.kernel])
         self._zero_shares = [zero_share(column) for column in y.T]
         self._places = clean_rows(X, y.T, None, screen=False).places
@@ -335,7 +337,7 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         queries = queries if queries is None else self._coordinates(queries)
         return self._smoother().estimate(self._scaled_residuals, plan, queries)
 
-    def _covariance(self, X: Floats, y: Data) -> Floats:
+    def _covariance(self, X: Floats, y: Data, labels: Any) -> Floats:
         memory = self._memory
         values = None if y is None else check.check_later_values(y, len(X), self._labels)
         if values is None or memory is None:
@@ -343,7 +345,8 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         check.check_size(
             5.0 * values.size * len(self._scale), "These covariances", "Use fewer rows."
         )
-        count = _n_rows_before(X, self._X)
+        fitted = Rows(np.hstack([self._X, self._scaled_values()]), self._row_labels)
+        count = n_rows_before(Rows(np.hstack([X, values / self._scale]), labels), fitted)
         later = (values - self._mean(X)) / self._scale
         errors = np.vstack([self._scaled_residuals[:count], later])
         errors[is_flat(np.vstack([self._scaled_values()[:count], values / self._scale]))] = np.nan
@@ -375,7 +378,7 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         ----------
         X : array-like of shape (n_queries, n_features)
             The rows to predict. With ``y`` they must be in time order, and either
-            follow the fitted rows or start among them.
+            follow the fitted rows or start among them. An index of dates says which.
         y : array-like of shape (n_queries,) or (n_queries, n_series), default=None
             The values of those rows, with NaN for any that is not known yet. If
             ``covariance_`` is "memory", each row then uses the errors before it, but
@@ -385,7 +388,7 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         -------
         ndarray of shape (n_queries, n_series, n_series)
         """
-        return self._covariance(check.check_queries(self, X), y)
+        return self._covariance(check.check_queries(self, X), y, labels_of(X))
 
     def predict_interval(self, X: Data, level: float = 0.95, y: Data = None) -> Floats:
         """Intervals for a new value of each series.
@@ -403,6 +406,7 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         -------
         ndarray of shape (n_queries, 2) or (n_queries, n_series, 2)
         """
+        labels = labels_of(X)
         X = check.check_queries(self, X)
         level = check.check_level(level)
         residuals = self.standardized_residuals_.reshape(len(self._X), -1)
@@ -414,7 +418,7 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         tails = np.array([1 - level, 1 + level]) / 2
         pairs = zip(residuals.T, is_used.T, strict=True)
         shape = np.array([residual_quantiles(z[used], tails) for z, used in pairs])
-        stds = _stds(self._covariance(X, y))
+        stds = _stds(self._covariance(X, y, labels))
         bounds = self._mean(X)[..., None] + stds[..., None] * shape
         for i, share in enumerate(self._zero_shares):
             bounds[:, i] = holding_zero(bounds[:, i], tails, stds[:, [i]], share)
@@ -489,12 +493,3 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
 
 def _stds(covariance: Floats) -> Floats:
     return np.sqrt(np.maximum(np.diagonal(covariance, 0, -2, -1), 0.0))
-
-
-def _n_rows_before(X: Floats, fitted: Floats) -> int:
-    """How many fitted rows precede X: all, unless its first rows stand at one place among them."""
-    starts = np.flatnonzero((fitted == X[0]).all(axis=1))
-    for k in range(1, min(len(X), _ROWS_TO_MATCH)):
-        is_beyond = starts + k >= len(fitted)
-        starts = starts[is_beyond | (fitted.take(starts + k, 0, mode="clip") == X[k]).all(axis=1)]
-    return int(starts[0]) if len(starts) == 1 else len(fitted)
