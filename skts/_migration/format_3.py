@@ -8,11 +8,13 @@ import numpy as np
 from .._additive import AdditiveIVRegressor
 from .._base import State
 from .._bootstrap import LocalBootstrap
+from .._dynamics.degenerate import Degenerate
 from .._forecasting import Forecaster, origin_of
 from .._forecasting.chain import Span
 from .._forecasting.noise.shocks import Shocks
 from .._forecasting.noise.spread import Spread
 from .._forecasting.screening.following import VOID
+from .._impulse import GIREstimator
 from .._local import LocalLinearRegressor
 from .._local.neighbors import Neighbors
 from .._panel import PanelForecaster
@@ -84,7 +86,14 @@ def _bootstrap(model: Any, state: State) -> None:
 
 @upgrades(3, KernelAQL)
 def _quasi_likelihood(model: Any, state: State) -> None:
-    state.update(_row_labels=None)
+    none = to_plain(Degenerate.none(len(state["_scale"]), state["n_features_in_"]))
+    state.update(_row_labels=None, _degenerate=none, _checks=None, _own_columns=None)
+
+
+@upgrades(3, GIREstimator)
+def _responses(model: Any, state: State) -> None:
+    none = Degenerate.none(len(state["_labels"]), state["n_features_in_"])
+    state.update(_degenerate=to_plain(none))
 
 
 @upgrades(3, Forecaster, screen=False)

@@ -12,6 +12,8 @@ from sklearn.utils.validation import check_is_fitted
 from .. import _validation as check
 from .._bandwidth import choose, oversmoothed, rule_of_thumb, widest
 from .._base import Estimator, atomic, public
+from .._dynamics.degenerate import Degenerate
+from .._dynamics.diagnostics import describe_correlation, serial_correlation
 from .._dynamics.memory import volatility_clusters
 from .._local.predictive import learnt
 from .._local.predictive.quantiles import holding_zero, residual_quantiles, zero_share
@@ -19,11 +21,11 @@ from .._smoothing import KERNELS, OUTLIER_GAP, Sample, clean_rows, outlying_rows
 from .._storage import Stored
 from .._tables import column_names
 from .._typing import Bandwidth, Data, Floats, Mask
-from .covariance import CovarianceSmoother, ranked
+from .covariance import JITTER, CovarianceSmoother, ranked
 from .memory import CovarianceMemory, Reweighting, is_flat
 from .parametric import LinearMean, UserMean, equation_mask
 from .place import Rows, labels_of, n_rows_before
-from .quasi_score import estimates, reweighted_fit, whitener
+from .quasi_score import describe_disagreement, disagreement, estimates, reweighted_fit, whitener
 from .wald import WaldTest, wald_test
 
 _RULES = ("auto", "rule_of_thumb", "oversmoothed")
@@ -123,6 +125,7 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
     """
 
     _memory = Stored[CovarianceMemory | None]()
+    _degenerate = Stored[Degenerate]()
 
     def __init__(
         self,
@@ -181,20 +184,27 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         X = np.delete(X, dropped, axis=0)
         y = np.delete(y, dropped, axis=0)
         self._row_labels = None if row_labels is None else np.delete(row_labels, dropped)
-        sample = Sample.build(X, y.T, None, KERNELS[self.kernel])
+        self._degenerate = degenerate = (
+            Degenerate.of(X, y) if self.mean is None else Degenerate.none(y.shape[1], X.shape[1])
+        )
+        degenerate.warn(labels)
+        equations = partial(equation_mask, names=column_names(self), labels=labels, X=X, y=y.T)
+        is_used = equations(self.equation_columns) if self.mean is None else None
+        self._own_columns = None
+        if self.covariance == "elementwise":
+            own = "own" if self.equation_columns is None else self.equation_columns
+            self._own_columns = equations(own)[degenerate.regular]
+        # A column of zeros gets no slope, and is not smoothed over.
+        rows = X * degenerate.is_informative, y[:, degenerate.regular].T
+        sample = Sample.build(*rows, None, KERNELS[self.kernel])
         self._zero_shares = [zero_share(column) for column in y.T]
         self._places = clean_rows(X, y.T, None, screen=False).places
-        mean, params = self._mean_model(sample, labels)
+        mean, params = self._mean_model(sample, is_used)
         check.check_size(y.size * len(params), "The Jacobian", "Use fewer series, lags or rows.")
 
         self._solve(mean, params, sample)
-        if isinstance(mean, LinearMean):
-            values, errors = np.zeros((2, *mean.is_used.shape))
-            values[mean.is_used] = self.params_
-            errors[mean.is_used] = _stds(self.params_cov_)
-            self.intercept_ = values[:, 0]
-            self.coef_ = values[:, 1:]
-            self.coef_stderr_ = errors[:, 1:]
+        if is_used is not None:
+            self._to_every_series(np.column_stack([np.ones(len(labels), bool), is_used]))
         return self
 
     def _solve(self, mean: LinearMean | UserMean, params: Floats, sample: Sample) -> None:
@@ -224,19 +234,60 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
 
         self._memory = covariance_of.memory if isinstance(covariance_of, Reweighting) else None
         self._scaled_residuals = residuals / self._scale
-        standardised = self._scaled_residuals / _stds(covariances)
+        standardised = self._standardised(covariances)
         self.standardized_residuals_ = standardised.reshape(-1, *self._output_shape)
         self._cov_type = "model" if is_saturated else self.cov_type
         weights = whitener(covariances) / self._scale
         self.params_, self.params_cov_ = estimates(mean, params, residuals, weights, self._cov_type)
+        self._checks = None
+        if not is_exact:
+            jacobian = mean.jacobian(params)
+            correlation = serial_correlation(residuals, _stds(covariances) * self._scale, jacobian)
+            self._checks = correlation, disagreement(jacobian, residuals, weights, self._scale)
 
-    def _mean_model(self, sample: Sample, labels: Any) -> tuple[LinearMean | UserMean, Floats]:
+    def _to_every_series(self, is_used: Mask) -> None:
+        """From the regular series' linear parameters to those of all."""
+        degenerate = self._degenerate
+        names = ["intercept", *column_names(self)]
+        self.param_names_ = [f"{self._labels[i]}: {names[j]}" for i, j in np.argwhere(is_used)]
+        change = np.kron(degenerate.mixing, np.eye(len(names)))
+        change = change[:, is_used[degenerate.regular].ravel()]
+
+        def widened(params: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+            return change @ params + degenerate.exact.ravel(), change @ covariance @ change.T
+
+        rows = np.flatnonzero(is_used)
+        plain, plain_cov = widened(*self._least_squares)
+        self._least_squares = plain[rows], plain_cov[np.ix_(rows, rows)]
+        values, covariance = widened(self.params_, self.params_cov_)
+        self.params_ = values[rows]
+        self.params_cov_ = covariance[np.ix_(rows, rows)]
+        self.intercept_ = values.reshape(is_used.shape)[:, 0]
+        self.coef_ = values.reshape(is_used.shape)[:, 1:]
+        self.coef_stderr_ = _stds(covariance).reshape(is_used.shape)[:, 1:]
+
+    def _of_all(self, covariances: Floats) -> Floats:
+        """Of every series' errors, from those of the regular series' scaled errors."""
+        degenerate = self._degenerate
+        mixing = degenerate.mixing * self._scale
+        found = mixing @ covariances @ mixing.T
+        # A trace of noise keeps the matrices positive definite.
+        others = np.setdiff1d(np.arange(len(mixing)), degenerate.regular)
+        found[:, others, others] += JITTER * found[:, others, others] + 1e-100
+        return found
+
+    def _standardised(self, covariances: Floats) -> Floats:
+        errors = self._scaled_residuals * self._scale @ self._degenerate.mixing.T
+        return errors / _stds(self._of_all(covariances))
+
+    def _mean_model(
+        self, sample: Sample, is_used: Mask | None
+    ) -> tuple[LinearMean | UserMean, Floats]:
         self._function = self.mean
-        if self.mean is None:
+        if is_used is not None:
             check.check_unused(self, "the mean is linear", initial_params=None, jacobian=None)
-            is_used = np.column_stack([np.ones(len(labels), bool), self._equations(sample, labels)])
-            names = ["intercept", *column_names(self)]
-            self.param_names_ = [f"{labels[i]}: {names[j]}" for i, j in np.argwhere(is_used)]
+            is_used = np.column_stack([np.ones(len(is_used), bool), is_used])
+            is_used = is_used[self._degenerate.regular]
             return LinearMean(sample.X, sample.line, is_used), np.zeros(is_used.sum())
         check.check_unused(self, "mean is given", equation_columns=None)
         if not callable(self.mean) or not (self.jacobian is None or callable(self.jacobian)):
@@ -245,11 +296,7 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
             raise ValueError("mean needs initial_params: one starting value for each parameter.")
         params = check.check_vector("initial_params", np.atleast_1d(self.initial_params))
         self.param_names_ = [f"param{k}" for k in range(len(params))]
-        return UserMean(sample.X, self.mean, self.jacobian, len(labels)), params
-
-    def _equations(self, sample: Sample, labels: Any, default: str | None = None) -> Mask:
-        columns = default if self.equation_columns is None else self.equation_columns
-        return equation_mask(columns, column_names(self), labels, sample.X, sample.y)
+        return UserMean(sample.X, self.mean, self.jacobian, len(sample.y)), params
 
     def _fit_covariance(
         self, sample: Sample, residuals: Floats, is_exact: bool
@@ -297,8 +344,8 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
                 formula = rule_of_thumb if rule == "rule_of_thumb" else oversmoothed
                 rule = formula(spread, len(sample.X), 1, sample.kernel)
             bandwidth = scale * rule
-            equations = self._equations(sample, self._labels, default="own")
-            columns_by_series = [np.flatnonzero(used | ~used.any()) for used in equations]
+            assert self._own_columns is not None
+            columns_by_series = [np.flatnonzero(used | ~used.any()) for used in self._own_columns]
             return {"own": [(used, bandwidth[used]) for used in columns_by_series]}, bandwidth
         bandwidth = choose(sample, rule, 0.0, scale=scale).bandwidth
         return self._smoother().plan(residuals, columns, method, bandwidth), bandwidth
@@ -341,20 +388,24 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         memory = self._memory
         values = None if y is None else check.check_later_values(y, len(X), self._labels)
         if values is None or memory is None:
-            return self._given_columns(X) * np.outer(self._scale, self._scale)
+            return self._of_all(self._given_columns(X))
+        degenerate = self._degenerate
+        values = values[:, degenerate.regular]
+        X = X * degenerate.is_informative
         check.check_size(
             5.0 * values.size * len(self._scale), "These covariances", "Use fewer rows."
         )
         fitted = Rows(np.hstack([self._X, self._scaled_values()]), self._row_labels)
         count = n_rows_before(Rows(np.hstack([X, values / self._scale]), labels), fitted)
-        later = (values - self._mean(X)) / self._scale
+        later = (values - self._mean(X)[:, degenerate.regular]) / self._scale
         errors = np.vstack([self._scaled_residuals[:count], later])
         errors[is_flat(np.vstack([self._scaled_values()[:count], values / self._scale]))] = np.nan
-        covariances = memory.covariances(errors[:count], errors[count:])
-        return covariances * np.outer(self._scale, self._scale)
+        return self._of_all(memory.covariances(errors[:count], errors[count:]))
 
     def _scaled_values(self) -> Floats:
-        return self._mean(self._X) / self._scale + self._scaled_residuals
+        return (
+            self._mean(self._X)[:, self._degenerate.regular] / self._scale + self._scaled_residuals
+        )
 
     def predict(self, X: Data) -> Floats:
         """The fitted mean.
@@ -412,9 +463,9 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         residuals = self.standardized_residuals_.reshape(len(self._X), -1)
         is_used = np.ones(residuals.shape, bool)
         if self.covariance_ == "memory" and y is None:  # without it, the tails are heavier
-            residuals = self._scaled_residuals / _stds(self._given_columns(None))
+            residuals = self._standardised(self._given_columns(None))
         elif self.covariance_ == "memory":
-            is_used = ~is_flat(self._scaled_values())
+            is_used[:, self._degenerate.regular] = ~is_flat(self._scaled_values())
         tails = np.array([1 - level, 1 + level]) / 2
         pairs = zip(residuals.T, is_used.T, strict=True)
         shape = np.array([residual_quantiles(z[used], tails) for z, used in pairs])
@@ -466,6 +517,9 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
     def summary(self, level: float = 0.95) -> str:
         """A table of the estimates, with least squares and its HC3 errors alongside.
 
+        Above it are two tests of the mean: whether its errors are still correlated, and whether
+        the two estimates differ by more than chance.
+
         Parameters
         ----------
         level : float, default=0.95
@@ -482,8 +536,13 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
             f"{len(self._X)} rows, covariance {self.covariance_!r}, {self._cov_type} errors, "
             f"{100 * level:g}% intervals"
         )
+        checks = []
+        if self._checks:
+            correlation, difference = self._checks
+            checks = describe_correlation(correlation) + describe_disagreement(difference)
         lines = [
             f"KernelAQL: {settings}",
+            *checks,
             " " * width + "".join(f"{header:>11}" for header in headers),
         ]
         for name, row in zip(self.param_names_, rows, strict=True):

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from .._dynamics.diagnostics import LEVEL, moment_test
 from .._typing import Floats
 from .parametric import RANK_TOLERANCE, LinearMean, UserMean
 
@@ -58,6 +59,36 @@ def estimates(
     covariance = _parameter_covariance(mean.jacobian(params), residuals, weights, kind, 1e-12)
     change = mean.to_original_units()
     return change @ params, change @ covariance @ change.T
+
+
+def disagreement(jacobian: Floats, residuals: Floats, weights: Floats, scale: Floats) -> float:
+    """The p-value of Hausman's test, that weighted and plain least squares estimate one thing.
+
+    It sums how differently each row moves the two, so neither needs to be efficient.
+    """
+    moves = []
+    for root in (weights, np.diag(1 / scale)):
+        design = root @ jacobian
+        flat = design.reshape(-1, design.shape[2])
+        sizes = np.linalg.norm(flat, axis=0)
+        sizes[sizes <= 1e-12 * sizes.max()] = np.inf
+        inverse = np.linalg.pinv(
+            (flat / sizes).T @ (flat / sizes), RANK_TOLERANCE**2, hermitian=True
+        )
+        scores = (design.mT @ (root @ residuals[..., None]))[..., 0]
+        moves.append(scores / sizes @ inverse / sizes)
+    differences = moves[0] - moves[1]
+    is_distinct = np.linalg.norm(differences, axis=0) > 1e-6 * np.linalg.norm(moves[0], axis=0)
+    return moment_test(differences[:, is_distinct]) if is_distinct.any() else 1.0
+
+
+def describe_disagreement(pvalue: float) -> list[str]:
+    if pvalue >= LEVEL:
+        return [f"Least squares: agrees within chance, p = {pvalue:.2g}."]
+    return [
+        f"Least squares: differs by more than chance, p = {pvalue:.2g}.",
+        "The mean may be curved, lack a lag, or differ between calm and volatile rows.",
+    ]
 
 
 def whitener(covariances: Floats) -> Floats:
