@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Data, Floats, Mask
+from .._typing import Data, Floats, Indices, Mask
 from .._validation import check_vector
 from .._warnings import named, warn
+from .exogenous import Exogenous, column_named
 
 FEWEST_NEIGHBOURS = 5
 _FEW_THIN = 0.1  # of the histories; any sample has its edges
@@ -22,12 +23,29 @@ def labels_of(y: Data) -> tuple[list[Any], bool]:
     return list(labels), count > 1
 
 
-def check_impulse(impulse: Any, labels: list[Any]) -> int:
+def check_impulse(
+    impulse: Any,
+    labels: list[Any],
+    regular: Indices,
+    X: Floats,
+    names: list[str],
+    exogenous: Indices,
+) -> int | Exogenous | None:
+    """Its place among the ``regular`` series, if it is one; or the shock to a column of X."""
     if np.ndim(impulse) == 0 and impulse in labels:
-        return labels.index(impulse)
-    if isinstance(impulse, int | np.integer) and -len(labels) <= impulse < len(labels):
-        return int(impulse) % len(labels)
-    raise ValueError(f"impulse must be one of {labels}, or a position among them; got {impulse!r}.")
+        position = labels.index(impulse)
+    elif isinstance(impulse, int | np.integer) and -len(labels) <= impulse < len(labels):
+        position = int(impulse) % len(labels)
+    elif (column := column_named(impulse, names, exogenous)) is not None:
+        return Exogenous.of(X, column, exogenous)
+    else:
+        columns = f"; or an exogenous column, {[names[j] for j in exogenous]}" * bool(
+            len(exogenous)
+        )
+        raise ValueError(
+            f"impulse must be one of {labels}, or a position among them{columns}; got {impulse!r}."
+        )
+    return regular.tolist().index(position) if position in regular else None
 
 
 def check_exog(exog: Data, names: list[str], horizon: int, method: str) -> Floats | None:

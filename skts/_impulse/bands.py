@@ -80,7 +80,7 @@ class Request(NamedTuple):
         if isinstance(responder, SystemResponder):
             enough = max(1 << (_PATHS_IN_ALL // self.shocks.size).bit_length() >> 1, _FEWEST_PATHS)
             n_paths = min(responder.n_paths, enough)
-            refit = replace(refit, impulse=responder.impulse, n_paths=n_paths)
+            refit = replace(refit, impulse=responder.impulse, exog=responder.exog, n_paths=n_paths)
         return self.summary(refit.responses(self.X, self.shocks))
 
 

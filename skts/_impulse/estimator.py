@@ -1,6 +1,7 @@
 """How a shock plays out, given the history: generalised impulse responses."""
 
 from dataclasses import replace
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +14,8 @@ from .. import _validation as check
 from .._bandwidth import RULES
 from .._base import Estimator, atomic, public
 from .._bootstrap import tail_rank
+from .._dynamics.degenerate import Degenerate
+from .._dynamics.diagnostics import describe_correlation, serial_correlation
 from .._smoothing import KERNELS, Smoother
 from .._storage import Stored
 from .._tables import column_names
@@ -20,6 +23,7 @@ from .._typing import Bandwidth, Data, Floats, Seed
 from .._variance import describe_variance
 from . import arguments, asymptotics, bands
 from .bands import Band, RegimeDifference, Request, Summary
+from .exogenous import Exogenous
 from .fitting import PLUGINS, Settings, fit_one, fit_several, system_around
 from .layout import Layout
 from .responses import Responder
@@ -36,7 +40,8 @@ class GIREstimator(RegressorMixin, Estimator):
 
     The response at step k is the change in the k-step forecast when the next shock
     is fixed at u conditional standard deviations. At step 1 it is σ(x)u. With several
-    series, every result has one more axis, for the series that respond.
+    series, every result has one more axis, for the series that respond. The shock may also be
+    to an exogenous column, which is then set so far above its expected value for one step.
 
     See the guide to :doc:`impulse responses </impulse-responses>`.
 
@@ -117,6 +122,7 @@ class GIREstimator(RegressorMixin, Estimator):
     """
 
     _system = Stored[System | None]()
+    _degenerate = Stored[Degenerate]()
 
     def __init__(
         self,
@@ -173,7 +179,12 @@ class GIREstimator(RegressorMixin, Estimator):
         settings = Settings(
             bandwidth, self.bandwidth_scale, self.kernel, self.shrinkage, self.method
         )
-        fit = fit_several(X, y, settings) if is_several else fit_one(X, y, settings)
+        degenerate = Degenerate.of(X, y.reshape(len(X), -1))
+        if np.isnan(degenerate.steps).any():  # as a level beside its change; its lags are needed
+            degenerate = Degenerate.none(len(labels), X.shape[1])
+        degenerate.warn(labels)
+        self._degenerate = degenerate
+        fit = fit_several(X, y, settings, degenerate) if is_several else fit_one(X, y, settings)
         self.estimator_, self._system, self.bandwidth_, self.bandwidth_curve_ = fit
         self._X = X
         self._y = y
@@ -219,7 +230,10 @@ class GIREstimator(RegressorMixin, Estimator):
         """
         X = check.check_queries(self, X)
         system = self._system
-        return self.estimator_.predict_mean(X) if system is None else system.mean(X.T).T
+        if system is None:
+            return self.estimator_.predict_mean(X)
+        degenerate = self._degenerate
+        return degenerate.values(system.mean(X.T[degenerate.is_informative]).T, X)
 
     def predict_path(self, X: Data, *, exog: Data = None) -> Floats:
         """Forecasts from each history: (n_queries, horizon), with step k in column k - 1.
@@ -252,7 +266,7 @@ class GIREstimator(RegressorMixin, Estimator):
         shock : float or array-like of shape (n_shocks,), default=1.0
             The size of the shock, in ``shock_units``.
         impulse : label or position, default=0
-            The series that is shocked.
+            The series that is shocked; or the name of an exogenous column.
         cumulative : bool, default=False
             Sum over the steps, to turn a growth rate's response into a level's.
         exog : "hold" or array-like of shape (horizon - 1, n_exog), default=None
@@ -286,7 +300,7 @@ class GIREstimator(RegressorMixin, Estimator):
         shock : float or array-like of shape (n_shocks,), default=None
             The size of the shock, in ``shock_units``. It is 1.0 unless ``y`` is given.
         impulse : label or position, default=0
-            The series that is shocked.
+            The series that is shocked; or the name of an exogenous column.
         y : array-like of shape (n_queries,) or (n_queries, n_series), default=None
             The values that followed the histories. Each history then gets the shock
             that it really had.
@@ -328,7 +342,7 @@ class GIREstimator(RegressorMixin, Estimator):
         level : float, default=0.95
             The probability that the band holds the true value, at each step.
         impulse : label or position, default=0
-            The series that is shocked.
+            The series that is shocked; or the name of an exogenous column.
         cumulative : bool, default=False
             Sum over the steps, to turn a growth rate's response into a level's.
         exog : "hold" or array-like of shape (horizon - 1, n_exog), default=None
@@ -359,7 +373,7 @@ class GIREstimator(RegressorMixin, Estimator):
         level : float, default=0.95
             The probability that the band holds the true value, at each step.
         impulse : label or position, default=0
-            The series that is shocked.
+            The series that is shocked; or the name of an exogenous column.
         cumulative : bool, default=False
             Sum over the steps, to turn a growth rate's response into a level's.
         exog : "hold" or array-like of shape (horizon - 1, n_exog), default=None
@@ -390,7 +404,7 @@ class GIREstimator(RegressorMixin, Estimator):
         level : float, default=0.95
             The probability that the band holds the true value, at each step.
         impulse : label or position, default=0
-            The series that is shocked.
+            The series that is shocked; or the name of an exogenous column.
         cumulative : bool, default=False
             Sum over the steps, to turn a growth rate's response into a level's.
         exog : "hold" or array-like of shape (horizon - 1, n_exog), default=None
@@ -409,7 +423,8 @@ class GIREstimator(RegressorMixin, Estimator):
         X = np.vstack([A, B])
         shocks = np.tile(shocks[0], (len(X), 1))
         # The refits may vary along the column that tells the regimes apart.
-        state = int(np.argmax(np.abs(weights @ X) / (self._X.std(axis=0) + 1e-300)))
+        gaps = np.abs(weights @ X) / (self._X.std(axis=0) + 1e-300)
+        state = int(np.argmax(gaps * self._degenerate.is_informative))
         request = Request(responder, X, shocks, Summary(cumulative, weights))
         difference, interval, errors = self._bootstrap([request], level, state)[0]
         unshrunk = request.of(responder.undersmoothed(state)).reshape(difference.shape)
@@ -447,20 +462,38 @@ class GIREstimator(RegressorMixin, Estimator):
         check.check_size(
             2.0 * len(X) * self.horizon * count**2, "These shares", "Use fewer histories."
         )
-        each = (replace(responder, impulse=j).responses(X, shocks) for j in range(count))
+        regular = self._degenerate.regular.tolist()
+        places = [regular.index(j) if j in regular else None for j in range(count)]
+        each = (replace(responder, impulse=j).responses(X, shocks) for j in places)
         squares = [np.sum(Summary(cumulative)(responses) ** 2, axis=1) for responses in each]
         # A series that never moves is put down to its own shock.
         sums = np.cumsum(np.stack(squares, axis=-1), axis=1) + 1e-300 * np.eye(count)
         return np.mean(sums / sums.sum(axis=-1, keepdims=True), axis=0)
 
     def summary(self) -> str:
-        """The one-step mean and volatility in words."""
+        """The one-step mean and volatility in words, and whether errors are still correlated."""
         check_is_fitted(self)
         title = f"GIREstimator: {len(self._X)} rows, {self.horizon} steps, method {self.method!r}"
-        names = column_names(self)
+        X, Y, names = self._rows()
         system = self._system
         lines = system.describe(names) if system else describe_variance(self.estimator_, names)
-        return "\n".join([title, *lines])
+        if system:
+            errors = Y - system.mean(X.T).T
+            stds = np.linalg.norm(system.roots(X), axis=2)
+        else:
+            errors = Y - self.estimator_.predict_mean(X)[:, None]
+            stds = self.estimator_.predict_std(X)[:, None]
+        design = np.column_stack([np.ones(len(X)), X - X.mean(axis=0)])[:, None]
+        jacobian = np.broadcast_to(design, (*Y.shape, design.shape[2]))
+        test = serial_correlation(errors, stds, jacobian) if stds.all() else None
+        return "\n".join([title, *lines, *describe_correlation(test)])
+
+    def _rows(self) -> tuple[Floats, Floats, list[str]]:
+        """The informative columns, the regular series, and those columns' names."""
+        degenerate = self._degenerate
+        is_kept = degenerate.is_informative
+        Y = self._y.reshape(len(self._X), -1)[:, degenerate.regular]
+        return self._X[:, is_kept], Y, list(compress(column_names(self), is_kept))
 
     def _prepare(
         self, X: Data, shock: Data, impulse: Any, exog: Data
@@ -474,16 +507,16 @@ class GIREstimator(RegressorMixin, Estimator):
         check.check_size(n_responses, "These responses", "Lower horizon, or use fewer histories.")
         # A fit as wide as a line has neighbours everywhere, but no more knowledge.
         kernel = KERNELS[self.kernel]
-        spread = self._X.std(axis=0) + 1e-300
-        reach = np.minimum(self.bandwidth_, spread * len(self._labels) / kernel.std)
-        is_thin = Smoother(self._X, reach, kernel).mass(X) < arguments.FEWEST_NEIGHBOURS
+        fitted, Y, _ = self._rows()
+        is_kept = self._degenerate.is_informative
+        spread = fitted.std(axis=0) + 1e-300
+        reach = np.minimum(self.bandwidth_[is_kept], spread * Y.shape[1] / kernel.std)
+        is_thin = Smoother(fitted, reach, kernel).mass(X[:, is_kept]) < arguments.FEWEST_NEIGHBOURS
         arguments.warn_if_untypical(X, labels, is_thin, self._X)
         return X, np.tile(shocks, (len(X), 1)), responder
 
     def _responder(self, impulse: Any, exog: Data) -> Any:
-        X = self._X
-        Y = self._y.reshape(len(X), -1)
-        names = column_names(self)
+        X, Y, names = self._rows()
         layout = Layout.read(X, Y, names)
         system = self._system
         is_system = system is not None or not np.array_equal(layout.sources, np.arange(len(names)))
@@ -493,7 +526,13 @@ class GIREstimator(RegressorMixin, Estimator):
                 f"{len(X)} rows are too few for the covariance of {Y.shape[1]} series on "
                 f"{X.shape[1]} columns. Use fewer lags, or longer series."
             )
-        position = arguments.check_impulse(impulse, self._labels)
+        degenerate = self._degenerate
+        source = arguments.check_impulse(
+            impulse, self._labels, degenerate.regular, X, names, layout.exogenous
+        )
+        is_alone = isinstance(source, Exogenous) and len(source.delays) == len(layout.exogenous)
+        if exog is None and is_alone and self.method == "simulation":
+            exog = "hold"
         path = arguments.check_exog(
             exog, [names[j] for j in layout.exogenous], self.horizon, self.method
         )
@@ -503,7 +542,7 @@ class GIREstimator(RegressorMixin, Estimator):
         system = system or system_around(self.estimator_, X, Y)
         is_ordered = self.identification == "cholesky"
         return SystemResponder(
-            system, X, Y, layout, self.kernel, *settings, position, is_ordered, path
+            system, X, Y, layout, self.kernel, *settings, source, is_ordered, path, degenerate
         )
 
     def _responses(self, responder: Any, X: Floats, shocks: Floats) -> tuple[Floats, Any]:
@@ -595,22 +634,26 @@ def responses_and_bands(
 
 def linear_response(model: GIREstimator, impulse: Any = 0, cumulative: bool = False) -> Floats:
     """A linear VAR's response to a shock of one, on the same rows: (horizon, series)."""
-    X = model._X
-    Y = model._y.reshape(len(X), -1)
+    X, Y, names = model._rows()
+    layout = Layout.read(X, Y, names)
+    degenerate = model._degenerate
     responder = SystemResponder(
         System.fit(X, Y, Plan(model.kernel, None, [], [])),
         X,
         Y,
-        Layout.read(X, Y, column_names(model)),
+        layout,
         model.kernel,
         method="simulation",
         horizon=model.horizon,
         n_paths=2,  # in a linear model every path gives the same response
         seed=0,
         in_values=model.shock_units == "values",
-        impulse=arguments.check_impulse(impulse, model._labels),
+        impulse=arguments.check_impulse(
+            impulse, model._labels, degenerate.regular, X, names, layout.exogenous
+        ),
         is_ordered=model.identification == "cholesky",
         exog=None,
+        degenerate=degenerate,
     )
-    responses = responder.responses(X.mean(axis=0)[None], np.ones((1, 1)))
+    responses = responder.responses(model._X.mean(axis=0)[None], np.ones((1, 1)))
     return Summary(cumulative)(responses)[0, 0]

@@ -8,6 +8,7 @@ from .. import _validation as check
 from .._bandwidth import Choice, caution, choose, is_clear_gain
 from .._bandwidth.caution import Candidate, is_overruled
 from .._composition import Wrapped
+from .._dynamics.degenerate import Degenerate
 from .._local import LocalLinearRegressor
 from .._local.tuning import cautious
 from .._smoothing import KERNELS, OUTLIER_GAP, Sample, clean_rows, outlying_rows
@@ -78,7 +79,13 @@ def _for_simulation(searched: Candidate) -> dict[str, Any]:
     return {"bandwidth": bandwidth, "degree": 2, "shrinkage": SHRINKAGE / 2}
 
 
-def fit_several(X: Floats, Y: Floats, settings: Settings) -> Fit:
+def fit_several(X: Floats, Y: Floats, settings: Settings, degenerate: Degenerate) -> Fit:
+    is_kept = degenerate.is_informative
+    widths = 1e6 * np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), 1.0)
+    X = X[:, is_kept]
+    Y = Y[:, degenerate.regular]
+    if np.ndim(settings.bandwidth):
+        settings = settings._replace(bandwidth=settings.bandwidth[is_kept])
     bandwidth, scale, kernel, shrinkage, _ = settings
     outliers = clean_rows(X, Y.T, None, merge=False).outliers
     check.warn_of_outliers(outliers)
@@ -97,7 +104,8 @@ def fit_several(X: Floats, Y: Floats, settings: Settings) -> Fit:
             mean_states=[s._replace(bandwidth=scale * s.bandwidth) for s in states]
         )
     system = System.fit(X, Y, plan)
-    return Fit(None, system, system.bandwidths(KERNELS[kernel].std), curve)
+    widths[is_kept] = system.bandwidths(KERNELS[kernel].std)
+    return Fit(None, system, widths, curve)
 
 
 def system_around(estimator: Any, X: Floats, Y: Floats) -> System:

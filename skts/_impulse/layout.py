@@ -76,5 +76,23 @@ class Layout(NamedTuple):
         return slopes / np.abs(np.linalg.eigvals(companion)).max(initial=1.0) ** lags.T
 
 
+def delays_of(X: Floats, column: int, among: Indices) -> dict[int, int]:
+    """The columns that repeat this one, each with the number of rows after which it does."""
+    X = X[-_MOST_ROWS:]
+    best = np.full(len(among), 0.8)
+    found: dict[int, int] = {}
+    # A rare shock agrees with any column of zeros, so only its own occasions count.
+    rows = np.flatnonzero(X[:, column] != np.median(X[:, column]))
+    for k in range(1, min(_LONGEST_SKIP, len(X) // 2)):
+        if len(early := rows[rows + k < len(X)]):
+            shares = np.minimum(
+                np.mean(X[early + k][:, among] == X[early, column][:, None], axis=0),
+                np.mean(X[k:, among] == X[:-k, [column]], axis=0),
+            )
+            found |= dict.fromkeys(among[shares > best].tolist(), k)
+            best = np.maximum(best, shares)
+    return found | {column: 0}
+
+
 def _agreement(column: Floats, others: Floats) -> Floats:
     return np.mean(np.abs(others - column[:, None]) <= 1e-6 * column.std(), axis=0)

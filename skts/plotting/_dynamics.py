@@ -8,7 +8,7 @@ import numpy as np
 from .._composition import Wrapped
 from .._impulse import linear_response, responses_and_bands, series_names
 from .._typing import Data, Floats
-from .._validation import check_offers
+from .._validation import check_offers, listed
 from . import _style as style
 
 
@@ -45,6 +45,7 @@ class ImpulseResponseDisplay:
         level: float | None,
         regimes: list[str] | None = None,
         series: list[str] | None = None,
+        impulses: list[str] | None = None,
     ) -> None:
         self.histories = histories
         self.responses = responses
@@ -54,6 +55,7 @@ class ImpulseResponseDisplay:
         self.level = level
         self.regimes = regimes
         self.series = series
+        self.impulses = impulses
 
     @classmethod
     def from_estimator(
@@ -62,6 +64,7 @@ class ImpulseResponseDisplay:
         X: Data,
         *,
         shock: float = 1.0,
+        impulse: Any = None,
         level: float | None = 0.95,
         cumulative: bool = False,
         exog: Data = None,
@@ -77,6 +80,8 @@ class ImpulseResponseDisplay:
             Histories; or the histories of each named regime, whose responses are averaged.
         shock : float, default=1.0
             Its size, in the estimator's ``shock_units``.
+        impulse : label, position or list of them, default=None
+            The series or exogenous columns that are shocked, as a grid. By default, every series.
         level : float or None, default=0.95
             Level of the bands; None draws none.
         cumulative : bool, default=False
@@ -92,8 +97,10 @@ class ImpulseResponseDisplay:
         is_named = isinstance(X, Mapping)
         series = series_names(model)
         tables = [wrapped.inputs(rows) for rows in (X.values() if is_named else [X])]
-        shock = shock if len(series) > 1 else abs(shock)
-        cases = [(shock, name) for name in series] if len(series) > 1 else [(shock, 0), (-shock, 0)]
+        impulses = series if impulse is None else listed(impulse)
+        is_grid = len(series) > 1 or impulse is not None
+        shock = shock if is_grid else abs(shock)
+        cases = [(shock, name) for name in impulses] if is_grid else [(shock, 0), (-shock, 0)]
 
         responses, intervals = responses_and_bands(
             model,
@@ -107,19 +114,21 @@ class ImpulseResponseDisplay:
         def arranged(found: list[Floats]) -> Floats:
             """By regime or history, and then by case."""
             table = np.reshape(found, (len(cases), len(tables), *found[0].shape))
-            return (table if is_named else table[:, 0, :, 0]).swapaxes(0, 1)
+            table = (table if is_named else table[:, 0, :, 0]).swapaxes(0, 1)
+            return np.expand_dims(table, 3) if is_grid and len(series) == 1 else table
 
-        linear = shock * np.array([linear_response(model, name, cumulative) for name in series])
+        linear = shock * np.array([linear_response(model, name, cumulative) for name in impulses])
         arrays = [np.asarray(rows, float) for rows in tables]
         display = cls(
             histories=np.array([rows.mean(axis=0) for rows in arrays]) if is_named else arrays[0],
             responses=arranged(responses),
             intervals=None if intervals is None else arranged(intervals),
-            linear=linear if len(series) > 1 else linear[0, :, 0],
+            linear=linear if is_grid else linear[0, :, 0],
             shock=shock,
             level=level,
             regimes=list(map(str, X)) if is_named else None,
-            series=[name if isinstance(name, str) else f"series {name}" for name in series],
+            series=list(map(_title, series)),
+            impulses=list(map(_title, impulses)),
         )
         return display.plot(ax=ax)
 
@@ -156,10 +165,13 @@ class ImpulseResponseDisplay:
         self.axes_[0].autoscale_view()
 
     def _plot_grid(self, ax: Any, names: list[str]) -> None:
-        count = len(self.linear)
+        count, _, n_series = self.linear.shape
         steps = np.arange(1, self.linear.shape[1] + 1)
-        series = self.series or [f"series {k}" for k in range(count)]
-        self.axes_ = style.panels(ax, count**2, columns=count, size=(3.2, 2.4))
+        series = self.series or [f"series {k}" for k in range(n_series)]
+        impulses = self.impulses or series
+        self.axes_ = style.panels(
+            ax, count * n_series, columns=count, size=(max(3.2, 7 / count), max(2.4, 4 / n_series))
+        )
         for place, axes in enumerate(self.axes_):
             row, column = divmod(place, count)
             axes.axhline(0, color="0.8", linewidth=0.8)
@@ -168,9 +180,9 @@ class ImpulseResponseDisplay:
             linear = self.linear[column, :, row]
             axes.plot(steps, linear, "--", color=style.MUTED, linewidth=1, label="linear VAR")
             if not row:
-                axes.set_title(f"shock to {series[column]}", fontsize="medium")
+                axes.set_title(f"shock to {impulses[column]}", fontsize="medium")
             style.finish(
-                axes, "step" * (row == count - 1), series[row] * (not column), legend=False
+                axes, "step" * (row == n_series - 1), series[row] * (not column), legend=False
             )
             if column and ax is None:
                 axes.sharey(self.axes_[place - column])
@@ -183,3 +195,7 @@ class ImpulseResponseDisplay:
             style.band(axes, steps, self.intervals[index], None, color, alpha=0.2)
             label += f", {style.percent(self.level)} band"
         axes.plot(steps, self.responses[index], color=color, label=label)
+
+
+def _title(name: Any) -> str:
+    return name if isinstance(name, str) else f"series {name}"
