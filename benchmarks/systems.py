@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from skts import GIREstimator, make_lagged, select_lags
+from skts import GIREstimator, KernelAQL, make_lagged, select_lags
 
 from .harness import Table, covers, percent, replicate, study
 
@@ -79,16 +79,15 @@ def _hits(seed: int, name: str, true: Any) -> list[float]:
     )
     bounds = model.impulse_response_interval(HISTORIES, impulse=j)
     is_free = np.abs(true[j]) > 1e-12  # Cholesky fixes the others at zero
-    test = model.regime_difference(X[X[:, 0] > 0.5][:20], X[X[:, 0] < -0.5][:20], impulse=j)
-    return [covers(bounds, true[j])[is_free].mean(), np.diff(bounds).mean(), test.pvalue <= 0.05]
+    return [covers(bounds, true[j])[is_free].mean(), np.diff(bounds).mean()]
 
 
 @study
 def system_coverage() -> Table:
-    yield "process", "coverage", "mean width", "regimes found to differ"
+    yield "process", "coverage", "mean width"
     for name in PROCESSES:
-        coverage, width, rejections = replicate(_hits, 100, name, truth(name)).mean(axis=0)
-        yield name, percent(coverage), width, percent(rejections)
+        coverage, width = replicate(_hits, 100, name, truth(name)).mean(axis=0)
+        yield name, percent(coverage), width
 
 
 @study
@@ -151,3 +150,54 @@ def system_lags() -> Table:
     yield "process", "select_lags", "AIC", "BIC"
     for name in _LAG_DESIGNS:
         yield name, *map(percent, replicate(_lags_found, 100, name).T)
+
+
+def _regimes_differ(seed: int, name: str) -> bool:
+    X, Y = make_lagged(simulate(name, 300, seed))
+    model = GIREstimator(horizon=STEPS, n_paths=32, random_state=seed).fit(X, Y)
+    regimes = X[X[:, 0] > 0.5][:20], X[X[:, 0] < -0.5][:20]
+    return model.regime_difference(*regimes, impulse=seed % 2).pvalue <= 0.05
+
+
+@study
+def regime_test() -> Table:
+    yield "process", "series", "regimes found to differ"
+    for name, count in zip(PROCESSES, (200, 100, 100), strict=True):
+        yield name, count, percent(replicate(_regimes_differ, count, name))
+
+
+def _diagnosed(seed: int, n: int, memory: float, fault: str) -> list[bool]:
+    """Two series with GARCH errors, or ARCH ones if they have no memory."""
+    values = [np.zeros(2)] * 2
+    variances = np.ones(2)
+    for shock in np.random.default_rng(seed).normal(size=(n + 50, 2)) @ _ROOTS[0].T:
+        error = np.sqrt(variances) * shock
+        variances = (
+            1 - max(memory + 0.12, 0.4) + (0.12 if memory else 0.4) * error**2 + memory * variances
+        )
+        extra = {"none": 0, "a lag": 0.25 * values[-2], "a curve": 0.3 * np.abs(values[-1])}[fault]
+        values.append(_SLOPES[0] @ values[-1] + extra + error)
+    rows = make_lagged(np.array(values[-n:]))
+    ours, responses = (model.fit(*rows).summary() for model in (KernelAQL(), GIREstimator()))
+    return ["still correlated" in ours, "differs by more" in ours, "still correlated" in responses]
+
+
+@study
+def system_diagnostics() -> Table:
+    yield (
+        "errors",
+        "left out of the mean",
+        "n",
+        "correlated",
+        "least squares differs",
+        "correlated, in `GIREstimator`",
+    )
+    for name, memory, fault, n in [
+        ("ARCH", 0.0, "none", 200),
+        ("ARCH", 0.0, "none", 1000),
+        ("GARCH", 0.85, "none", 500),
+        ("ARCH", 0.0, "a lag", 500),
+        ("ARCH", 0.0, "a curve", 500),
+    ]:
+        count = 400 if fault == "none" else 100
+        yield name, fault, n, *map(percent, replicate(_diagnosed, count, n, memory, fault).T)

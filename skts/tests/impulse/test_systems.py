@@ -104,6 +104,35 @@ def test_bands_cover_and_linear_regimes_seldom_differ():
     assert np.median(pvalues) > 0.2
 
 
+def test_the_bands_of_a_line_widen_with_their_level_as_normal_quantiles_do():
+    """Were the 95% band one of 90%, and the other one of 60%, the ratio would be 1.95."""
+    model, X, _ = fit(linear(), 1, horizon=2, n_resamples=199, n_paths=2)
+    wide, narrow = (np.diff(model.impulse_response_interval(X[:9], level=p)) for p in (0.95, 0.8))
+    assert np.mean(wide / narrow) == pytest.approx(1.96 / 1.282, rel=0.06)
+
+
+def test_a_difference_that_is_too_faint_for_the_fit_can_be_found():
+    pvalues = []
+    for seed in range(8):
+        values = [np.zeros(2)]
+        for shock in np.random.default_rng(seed).normal(size=(300, 2)):
+            values.append([0.5, 0.9 if values[-1][0] > 0 else 0.1] * values[-1] + shock)
+        model, X, _ = fit(np.array(values), 1, horizon=3, n_resamples=19, n_paths=16)
+        regimes = X[X[:, 0] > 0.5][:10], X[X[:, 0] < -0.5][:10]
+        pvalues.append(model.regime_difference(*regimes, level=0.9, impulse=1).pvalue)
+    assert np.mean(np.array(pvalues) == 1 / 20) > 0.7
+
+
+@pytest.mark.filterwarnings("error")
+def test_untypical_histories_are_named_but_not_in_the_sample_as_a_whole():
+    series = linear().set_axis(pd.date_range("2020", periods=251))
+    series.iloc[100] *= 40
+    model, X, _ = fit(series, 2, horizon=2, n_paths=2)
+    model.average_impulse_response(X)
+    with pytest.warns(UserWarning, match="1 of 2 histories.*'2020-04-11'"):
+        model.impulse_response(X.loc[["2020-01-09", "2020-04-11"]])
+
+
 def test_regimes_that_differ_are_found_on_any_number_of_workers():
     model = GIREstimator(horizon=3, n_resamples=39, random_state=0).fit(*switching(500))
     test = model.regime_difference(LOW, HIGH, cumulative=True)
@@ -265,6 +294,7 @@ ODD = {
 
 @pytest.mark.parametrize("method", ["simulation", "direct"])
 @pytest.mark.parametrize("change", ODD.values(), ids=ODD)
+@pytest.mark.filterwarnings("ignore:.*no error of their own")
 def test_odd_series_get_responses_of_a_sensible_size(change, method):
     series = change(linear(100).to_numpy())
     model, X, _ = fit(series, 1, horizon=3, n_paths=16, n_resamples=9, method=method)

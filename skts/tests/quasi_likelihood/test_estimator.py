@@ -111,6 +111,7 @@ def test_the_poisson_model_beats_least_squares():
     assert beta < 0.15 and phi < plain
 
 
+@pytest.mark.filterwarnings("ignore:.*no error of their own")
 def test_identical_series_get_identical_estimates(rng):
     X, y = bivariate(rng)
     model = KernelAQL().fit(X[:, [0, 0]], y[:, [0, 0]])

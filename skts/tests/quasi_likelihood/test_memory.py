@@ -96,6 +96,7 @@ def test_its_weights_make_the_slopes_more_precise(rng):
 
 
 @pytest.mark.parametrize("change", [[1, 0], [1e-9, 1e9], "twice"])
+@pytest.mark.filterwarnings("ignore:.*no error of their own")
 def test_odd_series_get_positive_definite_covariances(rng, change):
     X, y, _ = dcc(rng, 200)
     y = y[:, [0, 0]] if change == "twice" else y * change
