@@ -26,6 +26,7 @@ _SHORTEST, _STRIDE = 480, 240  # a window grows by a stride of steps, and then d
 _N_STRIDES = 8  # that past errors come from
 _FEWEST_VALUES = 60
 _MOST_COLUMNS = 6
+_TELLING = 3.0  # standard errors
 _RATE = 0.25  # of each column's running mean, since heat and rain act for some steps
 _STRAIGHT = 1.5  # robust standard deviations; values beyond are compressed
 _N_UPDATES, _FIRST_WEIGHT = 5, 0.05
@@ -153,8 +154,10 @@ class Kriging:
         short = short if 3 * short <= _SHORTEST else 1
         long = 7 * short if short % 24 == 0 and 14 * short <= _SHORTEST else 1
         lags = training.settings.exog
-        table = lags.of_exog(span.exog)[-len(values) :]
-        is_kept = _most_telling(values, table, short)
+        whole = lags.of_exog(span.exog)
+        table = whole[-len(values) :]
+        varies = np.fmax.reduce(table) > np.fmin.reduce(table)
+        is_kept = _most_telling(span.without(_KNOWN), whole * varies, short)
         table = table[:, is_kept]
         centres = np.nanmean(table, axis=0)
         spreads = np.nanstd(table, axis=0)
@@ -282,14 +285,25 @@ class Kriging:
 
 
 def _most_telling(values: Floats, table: Floats, period: int) -> Mask:
-    """The columns whose changes over a cycle go most with the series' own."""
+    """One that chance could explain is left out, since it would blur the surface in the others."""
+    scores = _evidence(values, table, period)
+    ranks = np.argsort(np.argsort(-scores))
+    return (scores > _TELLING * (ranks > 0)) & (ranks < _MOST_COLUMNS)
+
+
+def _evidence(values: Floats, table: Floats, period: int) -> Floats:
+    """How clearly each column's changes go with the series', as a line or a V: in standard errors.
+
+    It is zero only for a column that does not vary.
+    """
     scores = np.zeros(table.shape[1])
     y = interpolated(values)
+    y = y[period:] - y[:-period]
     for j, column in enumerate(table.T):
         if np.fmax.reduce(column) > np.fmin.reduce(column):
             x = interpolated(column)
-            x = x[period:] - x[:-period]
-            scores[j] = (
-                np.abs(x @ (y[period:] - y[:-period])) / (np.linalg.norm(x) + 1e-300) + 1e-300
-            )
-    return (scores > 0) & (np.argsort(np.argsort(-scores)) < _MOST_COLUMNS)
+            shapes = np.array([x, np.abs(x - np.median(x))])
+            changes = shapes[:, period:] - shapes[:, :-period]
+            errors = np.linalg.norm(changes * y, axis=1) + 1e-300
+            scores[j] = np.max(np.abs(changes @ y) / errors) + 1e-300
+    return scores
