@@ -23,6 +23,7 @@ from .blend import Blend
 from .borrowed import Borrowed
 from .chain import of_kind
 from .fitting import fit_model
+from .future import warn_if_mostly_blank
 from .members.kernel import KernelMember
 from .members.linear import linear_autoregression
 from .members.mean import DefaultMean
@@ -224,6 +225,7 @@ class Forecaster(Estimator):
         fit = fit_model(span, past.verdict, settings, borrowed)
 
         self._check_lag_of_flags(past)
+        warn_if_mostly_blank(past.reader)
         self._reader = past.reader
         self._screen = past.screen
         self._verdict = past.verdict

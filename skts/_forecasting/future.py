@@ -12,6 +12,7 @@ from .chain import Settings, Span, adjust
 from .events.marks import RARE
 from .fitting import fit_model
 from .model import Model
+from .reader import Reader
 from .screening.screen import FEWEST_VALUES, Verdict
 
 _MOST_VALUES = 2000  # that a column's own forecast rests on
@@ -41,7 +42,7 @@ def completed(model: Model, past: Span, ahead: Span, is_needed: Mask) -> Span:
     return ahead._replace(exog=exog, doubt=doubt)
 
 
-def warn_if_far(past: Floats, future: Floats, names: list[Any]) -> None:
+def warn_if_far(past: Floats, future: Floats, names: list[Any], where: str = "exog") -> None:
     """A flag has a warning of its own."""
     low, high = np.fmin.reduce(past), np.fmax.reduce(past)
     is_far = np.fmax(low - future, future - high) > _FAR * (high - low)
@@ -51,10 +52,21 @@ def warn_if_far(past: Floats, future: Floats, names: list[Any]) -> None:
     if len(steps):
         j = columns[0]
         warn(
-            f"exog has {future[steps[0], j]:g} for {names[j]!r}, far outside its past values of "
-            f"{low[j]:g} to {high[j]:g}. Its effect is extended only as far as it is known. Check "
-            "its units."
+            f"{where} has {future[steps[0], j]:g} for {names[j]!r}, far outside its past values of "
+            f"{low[j]:g} to {high[j]:g}. Its effect is extended only as far as it is known, and a "
+            "code such as -999 counts as missing. Check that value and its units."
         )
+
+
+def warn_if_mostly_blank(reader: Reader) -> None:
+    """A column that only began late is no such case."""
+    for name, column in zip(reader.exog_sources, reader.past[:, 1:].T, strict=True):
+        rows = np.flatnonzero(~np.isnan(column))
+        if reader.is_open and len(rows) > 2 and (share := 1 - len(rows) / (np.ptp(rows) + 1)) > 0.6:
+            warn(
+                f"Column {name!r} is blank in {share:.0%} of its rows. A blank counts as unknown, "
+                "and takes the value before it. If it means none, fill it with 0."
+            )
 
 
 def _forecast(past: Span, ahead: Span) -> Floats:

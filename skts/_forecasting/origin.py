@@ -54,8 +54,8 @@ class Origin:
         count = steps + self.model.n_leading
         lags = self.first_lags
         is_staged = self._is_staged(steps)
-        known = self.reader.future_exog(steps, exog, lags, count)
-        known = self.verdict.without_codes(known)
+        given = self.reader.future_exog(steps, exog, lags, count)
+        known = self.verdict.without_codes(given)
         for kernel in kernels if is_staged else ():
             is_unknown = np.isnan(kernel.future_rows(known[:steps]))
             if is_unknown.size and (exog is not None or is_unknown[0].any()):
@@ -69,7 +69,12 @@ class Origin:
         if is_lacking and not may_forecast:
             raise ValueError(
                 f"Forecasting {steps} steps needs the future values of {self.reader.exog_names}. "
-                "Pass them as exog, with one row for each step and no blank or code for one."
+                "Pass them as exog, with one row for each step"
+                + (
+                    ", at least for those at lag 0."
+                    if self.reader.is_open
+                    else " and no blank or code for one."
+                )
             )
         calendar = self.reader.calendar
         counts = calendar.last.ticks[0] + np.arange(1, count + 1)
@@ -83,7 +88,9 @@ class Origin:
         span = whole.take(slice(steps))
         if self.reader.is_open and known.size:
             warn_if_far(
-                self._past.exog, np.where(is_needed, span.exog, np.nan), self.reader.exog_sources
+                self._past.exog,
+                np.where(is_needed, given[:steps], np.nan),
+                self.reader.exog_sources,
             )
         if is_lacking:
             span = completed(self.model, self._past, span, is_needed)
@@ -120,10 +127,7 @@ class Origin:
                 np.full(len(exog), np.nan), exog, past.calendar, past.calendar.ahead(len(exog))
             )
             for j in np.flatnonzero(regression.lags.first(exog.shape[1]) < np.inf):
-                seen = past.exog[~np.isnan(past.exog[:, j]), j][-_MOST_ROWS:]
-                values = np.unique(
-                    np.quantile(seen, np.linspace(0.01, 0.99, n_points), method="nearest")
-                )
+                values = _usual_values(past.exog[:, j], n_points)
                 tables = (np.where(np.arange(exog.shape[1]) == j, x, exog) for x in values)
                 means = [
                     self._simulate(span._replace(exog=x), _FEW_PATHS)[:, depth:].mean()
@@ -215,6 +219,15 @@ class Origin:
         n_numbers = 4.0 * n_paths * max([steps, *depths])
         check.check_size(n_numbers, "These paths", "Lower steps or n_paths.")
         return self.model.paths(span, ranks(steps, n_paths, self.seed), self.seed, self.strategy)
+
+
+def _usual_values(column: Floats, count: int) -> Floats:
+    """Evenly spread among its latest, without any that lies far out, as a typing error does."""
+    seen = column[~np.isnan(column)][-_MOST_ROWS:]
+    low, high = np.quantile(seen, [0.1, 0.9])
+    if high > low:
+        seen = seen[np.maximum(low - seen, seen - high) <= 3 * (high - low)]
+    return np.unique(np.quantile(seen, np.linspace(0.01, 0.99, count), method="nearest"))
 
 
 def _ranks_of(keys: Floats) -> Indices:

@@ -9,6 +9,7 @@ from .._series.calendar import Steps
 from .._typing import Data, Floats, Indices
 from .arguments import Arguments
 from .fitting import fit_model
+from .future import warn_if_far
 from .model import Model
 from .one_step import Laws, OneStep
 from .past import Past
@@ -28,7 +29,7 @@ class State(NamedTuple):
     def after(self, new: Data) -> tuple[Past, Model | None]:
         """There is no model if most of the values that it was fitted to are now set aside."""
         reader = self.past.reader
-        observed = reader.read(new)
+        observed = self._read(new)
         past = self.past._replace(reader=reader.after(observed)).judged()
         if past.screen is None and self.model.n_leading and self.start:
             return past, self.start.follow(past.whole)[1]
@@ -41,7 +42,7 @@ class State(NamedTuple):
     def laws(self, new: Data) -> tuple[Observed, Laws]:
         """Of each later step, given the values before it."""
         reader = self.past.reader
-        observed = reader.read(new)
+        observed = self._read(new)
         if self.past.screen is None:
             laws = [self.model.follow(reader.span(observed))[0]]
         else:
@@ -80,6 +81,13 @@ class State(NamedTuple):
             values = law.change.undone(values, steps)
         errors = law.scale.forward(values) - law.mean[steps]
         return self.past.reader.past_steps, errors / np.sqrt(law.variance[steps] + 1e-300)
+
+    def _read(self, new: Data) -> Observed:
+        reader = self.past.reader
+        observed = reader.read(new)
+        if self.past.screen and reader.exog_names:
+            warn_if_far(self.past.screened.exog, observed.grid[:, 1:], reader.exog_sources, "new")
+        return observed
 
     def _follower(self) -> Follower:
         past = self.past

@@ -117,10 +117,13 @@ def _members(average: Average) -> list[str]:
 
 
 def _effects(origin: Origin) -> list[str]:
-    """In the series' own units. A column's is the range of its effect, as it is now."""
+    """In the series' own units. A column's is the range of its effect now; negative if it falls."""
     model = origin.model
     curves = origin.column_effects(_N_POINTS)
-    sizes = {f"{name}, low to high": float(np.ptp(curve[1])) for name, curve in curves.items()}
+    sizes = {
+        f"{name}, low to high": float(np.copysign(np.ptp(means), means[-1] - means[0]))
+        for name, (_, means) in curves.items()
+    }
     median = model.scale.forward(np.nanmedian(origin.reader.past[:, 0], keepdims=True))
     sizes |= model.event_sizes(origin.reader.exog_labels, median)
     rows = sorted(

@@ -6,8 +6,16 @@ and normal scores for a column that spans many magnitudes. `reach` keeps later r
 fitted ones can tell. Read `preparation`, then `codes`, `filling` and `reach`.
 """
 
-from .codes import codes_of, is_nines
+from .codes import codes_of, is_nines, later_codes
 from .preparation import Preparation, by_source, least_prediction
 from .reach import Reach
 
-__all__ = ["Preparation", "Reach", "by_source", "codes_of", "is_nines", "least_prediction"]
+__all__ = [
+    "Preparation",
+    "Reach",
+    "by_source",
+    "codes_of",
+    "is_nines",
+    "later_codes",
+    "least_prediction",
+]

@@ -21,6 +21,7 @@ _GAP = 5.0  # a ratio; study: `blemished_histories`
 _FEW = 15  # a short series shows little of its own tails
 # While a jump is undecided, this share of it is added to the forecast's standard deviation.
 _DOUBT = 0.2
+_EXPLAINED = 5.0  # standard deviations
 
 
 def is_regular(times: Indices) -> bool:
@@ -78,6 +79,7 @@ class Breaks:
         values = span.values
         cleaned = values.copy()
         levels, doubts = np.zeros((2, len(values)))
+        stds = np.sqrt(span.variance + np.zeros(len(values)))
         state = self
         start = 0
         end = len(values) - int(np.argmax(np.append(~np.isnan(values[::-1]), True)))
@@ -89,7 +91,7 @@ class Breaks:
             if stop > start:
                 state = replace(state, expected=state.after(cleaned[stop - 1]))
             if stop < len(values):
-                cleaned[stop], state = state.step(float(values[stop]))
+                cleaned[stop], state = state.step(float(values[stop]), stds[stop])
             start = stop + 1
         # Nothing is decided in the missing steps at the end, such as those of a forecast.
         levels[start:] = state.level
@@ -107,10 +109,12 @@ class Breaks:
         expected = np.append(self.expected, self.intercept + self.slope * run[:-1])
         return int(np.argmin(np.append(np.abs(run - expected) <= self.limit, False)))
 
-    def step(self, value: float) -> tuple[float, "Breaks"]:
+    def step(self, value: float, std: float) -> tuple[float, "Breaks"]:
+        """``std`` is that of the error in what the earlier adjustments took off."""
         jump = value - self.level - self.expected
         skipped = self.after(self.expected)
-        if np.isnan(jump):
+        # A column that is missing or mistyped is no news about the series.
+        if np.isnan(jump) or self.limit < abs(jump) < _EXPLAINED * std:
             return np.nan, replace(self, expected=skipped)
         if self.pending and jump / self.pending > 0.5 and abs(jump) > self.limit / 2:
             level = self.level + (jump + self.pending) / 2

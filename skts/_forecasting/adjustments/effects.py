@@ -14,6 +14,7 @@ from ..chain import Span
 
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # quantiles; study: `hourly_load`
 _CLEAR, _KNOWN = 6.0, 3.0  # standard errors
+_BEYOND = 0.25  # an effect that is extended by twice its column's range may be off by this share
 
 
 @record("lags")
@@ -105,6 +106,8 @@ class Regression:
     centre: Any = 0.0
     slopes: Any = None
     limits: Any = (-np.inf, np.inf)  # of each column; it is held there, for the members too
+    ranges: Any = None  # of the terms in the fit, (2, terms)
+    change_variances: Any = None  # of each term's effect, from one step to the next
 
     @classmethod
     def fit(cls, values: Floats, exog: Floats, lags: Lags) -> "Regression":
@@ -126,7 +129,14 @@ class Regression:
         low, high = np.fmin.reduce(exog), np.fmax.reduce(exog)
         reach = (high - low) * (scores.reshape(len(lags.exog), -1).max(axis=0) / _KNOWN**2).clip(1)
         limits = np.nan_to_num(low - reach, nan=-np.inf), np.nan_to_num(high + reach, nan=np.inf)
-        return replace(min(fits, key=lambda fit: fit[0])[1], limits=limits)
+        best = min(fits, key=lambda fit: fit[0])[1]
+        return replace(
+            best,
+            limits=limits,
+            ranges=np.array([table.min(axis=0), table.max(axis=0)]),
+            change_variances=np.sum(np.diff(best._by_term(table), axis=0) ** 2, axis=0)
+            / len(table),
+        )
 
     def fitted(self, values: Floats, exog: Floats) -> tuple[float, "Regression", Floats]:
         """With autocorrelated errors (Cochrane and Orcutt), and shrunk if the evidence is weak.
@@ -168,8 +178,26 @@ class Regression:
         """A missing exogenous value is replaced by the last one."""
         table, filled = self.table(span.exog)
         after = replace(self, recent=filled[-len(self.recent) :].copy())
+        doubts = self._doubts(table, span.exog)
         span = span._replace(exog=span.exog.clip(*self.limits))
-        return span.less("effect", (table - self.centre) @ self.slopes), after
+        return span.less("effect", (table - self.centre) @ self.slopes, doubts), after
+
+    def _doubts(self, table: Floats, exog: Floats) -> Floats:
+        """The variance of an effect whose column is missing, or beyond its fitted range."""
+        if self.ranges is None:  # as in a model saved by 0.3
+            return np.zeros(len(table))
+        low, high = self.ranges
+        terms = table[:, : len(low)]
+        inside = terms.clip(low, high)
+        reach = np.minimum(np.abs(terms - inside) / (2 * (high - low) + 1e-300), 1)
+        beyond = _BEYOND * reach * (self._by_term(terms) - self._by_term(inside))
+        is_missing = np.isnan(self.lags.of_exog(np.vstack([self.recent, exog]))[len(self.recent) :])
+        return np.sum(beyond**2, axis=1) + is_missing @ self.change_variances
+
+    def _by_term(self, terms: Floats) -> Floats:
+        """Each one's effect, but for a constant."""
+        pieces = [terms, *(np.maximum(terms - row, 0) for row in self.knots)]
+        return np.einsum("ktj,kj->tj", pieces, self.slopes.reshape(len(pieces), -1))
 
     def table(self, exog: Floats) -> tuple[Floats, Floats]:
         whole = np.vstack([self.recent, exog.clip(*self.limits)])

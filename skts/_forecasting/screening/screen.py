@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._local.predictive.quantiles import zero_share
-from ..._preparation import is_nines
+from ..._preparation import is_nines, later_codes
 from ..._series.holidays import Holidays
 from ..._storage import record
 from ..._typing import Floats, Indices
@@ -41,6 +41,7 @@ class Verdict(NamedTuple):
     codes: tuple[float, ...] = ()
     ongoing: Ongoing | None = None
     column_codes: tuple[tuple[int, float], ...] = ()  # each with its exogenous column
+    ranges: Any = None  # of those columns, (2, columns), by which a new code is known
 
     @property
     def first(self) -> int:
@@ -67,6 +68,8 @@ class Verdict(NamedTuple):
         exog = exog.copy()
         for column, code in self.column_codes:
             exog[exog[:, column] == code, column] = np.nan
+        if self.ranges is not None:
+            exog[later_codes(exog, *self.ranges)] = np.nan
         return exog
 
     def applied(self, model: Model) -> Model:
@@ -112,7 +115,9 @@ class Screen:
         before = reasons[: search.rows[0]]
         before[before == CLOSURE] = LAUNCH
         verdict = _with_ongoing(span.values, reasons, last)
-        return verdict._replace(column_codes=_column_codes(span.exog))
+        verdict = verdict._replace(column_codes=_column_codes(span.exog))
+        exog = verdict.without_codes(span.exog)
+        return verdict._replace(ranges=np.array([np.fmin.reduce(exog), np.fmax.reduce(exog)]))
 
     def _unexplained(self, span: Span, rows: Indices, found: Stretches) -> Stretches:
         """Without the stretches that come with a holiday, with a flag, or in most cycles."""
