@@ -37,7 +37,7 @@ from .model import Model
 from .noise.model import Noise
 from .noise.running_mean import RunningMean
 from .noise.shocks import Shocks
-from .screening.screen import Verdict
+from .screening.screen import FEWEST_VALUES, Verdict
 from .weights import Weights
 
 # The studies behind these constants are `m3`, `forecast_rolling` and `forecast_coverage`.
@@ -73,6 +73,9 @@ def fit_model(
     regression = fit_events(span, lengths, settings, loans) if has_events else None
     events = later_events = with_loans(regression, loans) if regression else None
     least = np.nanmin(span.values)
+    if loans and events and events.follow(span)[0].n_values < min(span.n_values, FEWEST_VALUES):
+        assert borrowed is not None  # the lent events would hide its few values
+        return fit_model(whole, verdict, settings, borrowed._replace(effects=None))
     if events:
         span, _, later_events = events.follow(span)
         settings = settings._replace(exog=settings.exog.without(events.marks.lags))

@@ -12,6 +12,7 @@ import numpy as np
 from .._forecasting.adjustments.season_search import candidates
 from .._forecasting.chain import Settings, Span
 from .._forecasting.events import fit_events, measured
+from .._forecasting.events.fitting import Fit
 from .._forecasting.events.loans import Effect, Loans
 from .._forecasting.events.marks import is_flag, median_of, terms_of
 from .._series.holidays import counts_of
@@ -60,14 +61,31 @@ class Evidence:
         return found
 
     @cached_property
-    def effects(self) -> Loans:
+    def _fit(self) -> Fit | None:
         span = self.span
         units = {k: Effect(0.0, 0.0, unit=term.unit) for k, term in self.terms.items() if term.unit}
         lengths = candidates(span.values, span.calendar, span.steps)
         with collecting():  # its own fit gives any warnings
-            fit = fit_events(span, lengths, self.settings, units)
-        found = measured(fit) if fit else {}
-        return found | {k: found[k]._replace(unit=units[k].unit) for k in found.keys() & units}
+            return fit_events(span, lengths, self.settings, units)
+
+    @cached_property
+    def effects(self) -> Loans:
+        found = measured(self._fit) if self._fit else {}
+        return {
+            title: effect._replace(unit=self.terms.get(title, Term(0.0)).unit)
+            for title, effect in found.items()
+        }
+
+    @property
+    def ordinary(self) -> Floats:
+        """Its values without holidays and flags, which a lent season must not hold a second time."""
+        has_events = any(term.n_seen and not term.unit for term in self.terms.values())
+        if not (has_events and self._fit):
+            return self.span.values
+        events = self._fit.events
+        is_event = ~np.isin(np.arange(len(events.effects)), events.marks.columns)
+        events = events._replace(effects=events.effects * is_event, slopes=events.slopes * is_event)
+        return events.follow(self.span)[0].values
 
     @property
     def lacking(self) -> list[str]:

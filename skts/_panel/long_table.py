@@ -68,7 +68,7 @@ class LongTable(NamedTuple):
                 is_text[column.name] = is_text.get(column.name, False) or column.holds_levels
         is_text.pop(layout.target, None)
         long = PanelLayout(
-            layout.library or _any_library(),
+            _library(),
             layout.groups or ["series"],
             "time" if layout.time is None else layout.time,
             "y" if layout.target is None else layout.target,
@@ -86,7 +86,7 @@ class LongTable(NamedTuple):
             is_text = any(isinstance(cell, str) and cell != BLANK for cell in cells)
             columns[name] = _typed([cells[k] for k in owners.tolist()], is_text)
         for name, is_text in self.is_text.items():
-            parts = (_cells(piece, name, is_text) for piece in pieces.values())
+            parts = (_cells(key, piece, name, is_text) for key, piece in pieces.items())
             columns[name] = _typed(list(chain.from_iterable(parts)), is_text)
         times = Times.joined([piece.times for piece in pieces.values()])
         return self.layout.dated(np.empty((len(owners), 0)), [], times, columns)
@@ -100,14 +100,14 @@ def _times(calendar: Calendar, steps: Steps) -> Times:
     return steps.times if steps.times and calendar.is_regular else numbered(steps.ticks)
 
 
-def _cells(piece: Piece, name: Any, is_text: bool) -> list[Any]:
+def _cells(key: Any, piece: Piece, name: Any, is_text: bool) -> list[Any]:
     if (column := piece.column(name)) is None:
         return [BLANK] * len(piece.rows)
     if is_text:
         labels, codes = column.coded
         cells = [labels[code] for code in codes.tolist()]
     else:
-        cells = column.numbers(f"Column {name!r}").tolist()
+        cells = column.numbers(f"Column {name!r} of series {key!r}").tolist()
     return [cells[row] if row >= 0 else BLANK for row in piece.rows.tolist()]
 
 
@@ -118,7 +118,8 @@ def _typed(cells: list[Any], is_text: bool) -> Any:
     return Category(np.array([places[cell] for cell in cells], float), tuple(places))
 
 
-def _any_library() -> str:
+def _library() -> str:
+    """pandas if it is there, whatever the user's was: LightGBM aborts on polars' categories."""
     for library in ("pandas", "polars", "pyarrow"):
         if find_spec(library):
             return library

@@ -115,7 +115,7 @@ class Pool:
         return Evidence(span, self.arguments.settings(past.reader, 0))
 
     def _all_evidence(self, kind: Any) -> list[Evidence]:
-        return list(filter(None, map(self._evidence, self._chosen[kind])))
+        return list(filter(None, (self._once(self._evidence, key) for key in self._chosen[kind])))
 
     def _is_signed(self, kind: Any) -> bool:
         """Whether so many series go negative that a short one may, whatever its first values."""
@@ -127,7 +127,15 @@ class Pool:
         return _season_lengths(voters, self.arguments.season)
 
     def _donors(self, kind: Any, power: float) -> list[Donor]:
-        return fit_donors(list(self._histories(kind)), self._once(self._lengths, kind), power)
+        lengths = self._once(self._lengths, kind)
+        histories = [
+            history._replace(values=evidence.ordinary)
+            for history, evidence in zip(
+                self._histories(kind), self._all_evidence(kind), strict=True
+            )
+            if history.n_values >= 2 * FEWEST_VALUES
+        ]
+        return fit_donors(histories, lengths, power)
 
 
 def _season_lengths(histories: list[History], season: Any) -> list[Any]:

@@ -40,7 +40,7 @@ def measured(fit: Fit) -> Loans:
 
 
 def with_loans(fit: Fit, loans: Loans) -> Events:
-    """A lent effect multiplies, unless the series is negative at times or mostly noise."""
+    """A lent effect multiplies, unless the series is often negative."""
     events, kinds, rows, _ = fit
     if not loans:
         return events
@@ -48,9 +48,9 @@ def with_loans(fit: Fit, loans: Loans) -> Events:
     parts: Any = events.effects, events.slopes, events.covariance, events.noises, events.hides
     effects, slopes, covariance, noises, hides = (part.copy() for part in parts)
     sizes = dict(events.sizes)
-    level = _level(fit, events.centre)
+    multiplies = not _is_signed(fit)
+    level = events.centre if multiplies else events.size
     std = events.noise_line @ [1, abs(events.centre)]
-    multiplies = not _is_signed(fit) and level > std
     lent = [k for k, kind in enumerate(kinds) if kind.title in loans]
     for k, sign in zip(lent, _signs(fit)[lent], strict=True):
         title = kinds[k].title
@@ -62,7 +62,7 @@ def with_loans(fit: Fit, loans: Loans) -> Events:
         covariance[np.ix_(both, both)] = loan.variance * np.outer(line, line)
         noises[k] = loan.noise * (line[0] / std) ** 2
         doubt = noises[k] + covariance[k, k] / std**2
-        hides[k] = loan.is_rare and doubt > HIDDEN * (1 + slopes[k]) ** 2
+        hides[k] = loan.is_rare and rows.is_rare[k] and doubt > HIDDEN * (1 + slopes[k]) ** 2
         sizes[title] = loan.share * level
     return events._replace(
         effects=effects,

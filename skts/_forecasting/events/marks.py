@@ -121,7 +121,9 @@ class Marks(NamedTuple):
                 of_holidays[:, place_of(name, self.names)] += counts
         exog = np.vstack([self.recent, span.exog])
         table = np.hstack([of_holidays, self.lags.of_exog(exog)[len(self.recent) :]])
-        if (np.abs(table) > self.most)[:, len(self.names) :].any():
+        is_far = np.abs(table) > self.most
+        is_far[:, list(self.columns)] = False  # these have a warning of their own
+        if is_far[:, len(self.names) :].any():
             warn(
                 f"A flag is {np.nanmax(np.abs(table)):g}, far beyond its past values. Its effect "
                 f"is extended to {_LARGEST_SIZE:g} times the largest of those, and no further."

@@ -7,10 +7,12 @@ from scipy.special import ndtri
 
 from ..._storage import record
 from ..._typing import Floats, Indices, Mask
+from ..._warnings import warn
 from ..chain import Span
 from .marks import Marks
 
 _MOST_PHASES = 48
+_FAR = 6.0  # of a column's usual changes
 _LEAST_FACTOR = 0.3  # what is left of an ordinary value must be more, to tell what that was
 
 
@@ -79,6 +81,7 @@ class Events(NamedTuple):
     def follow(self, span: Span) -> tuple[Span, Change, "Events"]:
         """The span as it would have been without the events; their effect; and them after it."""
         x, marks = self.marks.follow(span)
+        x = self._levelled_off(x)
         rows = np.flatnonzero(x.any(axis=1))
         shift, factor, noise = np.zeros(len(x)), np.ones(len(x)), np.zeros((len(x), 3))
         is_open = np.prod(1 - x[rows][:, self.closes].clip(0, 1), axis=1)
@@ -101,6 +104,18 @@ class Events(NamedTuple):
         change = Change(shift, factor, noise, self.centre, is_hidden, least)
         span = span._replace(values=change.undone(span.values))
         return span, change, self._replace(marks=marks)
+
+    def _levelled_off(self, x: Floats) -> Floats:
+        """A lent column that lowers the value does so ever more slowly, and never to zero."""
+        for k in self.marks.columns if self.lent else ():
+            if np.abs(x[:, k]).max() > _FAR:
+                warn(
+                    "A column whose effect is borrowed lies far outside what the panel has seen. "
+                    "That effect is extended, and may be far off. Check its value and its units."
+                )
+            shares = x[:, k] * self.slopes[k]
+            x[shares < 0, k] = np.expm1(shares[shares < 0]) / self.slopes[k]
+        return x
 
     def columns(self, x: Floats, ordinary: Floats | float) -> Floats:
         """What the effects, the slopes and the overlap multiply."""
