@@ -154,7 +154,7 @@ def system_lags() -> Table:
 
 def _regimes_differ(seed: int, name: str) -> bool:
     X, Y = make_lagged(simulate(name, 300, seed))
-    model = GIREstimator(horizon=STEPS, n_paths=32, random_state=seed).fit(X, Y)
+    model = GIREstimator(horizon=STEPS, n_paths=64, random_state=seed).fit(X, Y)
     regimes = X[X[:, 0] > 0.5][:20], X[X[:, 0] < -0.5][:20]
     return model.regime_difference(*regimes, impulse=seed % 2).pvalue <= 0.05
 

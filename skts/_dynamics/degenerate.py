@@ -13,7 +13,7 @@ from .._typing import Floats, Indices, Mask
 from .._warnings import named, warn
 
 _EXACT = 1e-10  # of a series' largest value
-_DEPENDENT = 1e-5  # of its error's size; it allows for 32-bit numbers
+_DEPENDENT = 4e-3  # of its error's size; it allows for a total that is rounded
 _LONGEST_LAG = 400
 
 
@@ -53,7 +53,7 @@ class Degenerate(NamedTuple):
         left = Y - Y[:, regular] @ mixing.T
         changes = np.diff(left, axis=0)
         steps = np.median(changes, axis=0)
-        slack = 10 * _DEPENDENT * errors.std(axis=0) + _EXACT * np.abs(Y).max(axis=0)
+        slack = 5 * _DEPENDENT * errors.std(axis=0) + _EXACT * np.abs(Y).max(axis=0)
         is_steady = np.mean(np.abs(changes - steps) <= slack, axis=0) > 0.8  # rows may be missing
         is_lag = np.zeros(X.shape[1], bool)
         for i in np.setdiff1d(np.flatnonzero(is_steady), regular):
@@ -62,8 +62,10 @@ class Degenerate(NamedTuple):
             is_lag &= ~_first_lags(Y[:, i], X)
         is_flat = is_steady & (np.abs(steps) <= slack)
         left[:, is_flat] = left[:, is_flat].mean(axis=0)
+        exact = _fitted(X, left)[1]
+        exact[is_flat, 1:] = 0.0
         steps = np.where(is_steady, steps * ~is_flat, np.nan)
-        return cls(regular, mixing, _fitted(X, left)[1], ~is_lag, steps)
+        return cls(regular, mixing, exact, ~is_lag, steps)
 
     def warn(self, labels: list[Any]) -> None:
         if names := [label for i, label in enumerate(labels) if i not in self.regular]:
@@ -95,7 +97,7 @@ def _independent(errors: Floats, is_kept: Mask) -> Indices:
         _, sizes, directions = np.linalg.svd(scaled, full_matrices=False)
         if sizes[-1] > _DEPENDENT:
             break
-        tied = np.flatnonzero(np.abs(directions[-1]) > 100 * _DEPENDENT)
+        tied = np.flatnonzero(np.abs(directions[-1]) > 5 * _DEPENDENT)
         signs = np.sign(directions[-1, tied])
         alone = tied[signs * signs.sum() < 0]
         kept = np.delete(kept, alone[0] if len(alone) == 1 else tied[-1])

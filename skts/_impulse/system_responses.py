@@ -17,7 +17,8 @@ from .layout import Layout
 from .system import Mean, Plan, System
 
 _CHUNK_SIZE = 8192  # paths at a time, so that a step's arrays stay in the cache
-_ranks = lru_cache(maxsize=2)(joint_ranks)  # every resample asks for the same
+_N_SEEDS = 64
+_ranks = lru_cache(maxsize=_N_SEEDS + 1)(joint_ranks)  # the resamples ask for the same ones
 
 
 @dataclass(frozen=True)
@@ -110,8 +111,9 @@ class SystemResponder:
             rows = self.layout.after(rows, values, exog)
         plan = self._plan(state)
         tables = (np.transpose(table, (2, 0, 1)).copy() for table in (all_rows, all_values))
-        for X, Y in zip(*tables, strict=True):
-            yield replace(self, system=System.fit(X, Y, plan), X=X, Y=Y)
+        # Each has paths of its own, so that their spread includes the error of simulation.
+        for X, Y, seed in zip(*tables, rng.integers(_N_SEEDS, size=size), strict=True):
+            yield replace(self, system=System.fit(X, Y, plan), X=X, Y=Y, seed=int(seed))
 
     def undersmoothed(self, state: int | None) -> "SystemResponder":
         """The rows themselves, fitted as each of the `refits` is."""

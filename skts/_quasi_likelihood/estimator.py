@@ -24,7 +24,7 @@ from .._typing import Bandwidth, Data, Floats, Mask
 from .covariance import JITTER, CovarianceSmoother, ranked
 from .memory import CovarianceMemory, Reweighting, is_flat
 from .parametric import LinearMean, UserMean, equation_mask
-from .place import Rows, labels_of, n_rows_before
+from .place import Rows, labels_of, n_rows_before, warn_if_unordered
 from .quasi_score import describe_disagreement, disagreement, estimates, reweighted_fit, whitener
 from .wald import WaldTest, wald_test
 
@@ -184,12 +184,16 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         X = np.delete(X, dropped, axis=0)
         y = np.delete(y, dropped, axis=0)
         self._row_labels = None if row_labels is None else np.delete(row_labels, dropped)
-        self._degenerate = degenerate = (
+        degenerate = (
             Degenerate.of(X, y) if self.mean is None else Degenerate.none(y.shape[1], X.shape[1])
         )
         degenerate.warn(labels)
         equations = partial(equation_mask, names=column_names(self), labels=labels, X=X, y=y.T)
         is_used = equations(self.equation_columns) if self.mean is None else None
+        if is_used is not None and not isinstance(self.equation_columns, str | None):
+            is_named = is_used[degenerate.regular].any(axis=0)  # these were asked for
+            degenerate = degenerate._replace(is_informative=degenerate.is_informative | is_named)
+        self._degenerate = degenerate
         self._own_columns = None
         if self.covariance == "elementwise":
             own = "own" if self.equation_columns is None else self.equation_columns
@@ -203,6 +207,8 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         check.check_size(y.size * len(params), "The Jacobian", "Use fewer series, lags or rows.")
 
         self._solve(mean, params, sample)
+        if self._memory:
+            warn_if_unordered(self._row_labels)
         if is_used is not None:
             self._to_every_series(np.column_stack([np.ones(len(labels), bool), is_used]))
         return self

@@ -17,10 +17,12 @@ class Rows(NamedTuple):
 
 
 def labels_of(X: Data) -> Any:
-    """A pandas index of rising dates or whole numbers, as an array; else None."""
+    """A pandas index of dates or whole numbers, as an array; else None."""
     index = getattr(X, "index", None)
     if hasattr(index, "to_timestamp"):  # of periods
         index = index.to_timestamp()  # type: ignore[union-attr]
+    if getattr(index, "inferred_type", None) == "date":
+        return np.array(list(index), "M8[us]")  # type: ignore[arg-type]
     kind = getattr(getattr(index, "dtype", None), "kind", None)
     if kind not in ("M", "i"):
         return None
@@ -41,12 +43,20 @@ def n_rows_before(rows: Rows, fitted: Rows) -> int:
     count = int(np.searchsorted(known, labels[0]))
     if not is_dated and count < len(known):  # the index may merely count these rows from 0
         return _by_position(rows.values, fitted.values)
-    if is_dated and labels[0] - known[-1] > 2 * np.diff(known).max():
+    gaps = np.diff(np.append(known[max(count - 1, 0) : count], labels))
+    if is_dated and len(gaps) and gaps.max() > 1.5 * np.diff(known).max():
         warn(
-            f"X starts at {labels[0].astype('M8[D]')}, long after the last fitted row, so its "
-            "covariances miss the errors between. Pass those rows too."
+            "X skips dates, or starts long after the last fitted row, so its covariances miss the "
+            "errors between. Pass those rows too."
         )
     return count
+
+
+def warn_if_unordered(labels: Any) -> None:
+    if labels is not None and labels.dtype.kind == "M" and (labels[1:] < labels[:-1]).any():
+        warn(
+            "The rows of X are not in the order of their dates, which the memory needs. Sort them."
+        )
 
 
 def _rises(labels: Any) -> bool:
