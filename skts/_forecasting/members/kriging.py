@@ -26,7 +26,7 @@ _SHORTEST, _STRIDE = 480, 240  # a window grows by a stride of steps, and then d
 _N_STRIDES = 8  # that past errors come from
 _FEWEST_VALUES = 60
 _MOST_COLUMNS = 6
-_TELLING = 3.0  # standard errors
+_TELLING = 3.5  # standard errors
 _RATE = 0.25  # of each column's running mean, since heat and rain act for some steps
 _STRAIGHT = 1.5  # robust standard deviations; values beyond are compressed
 _N_UPDATES, _FIRST_WEIGHT = 5, 0.05
@@ -156,8 +156,7 @@ class Kriging:
         lags = training.settings.exog
         whole = lags.of_exog(span.exog)
         table = whole[-len(values) :]
-        varies = np.fmax.reduce(table) > np.fmin.reduce(table)
-        is_kept = _most_telling(span.without(_KNOWN), whole * varies, short)
+        is_kept = _most_telling(span.without(("level", "dates")), whole, len(values), short)
         table = table[:, is_kept]
         centres = np.nanmean(table, axis=0)
         spreads = np.nanstd(table, axis=0)
@@ -284,9 +283,10 @@ class Kriging:
         return weights
 
 
-def _most_telling(values: Floats, table: Floats, period: int) -> Mask:
+def _most_telling(values: Floats, table: Floats, n_latest: int, period: int) -> Mask:
     """One that chance could explain is left out, since it would blur the surface in the others."""
-    scores = _evidence(values, table, period)
+    latest = _evidence(values[-n_latest:], table[-n_latest:], period)
+    scores = np.maximum(latest, _evidence(values, table, period)) * (latest > 0)
     ranks = np.argsort(np.argsort(-scores))
     return (scores > _TELLING * (ranks > 0)) & (ranks < _MOST_COLUMNS)
 
