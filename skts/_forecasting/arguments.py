@@ -39,8 +39,12 @@ class Arguments(NamedTuple):
     n_paths: int
 
     @classmethod
+    def unchecked(cls, forecaster: Any) -> "Arguments":
+        return cls(*(getattr(forecaster, name) for name in cls._fields))
+
+    @classmethod
     def of(cls, forecaster: Any) -> "Arguments":
-        given = cls(*(getattr(forecaster, name) for name in cls._fields))
+        given = cls.unchecked(forecaster)
         check.check_choice("strategy", given.strategy, _STRATEGIES)
         if not isinstance(given.volatility, ResidualVarianceEstimator):
             check.check_choice("volatility", given.volatility, _VOLATILITIES)

@@ -581,7 +581,7 @@ def state_of(forecaster: Forecaster) -> State:
         forecaster._first,
         forecaster._model,
         forecaster._basis,
-        Arguments.of(forecaster),
+        Arguments.unchecked(forecaster),  # a fit that failed on them has lost nothing
         forecaster._seed,
     )
 

@@ -87,9 +87,10 @@ class Origin:
         )
         span = whole.take(slice(steps))
         if self.reader.is_open and known.size:
+            unusual = self.verdict._replace(ranges=None).without_codes(given)  # a new code too
             warn_if_far(
                 self._past.exog,
-                np.where(is_needed, given[:steps], np.nan),
+                np.where(is_needed, unusual[:steps], np.nan),
                 self.reader.exog_sources,
             )
         if is_lacking:

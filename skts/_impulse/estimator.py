@@ -421,7 +421,7 @@ class GIREstimator(RegressorMixin, Estimator):
         B = self._prepare(X_b, shock, impulse, exog)[0]
         weights = np.append(np.full(len(A), 1 / len(A)), np.full(len(B), -1 / len(B)))
         X, places = np.unique(np.vstack([A, B]), axis=0, return_inverse=True)
-        weights = np.bincount(places.ravel(), weights).round(15)  # a history in both may cancel
+        weights = np.bincount(places.ravel(), weights).astype(float).round(15)  # these may cancel
         shocks = np.tile(shocks[0], (len(X), 1))
         # The refits may vary along the column that tells the regimes apart.
         gaps = np.abs(weights @ X) / (self._X.std(axis=0) + 1e-300)

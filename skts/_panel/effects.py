@@ -78,7 +78,7 @@ class Evidence:
 
     @property
     def ordinary(self) -> Floats:
-        """Its values without holidays and flags, which a lent season must not hold a second time."""
+        """Its values without holidays and flags, which a lent season must not hold again."""
         has_events = any(term.n_seen and not term.unit for term in self.terms.values())
         if not (has_events and self._fit):
             return self.span.values

@@ -14,7 +14,7 @@ from ..chain import Span
 
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # quantiles; study: `hourly_load`
 _CLEAR, _KNOWN = 6.0, 3.0  # standard errors
-_BEYOND = 0.25  # an effect that is extended by twice its column's range may be off by this share
+_BEYOND = 0.25  # an effect that is extended by its column's range may be off by this share
 
 
 @record("lags")
@@ -189,7 +189,7 @@ class Regression:
         low, high = self.ranges
         terms = table[:, : len(low)]
         inside = terms.clip(low, high)
-        reach = np.minimum(np.abs(terms - inside) / (2 * (high - low) + 1e-300), 1)
+        reach = np.minimum(np.abs(terms - inside) / (high - low + 1e-300), 1)
         beyond = _BEYOND * reach * (self._by_term(terms) - self._by_term(inside))
         is_missing = np.isnan(self.lags.of_exog(np.vstack([self.recent, exog]))[len(self.recent) :])
         return np.sum(beyond**2, axis=1) + is_missing @ self.change_variances

@@ -135,3 +135,46 @@ def test_a_slope_that_is_clearly_known_is_extended(rng):
     model = fit(days(y=rng.normal(500 - 20 * price, 0.3), price=price))
     with pytest.warns(UserWarning, match="far outside"):
         assert model.forecast(1, exog=[[14.0]]).iloc[0] == pytest.approx(220, abs=8)
+
+
+def _priced(rng, n=230):
+    x = rng.normal(20, 4, n)
+    return pd.DataFrame(
+        {"y": 50 + 3 * x + rng.normal(size=n), "x": x}, pd.date_range("2024", periods=n)
+    )
+
+
+@pytest.mark.filterwarnings("ignore:X holds")
+def test_a_first_code_in_a_column_counts_as_a_blank(rng):
+    table = _priced(rng)
+    model = Forecaster(target="y", exog_lags=0, random_state=0).fit(table[:200])
+    blank, coded = (
+        table[200:].assign(x=table.x.mask(table.index == table.index[205], v))
+        for v in (np.nan, -999)
+    )
+    with pytest.warns(UserWarning, match="has -999 for 'x'"):
+        assert_allclose(model.predict(coded), model.predict(blank))
+    with pytest.warns(UserWarning, match="has -999 for 'x'"):
+        assert_allclose(model.forecast(9, exog=coded), model.forecast(9, exog=blank))
+    assert model.score(blank) > -2.5
+
+
+@pytest.mark.filterwarnings("ignore:new has")
+@pytest.mark.parametrize("value", [np.nan, 200])
+def test_a_faulty_cell_in_the_last_row_is_no_jump(rng, value):
+    table = _priced(rng)
+    table.iloc[219] = 50 + 3 * 32, value
+    model = (
+        Forecaster(target="y", exog_lags=0, random_state=0).fit(table[:200]).update(table[200:220])
+    )
+    assert_allclose(model.forecast(10, exog=table[220:]), table.y[220:], atol=5)
+    assert np.diff(model.forecast_interval(10, 0.9, exog=table[220:])).mean() < 6
+
+
+def test_an_extended_effect_is_less_sure_and_blanks_are_named(rng):
+    table = _priced(rng)
+    model = Forecaster(target="y", exog_lags=0, random_state=0).fit(table)
+    lower, upper = model.forecast_interval(1, 0.9, exog=[[42]]).iloc[0]
+    assert 160 < lower < 50 + 3 * 42 < upper < 195
+    with pytest.warns(UserWarning, match="blank in 9.% of its rows"):
+        model.fit(table.assign(x=table.x[::11]))

@@ -229,7 +229,7 @@ def test_a_series_that_has_met_no_holiday_is_fitted(sales):
     model = Forecaster(holidays=FAIRS, random_state=0)
     wide = pd.DataFrame({"old": sales, "new": sales["2022-06":]})
     with pytest.warns(UserWarning, match="none of the holidays"):
-        total = PanelForecaster(model).fit(wide).forecast_total(1)
+        total = PanelForecaster(model, pooling=False).fit(wide).forecast_total(1)
     assert total["forecast"].iloc[0] == pytest.approx(1000, abs=20)
     with pytest.warns(UserWarning, match="none of the holidays"):
         assert np.isfinite(backtest(model, sales, steps=7, n_origins=2, window=90).forecast).all()

@@ -226,3 +226,32 @@ def test_a_misspelt_cell_is_named_with_its_series(rng, as_table):
     text = long.sales.round().astype(str).mask(long.index == 100, "n/a")
     with pytest.raises(ValueError, match=r"'n/a'.* in series 'shop 1' on 2015-05-01"):
         model.fit(as_table(long.assign(sales=text)))
+
+
+def test_a_lent_season_does_not_hold_the_holiday_again(rng):
+    days = pd.date_range(end="2024-12-20", periods=1100)
+    factors = np.where((days.month == 12) & (days.day == 25), 3, 1)
+    wide = pd.DataFrame(np.c_[factors] * rng.normal(50, 2, (1100, 4)), days)
+    wide.iloc[:-400, 0] = wide.iloc[:-60, 1] = np.nan
+    holidays = [f"{year}-12-25" for year in range(2021, 2026)]
+    model = PanelForecaster(Forecaster(holidays=holidays, random_state=0)).fit(wide)
+    assert_allclose(model.forecast(5)[-2:], [[50] * 4, [150] * 4], rtol=0.15)
+
+
+@pytest.mark.parametrize("n_days", [3, 30, 419])
+def test_a_product_that_was_always_on_promotion(rng, n_days):
+    table = promoted(rng, [0.5] * 5)
+    is_new = table.shop == "a"
+    table.loc[is_new, "deal"] = 1 * (table.date[is_new] < DAYS[-1])
+    found = last_day(table[~is_new | (table.date >= DAYS[-1 - n_days])])[1]
+    assert found.sales.a == pytest.approx(100 / 1.5, rel=0.08)
+
+
+def test_a_lent_price_never_takes_sales_to_zero(rng):
+    table = promoted(rng, [0.5] * 5)
+    table["price"] = (
+        10 - 2 * table.pop("deal") + rng.normal(0, 0.2, len(table)) * (table.shop != "a")
+    )
+    table.loc[len(DAYS) - 1, "price"] = 16
+    with pytest.warns(UserWarning, match="far outside what the panel has seen"):
+        assert 15 < last_day(table)[1].sales.a < 50

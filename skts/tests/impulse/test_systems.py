@@ -90,18 +90,26 @@ def test_the_default_is_near_the_linear_var_on_linear_series():
     assert np.divide(*np.mean(errors, axis=0)) < 1.3
 
 
-def test_bands_cover_and_linear_regimes_seldom_differ():
+def test_bands_cover():
     truth = np.array([np.linalg.matrix_power(SLOPES, k) @ ROOT[:, 0] for k in range(3)])
-    hits, widths, pvalues = [], [], []
+    hits, widths = [], []
     for seed in range(10):
         model, X, _ = fit(linear(seed=seed), 1, horizon=3, n_resamples=39, n_paths=16)
         bounds = model.average_impulse_response_interval(X[:10])
         hits.append((bounds[..., 0] <= truth) & (truth <= bounds[..., 1]))
         widths.append(np.diff(bounds))
-        pvalues.append(model.regime_difference(X[X.a_lag1 > 0][:9], X[X.a_lag1 < 0][:9]).pvalue)
     assert np.mean(hits) > 0.88
     assert np.mean(widths) < 0.5
-    assert np.median(pvalues) > 0.2
+
+
+def test_linear_regimes_have_uniform_pvalues():
+    pvalues = []
+    for seed in range(30):
+        model, X, _ = fit(linear(150, seed)[["a", "b"]], 1, horizon=2, n_resamples=19, n_paths=8)
+        regimes = X[X.a_lag1 > 0][:5], X[X.a_lag1 < 0][:5]
+        pvalues.append(model.regime_difference(*regimes, level=0.9).pvalue)
+    assert np.mean(pvalues) == pytest.approx(0.525, abs=0.13)  # 2.5 standard errors
+    assert model.regime_difference(X[:5], X[:5], level=0.9).pvalue == 1
 
 
 def test_the_bands_of_a_line_widen_with_their_level_as_normal_quantiles_do():

@@ -140,3 +140,16 @@ def test_the_diagnostics_are_quiet_on_a_correct_model_and_find_a_curve(rng):
     X = rng.uniform(0, 3, (500, 1))
     y = X[:, 0] ** 2 + (0.2 + X[:, 0]) * rng.normal(size=500)
     assert "differs by more than chance" in KernelAQL().fit(X, y).summary()
+
+
+@pytest.mark.filterwarnings("ignore:.*no error of their own")
+def test_a_rounded_total_is_a_sum_and_its_lag_may_be_asked_for():
+    table = linear()[["a", "b"]]
+    plain = KernelAQL().fit(*make_lagged(table))
+    X, y = make_lagged(table.assign(total=table.a + table.b).round(3))
+    assert_allclose(
+        KernelAQL().fit(X, y).params_interval()[:3], plain.params_interval()[:3], atol=1e-3
+    )
+    named = KernelAQL(equation_columns=[["a_lag1"], ["total_lag1"], ["total_lag1"]]).fit(X, y)
+    alone = KernelAQL(equation_columns=[["a_lag1"], ["total_lag1"]]).fit(X, y[["a", "b"]])
+    assert_allclose(named.coef_[:2], alone.coef_)
