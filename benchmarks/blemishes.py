@@ -22,6 +22,7 @@ class Case(NamedTuple):
     series: Any
     steps: int
     n_untouched: int
+    columns: Any = None  # known in advance
 
 
 def _simulated() -> Iterator[Case]:
@@ -51,7 +52,11 @@ def _real() -> Iterator[Case]:
 
 def _loss(case: Case, names: tuple[str, ...], seed: int) -> float:
     past = blemished(case.series[: -case.steps], names, case.n_untouched, seed)
-    deciles = Forecaster(random_state=0).fit(past).forecast_quantiles(case.steps, DECILES)
+    model = Forecaster(random_state=0)
+    if case.columns is not None:
+        past = past.to_frame("y").join(case.columns)
+        model.set_params(target="y", exog_lags=0)
+    deciles = model.fit(past).forecast_quantiles(case.steps, DECILES, exog=case.columns)
     return pinball(deciles, case.series[-case.steps :])
 
 
@@ -78,6 +83,24 @@ def blemished_histories() -> Table:
     for name, places in rows.items():
         parts = (ratios[places].ravel() for ratios in found)
         yield name, *(figure for part in parts for figure in (geometric_mean(part), part.max()))
+
+
+def _with_columns() -> Iterator[Case]:
+    load = datasets.load_electricity(as_frame=True).data
+    yield Case(load.pop("demand"), 48, 336, load)
+    days = datasets.load_bikes(as_frame=True).data[:"2011-11-20"].resample("D").mean()
+    yield Case(days["rentals"], 14, 60, days[["temperature", "humidity"]])
+    for freq, shape in SHAPES.items():
+        series = simulated(freq, 0)
+        x = pd.Series(np.random.default_rng(0).normal(size=len(series)), series.index, name="x")
+        yield Case(series * (1 + 0.1 * x), shape.steps, shape.n_untouched, x.to_frame())
+
+
+@study
+def blemishes_with_columns() -> Table:
+    yield "series", "blemishes", "mean", "worst"
+    ratios = _ratios(list(_with_columns()), [(name,) for name in BLEMISHES])
+    yield ratios.shape[1], len(ratios), geometric_mean(ratios.ravel()), ratios.max()
 
 
 def _is_flagged(seed: int) -> list[bool]:
