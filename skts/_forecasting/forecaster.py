@@ -275,7 +275,8 @@ class Forecaster(Estimator):
             How far ahead.
         exog : array-like of shape (n_rows, n_exog), default=None
             The exogenous columns at those steps, if the series has any. A table with
-            dates is matched by date.
+            dates is matched by date. By default a blank cell is forecast, and so is a column
+            that is left out, unless it has lag 0.
 
         Returns
         -------
