@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 from skts import Forecaster, PanelForecaster, backtest
+from skts._forecasting import origin_of
 
 from .test_panels import as_long, correlated, shops
 
@@ -255,3 +256,14 @@ def test_a_lent_price_never_takes_sales_to_zero(rng):
     table.loc[len(DAYS) - 1, "price"] = 16
     with pytest.warns(UserWarning, match="far outside what the panel has seen"):
         assert 15 < last_day(table)[1].sales.a < 50
+
+
+def test_noise_about_a_pattern_of_three_years_is_not_lent_too_small(rng):
+    """A pattern that is fitted to three cycles takes in a third of their noise."""
+    wave = 1000 + 300 * np.cos(np.arange(36) * np.pi / 6)
+    wide = pd.DataFrame(wave[:, None] + 10 * rng.normal(size=(36, 30)))
+    wide.index = pd.date_range("2020", periods=36, freq="MS")
+    wide.iloc[:-3, :10] = np.nan
+    model = PanelForecaster(Forecaster(power=None, random_state=0)).fit(wide)
+    levels = [origin_of(model.forecasters_[k]).model.average.noise for k in range(10)]
+    assert 120 < np.mean([noise.volatility.variance for noise in levels]) < 300
