@@ -34,6 +34,8 @@ class Backtest:
         The series of a panel.
     gap : int
         The steps that were skipped between an origin and its first forecast.
+    target : str or None
+        The name of the column that was forecast.
     """
 
     origins: Any
@@ -48,6 +50,7 @@ class Backtest:
     level: float
     groups: list[Any] | None = None
     gap: int = 0
+    target: str | None = None
 
     def scores(self, by_step: bool = True) -> Bunch:
         """The errors and the coverage, beside those of the naive forecasts.

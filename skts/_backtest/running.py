@@ -122,7 +122,7 @@ def backtest(
 
 
 def _of_panel(panel: PanelForecaster, table: Data, plan: Plan, each: EachSeries) -> Backtest:
-    setup, _, parts = prepared(panel, table)
+    setup, layout, parts = prepared(panel, table)
     series = dict(each.stream(Part.placed, parts))
     n_trailing = {key: part.n_trailing for key, part in parts.items()}
     forecasts = Rolling(setup, plan, series, n_trailing, held_out_weight).run(each)
@@ -132,7 +132,9 @@ def _of_panel(panel: PanelForecaster, table: Data, plan: Plan, each: EachSeries)
     arrays = {
         name: np.array([getattr(r, name) for r in found.values()]) for name in ("origins", *_ARRAYS)
     }
-    return Backtest(**arrays, level=plan.level, groups=list(found), gap=plan.gap)
+    return Backtest(
+        **arrays, level=plan.level, groups=list(found), gap=plan.gap, target=_name(layout.target)
+    )
 
 
 def _forecasts(
@@ -155,7 +157,7 @@ def _forecasts(
 def _result(template: Forecaster, plan: Plan, item: tuple[Series, Floats]) -> Backtest:
     """One series' forecasts, beside its values and the naive forecasts."""
     data, found = item
-    observed = Reader.fit(data, template.target, False)[1]
+    reader, observed = Reader.fit(data, template.target, False)
     values = observed.grid[:, 0]
     cuts = plan.cuts(data)
     forecast, lower, upper = found.swapaxes(0, 1)[:3]
@@ -166,7 +168,13 @@ def _result(template: Forecaster, plan: Plan, item: tuple[Series, Floats]) -> Ba
     scale = _naive_errors(values, clock, length)[cuts - 1, None]
     origins, times = _labels(data, cuts, ahead)
     arrays = values[ahead], forecast, lower, upper, naive, seasonal, scale
-    return Backtest(origins, times, *arrays, plan.level, gap=plan.gap)
+    return Backtest(
+        origins, times, *arrays, plan.level, gap=plan.gap, target=_name(reader.target_name)
+    )
+
+
+def _name(label: Any) -> str | None:
+    return label if isinstance(label, str) else None
 
 
 def _labels(data: Series, cuts: Indices, ahead: Indices) -> tuple[Any, Any]:

@@ -146,9 +146,7 @@ class BacktestDisplay:
             forecasts.set_title(str(result.groups[shown]), fontsize="medium")
         for k, times in enumerate(result.times[shown]):
             labels = (
-                [f"{style.percent(result.level)} interval", "actual", "forecast"]
-                if k == 0
-                else [None] * 3
+                [f"{style.percent(result.level)} interval", "forecast"] if k == 0 else [None] * 2
             )
             marker = "." * (len(times) == 1)
             style.band(
@@ -158,12 +156,13 @@ class BacktestDisplay:
                 labels[0],
             )
             forecasts.plot(
-                times, result.actual[shown][k], f"{marker}-", color=style.MUTED, label=labels[1]
+                times, result.forecast[shown][k], f"{marker}-", color=style.MAIN, label=labels[1]
             )
-            forecasts.plot(
-                times, result.forecast[shown][k], f"{marker}-", color=style.MAIN, label=labels[2]
-            )
-        style.finish(forecasts, style.time_axis(forecasts, result.times), "value")
+        times, places = np.unique(result.times[shown], return_index=True)
+        actual = result.actual[shown].ravel()[places]
+        form = "-" if len(times) > 1 else "."
+        forecasts.plot(times, actual, form, color=style.MUTED, label="actual", zorder=1.5)
+        style.finish(forecasts, style.time_axis(forecasts, result.times), result.target or "value")
 
         steps = self.result.gap + np.arange(1, len(scores.mase) + 1)
         errors.plot(steps, scores.mase, ".-", color=style.MAIN, label="forecast")
