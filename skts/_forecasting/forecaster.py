@@ -82,8 +82,9 @@ class Forecaster(Estimator):
     trend : "auto", True or False, default="auto"
         Whether to average in local levels, local trends and autoregressions on changes.
     bounds : "auto", None or (low, high), default="auto"
-        Limits that no forecast or path crosses. They do not change the mean. "auto" is (0,
-        None) unless the series has been negative, and also keeps small counts whole.
+        Limits that no forecast or path crosses. Paths are shifted before they are cut off, so
+        a mean that lies within the limits stays as it is. "auto" is (0, None) unless the
+        series has been negative, and also keeps small counts whole.
     screen : "auto" or False, default="auto"
         Whether to treat as missing the values that say nothing about today, such as zeros
         before a launch, a closure that has ended, or a code of -999. See the guide to

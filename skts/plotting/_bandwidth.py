@@ -70,5 +70,5 @@ class BandwidthDisplay:
         axes.semilogx(places, self.criterion, form, color=style.MAIN, markersize=4, label="tried")
         axes.axvline(np.exp(np.log(self.bandwidth).mean()), color=style.SECOND, label="used")
         xlabel = "bandwidth" if is_line else "geometric mean of the bandwidths"
-        style.finish(axes, xlabel, "criterion")
+        style.finish(axes, xlabel, "estimated error of the fit")
         return self
