@@ -16,7 +16,6 @@ from .blend import Blend
 from .bounds import Bounds
 from .chain import Span, of_kind
 from .future import completed, warn_if_far
-from .members.filters import FAMILIES, LEVEL_ALONE
 from .members.kernel import KernelMember
 from .model import Model
 from .noise import risk
@@ -39,11 +38,6 @@ class Origin:
     seed: int
     remembered: Callable[[Any, Callable[[], Floats]], Floats]  # see `path_cache`
     blend: Blend | None = None
-
-    @property
-    def borrows_noise(self) -> bool:
-        """Whether it is a short series of a panel, with no members of its own."""
-        return self.model.average.names[0] == FAMILIES[LEVEL_ALONE]
 
     def ahead(self, steps: int, exog: Data) -> Span:
         """The steps ahead, with the exogenous values that the strategy needs."""

@@ -11,6 +11,7 @@ from .._bootstrap import LocalBootstrap
 from .._dynamics.degenerate import Degenerate
 from .._forecasting import Forecaster, origin_of
 from .._forecasting.chain import Span
+from .._forecasting.members.filters import FAMILIES, LEVEL_ALONE
 from .._forecasting.noise.shocks import Shocks
 from .._forecasting.noise.spread import Spread
 from .._forecasting.screening.following import VOID
@@ -106,7 +107,9 @@ def _forecaster(model: Any, state: State) -> None:
 @upgrades(3, PanelForecaster, global_model=None)
 def _panel(model: Any, state: State) -> None:
     fits = state["forecasters_"]
-    young = [key for key in state["pooled_"] if origin_of(fits[key]).borrows_noise]
+    # A series that borrows its noise has a local level as its only member.
+    members = {key: origin_of(fits[key]).model.average.names for key in state["pooled_"]}
+    young = [key for key, names in members.items() if names[0] == FAMILIES[LEVEL_ALONE]]
     state.update(_young=young, _joined=[], _waiting={})
     state.update(global_model_=None, global_weight_=0.0, _long_table=None)
 
