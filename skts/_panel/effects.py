@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._forecasting.adjustments.effects import median_of
 from .._forecasting.adjustments.season_search import candidates
 from .._forecasting.chain import Settings, Span
 from .._forecasting.events import fit_events, measured
 from .._forecasting.events.fitting import Fit
 from .._forecasting.events.loans import Effect, Loans
-from .._forecasting.events.marks import is_flag, median_of, terms_of
+from .._forecasting.events.marks import is_flag, terms_of
 from .._series.holidays import counts_of
 from .._typing import Floats
 from .._warnings import collecting

@@ -71,6 +71,11 @@ def exog_lags_of(exog_lags: Any, sources: list[Any], length: int) -> Lags:
     )
 
 
+def median_of(column: Floats) -> float:
+    seen = column[~np.isnan(column)]
+    return float(np.median(seen)) if len(seen) else 0.0
+
+
 def same_day_flags(values: Floats, exog: Floats) -> Indices:
     """The 0-1 columns that clearly act at lag 0, and far less at lag 1."""
     found = []
@@ -112,9 +117,7 @@ class Regression:
     @classmethod
     def fit(cls, values: Floats, exog: Floats, lags: Lags) -> "Regression":
         """Straight effects, or broken lines if Schwarz's criterion prefers them."""
-        recent = np.tile(
-            [np.median(x) if len(x := z[~np.isnan(z)]) else 0.0 for z in exog.T], (lags.depth, 1)
-        )
+        recent = np.tile([median_of(column) for column in exog.T], (lags.depth, 1))
         straight = cls(lags, recent, np.empty((0, 1)))
         table = straight.table(exog)[0]
         options = [straight]

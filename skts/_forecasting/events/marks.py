@@ -9,7 +9,7 @@ from ..._series.holidays import Dates, Holidays, counts_of
 from ..._storage import record
 from ..._typing import Floats, Indices
 from ..._warnings import warn
-from ..adjustments.effects import Lags
+from ..adjustments.effects import Lags, median_of
 from ..chain import Settings, Span
 from .loans import Loans
 from .near_days import FARTHEST, Near, clear_near_days, with_near
@@ -151,11 +151,6 @@ def terms_of(settings: Settings) -> list[Kind]:
         for source, level in settings.labels
     ]
     return [term for j, term in enumerate(terms) if lags.is_used is None or lags.is_used[j]]
-
-
-def median_of(column: Floats) -> float:
-    seen = column[~np.isnan(column)]
-    return float(np.median(seen)) if len(seen) else 0.0
 
 
 def _counts(dates: Dates, span: Span) -> dict[str, Floats]:
