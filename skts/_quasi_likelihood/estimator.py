@@ -184,20 +184,8 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         X = np.delete(X, dropped, axis=0)
         y = np.delete(y, dropped, axis=0)
         self._row_labels = None if row_labels is None else np.delete(row_labels, dropped)
-        degenerate = (
-            Degenerate.of(X, y) if self.mean is None else Degenerate.none(y.shape[1], X.shape[1])
-        )
-        degenerate.warn(labels)
-        equations = partial(equation_mask, names=column_names(self), labels=labels, X=X, y=y.T)
-        is_used = equations(self.equation_columns) if self.mean is None else None
-        if is_used is not None and not isinstance(self.equation_columns, str | None):
-            is_named = is_used[degenerate.regular].any(axis=0)  # these were asked for
-            degenerate = degenerate._replace(is_informative=degenerate.is_informative | is_named)
-        self._degenerate = degenerate
-        self._own_columns = None
-        if self.covariance == "elementwise":
-            own = "own" if self.equation_columns is None else self.equation_columns
-            self._own_columns = equations(own)[degenerate.regular]
+        is_used = self._choose_equations(X, y)
+        degenerate = self._degenerate
         # A column of zeros gets no slope, and is not smoothed over.
         rows = X * degenerate.is_informative, y[:, degenerate.regular].T
         sample = Sample.build(*rows, None, KERNELS[self.kernel])
@@ -212,6 +200,25 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         if is_used is not None:
             self._to_every_series(np.column_stack([np.ones(len(labels), bool), is_used]))
         return self
+
+    def _choose_equations(self, X: Floats, y: Floats) -> Mask | None:
+        """Find any degenerate series. For a linear mean, returns the columns of each equation."""
+        labels = self._labels
+        degenerate = (
+            Degenerate.of(X, y) if self.mean is None else Degenerate.none(y.shape[1], X.shape[1])
+        )
+        degenerate.warn(labels)
+        equations = partial(equation_mask, names=column_names(self), labels=labels, X=X, y=y.T)
+        is_used = equations(self.equation_columns) if self.mean is None else None
+        if is_used is not None and not isinstance(self.equation_columns, str | None):
+            is_named = is_used[degenerate.regular].any(axis=0)  # these were asked for
+            degenerate = degenerate._replace(is_informative=degenerate.is_informative | is_named)
+        self._degenerate = degenerate
+        self._own_columns = None
+        if self.covariance == "elementwise":
+            own = "own" if self.equation_columns is None else self.equation_columns
+            self._own_columns = equations(own)[degenerate.regular]
+        return is_used
 
     def _solve(self, mean: LinearMean | UserMean, params: Floats, sample: Sample) -> None:
         """Least squares, then the covariance of its residuals, then reweighting."""
