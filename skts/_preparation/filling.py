@@ -94,6 +94,9 @@ class Filling(NamedTuple):
 
     def _implied(self, values: Floats, is_unknown: Mask) -> tuple[Floats, Floats]:
         """The mean and the standard deviation of the unknown cells, given the others."""
+        # A chance correlation with a cell far beyond its range would decide the whole row.
+        excess = np.maximum(self.low - values, values - self.high) / self.std
+        is_unknown = is_unknown | (excess > _SURPRISE)
         precision = np.linalg.inv(self.correlation)
         known = np.where(is_unknown, 0.0, (values - self.mean) / self.std)
         pulls = known @ precision
