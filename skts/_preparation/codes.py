@@ -12,6 +12,8 @@ _GAP = 2.0  # between a code and the other values, in ranges of those
 _FEWEST_VALUES = 20  # distinct ones; among fewer, a far value may be a real setting
 _MOST_CODES = 3
 _WILD = 6.0  # times as far from the median as the next value
+_TAIL = 1.75  # a normal score; 4% of the rows lie beyond it on each side
+_UNLIKE = 0.25  # of a slope
 
 
 def is_nines(value: float) -> bool:
@@ -65,6 +67,20 @@ def wild_ranges(X: Floats, y: Floats, columns: Indices) -> list[tuple[int, float
         if with_cells > 2 * without and without < OUTLIER_GAP * np.ptp(y[is_usual]):
             wild.append(entry)
     return wild
+
+
+def levels_off(X: Floats, y: Floats, column: int, scores: int) -> bool:
+    """Whether the line's slope in a column is not the one that its long tail shows.
+
+    It then only corrects the slope in the column's ``scores``, and says nothing of far cells.
+    """
+    line = Line.fit(X, y.T, None)
+    both = [column, scores]
+    partial = y.T - line(X) + line.slopes[:, both] @ X[:, both].T
+    is_tail = np.abs(X[:, scores]) > _TAIL
+    in_tail = Line.fit(X[is_tail][:, [column]], partial[:, is_tail], None).slopes[:, 0]
+    slopes = line.slopes[:, column]
+    return bool((np.abs(in_tail - slopes) > _UNLIKE * np.abs(slopes)).all())
 
 
 def _range_of_most(column: Floats) -> tuple[float, float] | None:

@@ -10,7 +10,7 @@ from .._smoothing import group_rows, some_rows
 from .._storage import record
 from .._typing import Floats, Indices, Mask
 from .._warnings import warn
-from .codes import codes_of, later_codes, wild_ranges
+from .codes import codes_of, later_codes, levels_off, wild_ranges
 from .filling import Filling
 from .reach import Reach
 
@@ -77,8 +77,16 @@ class Preparation(NamedTuple):
         limits[:, :n_columns] = found._clipped(
             np.where(np.isnan(ends), limits[:, :n_columns], ends)
         )
-        columns = np.append(numeric, prepared.shape[1] - 1 - np.arange(len(found.scored)))
-        return found._replace(reach=Reach.fit(prepared, responses, columns, limits))
+        of_scores = np.arange(prepared.shape[1] - len(found.scored), prepared.shape[1])
+        stops = (
+            (j, *limits[:, j].tolist())
+            for (j, _), k in zip(found.scored, of_scores, strict=True)
+            if levels_off(prepared, responses, j, k)
+        )
+        return found._replace(
+            ranges=tuple(dict.fromkeys([*found.ranges, *stops])),
+            reach=Reach.fit(prepared, responses, np.append(numeric, of_scores), limits),
+        )
 
     @property
     def is_plain(self) -> bool:
