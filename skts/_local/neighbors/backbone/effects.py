@@ -96,17 +96,19 @@ def _totals(codes: Indices, count: int, weights: Floats, values: Floats) -> Floa
 
 
 def _sums(codes: Indices, count: int, design: Floats, y: Floats, weights: Floats) -> Sums:
-    both = np.hstack([design, y])
+    both = np.ascontiguousarray(np.hstack([design, y]))  # or each product would copy it
     sums = np.stack([_totals(codes, count, weights * term, both) for term in design.T], axis=1)
     return Sums._make(np.split(sums, [design.shape[1]], axis=2))
 
 
 def _differences(codes: Indices, count: int, design: Floats, y: Floats, weights: Floats) -> Floats:
     """For each term, how much of y a slope for each level would explain, beyond chance."""
-    squares = _totals(codes, count, weights, design**2) + _PENALTIES[3]
+    design = np.ascontiguousarray(design)
+    squared = design**2
+    squares = _totals(codes, count, weights, squared) + _PENALTIES[3]
     scores = np.zeros(design.shape[1])
     for weighted in weights * y.T:
-        chance = _totals(codes, count, weighted**2, design**2)
+        chance = _totals(codes, count, weighted**2, squared)
         scores += np.sum((_totals(codes, count, weighted, design) ** 2 - chance) / squares, axis=0)
     return scores
 
