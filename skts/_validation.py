@@ -408,9 +408,13 @@ def _explaining_missing_values() -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        if "contains NaN" not in str(error):
-            raise
-        raise ValueError(f"{str(error).splitlines()[0]} {_DROP_MISSING}") from None
+        cause = str(error).splitlines()[0]
+        if "contains NaN" in cause:
+            raise ValueError(f"{cause} {_DROP_MISSING}") from None
+        if "contains infinity" in cause:
+            remedy = "If it comes from a division by zero or a logarithm, replace it by NaN."
+            raise ValueError(f"{cause} {remedy}") from None
+        raise
 
 
 def _listed(choices: Collection[Any]) -> str:

@@ -1,5 +1,6 @@
 """From an array or a pandas, polars or Arrow table to plain columns."""
 
+from datetime import date
 from numbers import Real
 from typing import Any, Literal, NamedTuple
 
@@ -151,6 +152,10 @@ def _from_cells(name: Any, cells: Any, missing: Any, dtype: str) -> Column:
     column = Column(name, "levels", cells, missing, dtype)
     if not column.is_category and all(map(is_number, cells)):
         return Column(name, "numbers", cells.astype(float), missing, dtype)
+    # Such as pandas' `.dt.date` gives.
+    if not column.is_category and all(cell is None or type(cell) is date for cell in cells):
+        days = cells.astype("M8[us]").view(np.int64)
+        return Column(name, "dates", Times(days, days, Form("date")), missing, dtype)
     is_blank = (cells == "") | (cells == " ")
     return (
         Column(name, "levels", np.where(is_blank, None, cells), missing | is_blank, dtype)

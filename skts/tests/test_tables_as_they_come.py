@@ -344,3 +344,41 @@ def test_an_additive_model_of_nearly_as_many_columns_as_rows_knows_its_errors(rn
     with warnings.catch_warnings(action="ignore"):
         model = AdditiveIVRegressor().fit(X[:30], y[:30])
     assert covered(model.predict_interval(X[30:], 0.9), y[30:]) > 0.75
+
+
+def test_a_cell_far_beyond_its_range_has_no_say_in_filling_the_others(rng):
+    X = rng.normal(size=(300, 3))
+    X[:, 1] = X[:, 0] + 0.1 * X[:, 1]
+    filled = Filling.fit(X, np.arange(3))(np.array([[1.0, np.nan, 0.0], [1.0, np.nan, 1e4]]))
+    assert_allclose(filled[:, 1], 1.0, atol=0.05)
+    assert filled[1, 2] == 1e4
+
+
+@both
+def test_a_long_tail_is_extended_only_if_the_response_follows_it(model, rng):
+    z = rng.normal(size=(1500, 2))
+    X = np.column_stack([np.exp(2.5 * z[:, 0]), z[:, 1]])
+    noise = 0.3 * rng.normal(size=len(X))
+    far = np.array([[1.0, 0.0], [3.0, 0.0]]) * X.max(axis=0)
+    bounded = clone(model).fit(X, 2 * np.sin(1.5 * z[:, 0]) + noise).predict(far)
+    assert bounded[1] == pytest.approx(bounded[0])
+    assert_allclose(clone(model).fit(X, X[:, 0] + noise).predict(far), far[:, 0], rtol=0.02)
+
+
+@both
+def test_dates_may_be_the_standard_librarys(model, rng):
+    days = pd.Series(pd.date_range("2020", periods=150)[rng.permutation(150)])
+    X = pd.DataFrame({"x": rng.normal(size=150), "day": days})
+    y = X["x"] + np.sin(days.dt.day_of_year / 5)
+    plain = X.assign(day=days.dt.date)
+    fitted = clone(model).fit(plain, y)
+    assert fitted.cv_gap_ > 0
+    assert_allclose(fitted.predict(plain), clone(model).fit(X, y).predict(X))
+
+
+@both
+def test_an_infinite_cell_is_refused_with_a_remedy(model, rng):
+    X = rng.normal(size=(40, 2))
+    X[3, 0] = np.inf
+    with pytest.raises(ValueError, match=r"infinity.*replace it by NaN"):
+        clone(model).fit(X, X[:, 1])
