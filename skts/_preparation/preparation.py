@@ -81,10 +81,11 @@ class Preparation(NamedTuple):
         stops = (
             (j, *limits[:, j].tolist())
             for (j, _), k in zip(found.scored, of_scores, strict=True)
-            if levels_off(prepared, responses, j, k)
+            if j not in (entry[0] for entry in found.ranges)
+            and levels_off(prepared, responses, j, k)
         )
         return found._replace(
-            ranges=tuple(dict.fromkeys([*found.ranges, *stops])),
+            ranges=(*found.ranges, *stops),
             reach=Reach.fit(prepared, responses, np.append(numeric, of_scores), limits),
         )
 

@@ -94,8 +94,11 @@ class Reach(NamedTuple):
         inside += (self.latest - inside) * np.clip(np.abs(Z - inside) / _REMOTE - 1, 0, 1)
         if self.widths.min(initial=np.inf) < np.inf:
             is_moved = self.holds_thin or (inside != Z).any(axis=1, keepdims=True)
-            scores = inside @ self.axes
-            inside -= is_moved * (scores - scores.clip(-self.widths, self.widths)) @ self.axes.T
+            # To clip one column must not break a relation that the row kept, such as a sum.
+            is_thin = self.widths < np.inf
+            thin = self.axes[:, is_thin]
+            scores = (Z @ thin).clip(-self.widths[is_thin], self.widths[is_thin])
+            inside += is_moved * (scores - inside @ thin) @ thin.T
         rows = np.flatnonzero((inside != Z).any(axis=1))
         if not len(rows):
             return X

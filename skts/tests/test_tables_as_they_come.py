@@ -382,3 +382,14 @@ def test_an_infinite_cell_is_refused_with_a_remedy(model, rng):
     X[3, 0] = np.inf
     with pytest.raises(ValueError, match=r"infinity.*replace it by NaN"):
         clone(model).fit(X, X[:, 1])
+
+
+@both
+def test_to_round_a_sum_changes_little_where_a_part_leaves_its_range(model, rng):
+    X = rng.uniform(-2, 2, (1200, 4))
+    y = 2 * np.sin(1.5 * X[:, 0]) + X[:, 1] * (1 + X[:, 2] / 2) + 0.3 * rng.normal(size=1200)
+    X = np.column_stack([X, X[:, 0] + X[:, 1]])
+    exact = clone(model).fit(X, y)
+    X[:, -1] = X[:, -1].round(4)
+    later = [[1, -3, 0, 0, -2], [-1, 3, 0, 0, 2]]
+    assert_allclose(clone(model).fit(X, y).predict(later), exact.predict(later), atol=0.3)

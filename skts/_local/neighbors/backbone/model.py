@@ -21,6 +21,8 @@ _MOST_VALUES, _ROWS_PER_VALUE = 366, 8  # of a discrete column
 # The planes can do part of what the curves and a discrete column's effects do. To leave them some
 # of it averages two fits. The less a part leaves unexplained, the nearer its share comes to one.
 _CURVES_SHARE, _DISCRETE_SHARE = 0.9, 0.85
+# `inputs` holds each column at its own range, where large slopes would no longer cancel.
+_COMBINED_RIDGE = 1e-3
 
 
 @record("stage")
@@ -56,7 +58,10 @@ class Backbone(NamedTuple):
         ridge = held_out_ridge(sample, weights)
         line = Line.fit(sample.numeric, sample.y, weights, sample.flat, ridge)
         direction = _direction(line, sample.y[:, rows])
-        backbone = cls(features, line, _combined(line, direction), ridge=ridge)
+        combined = Line.fit(
+            sample.numeric[rows], direction[None] @ line(X), weights[rows], ridge=_COMBINED_RIDGE
+        )
+        backbone = cls(features, line, combined._replace(intercept=np.zeros(1)), ridge=ridge)
         fit = _Stagewise(backbone.inputs(X), (sample.y[:, rows] - line(X)).T, weights[rows], cells)
 
         # Large differences between levels would hide the curves, so such categories come first too.
@@ -159,10 +164,6 @@ def _direction(line: Line, y: Floats) -> Floats:
     scales = 1 / np.sqrt(np.maximum(np.diag(products), 1e-24 * line.intercept**2) + 1e-300)
     variances, axes = np.linalg.eigh(products * np.outer(scales, scales))
     return axes[:, -1] * scales / np.sqrt(max(variances[-1], 1.0))
-
-
-def _combined(line: Line, direction: Floats) -> Line:
-    return line._replace(intercept=np.zeros(1), slopes=direction[None] @ line.slopes)
 
 
 def _bent(inputs: Inputs, bends: Curves) -> Inputs:
