@@ -55,8 +55,9 @@ def as_numbers(
     ]
     values = np.column_stack(parts)
     if np.isinf(values).any():
-        place = np.argwhere(np.isinf(values))[0, 0]
-        raise ValueError(f"{where} is infinite at position {place}. Use NaN for a missing value.")
+        place, j = np.argwhere(np.isinf(values))[0]
+        whose = where if columns[j].name is None else f"Column {columns[j].name!r} of {where}"
+        raise ValueError(f"{whose} is infinite at position {place}. Use NaN for a missing value.")
     return values
 
 
