@@ -65,6 +65,14 @@ def test_lags_and_means_match_a_direct_lookup(rng):
         assert_allclose(features[2:6], expected)
 
 
+def test_a_mean_needs_half_its_window(rng):
+    table = shops(rng, 40, sizes=(10.0,))
+    enough, too_few = (table.drop(index=range(32, stop)) for stop in (36, 37))
+    found = ahead(fitted(enough, windows=[8]))["sales_mean8"]
+    assert found.item() == pytest.approx(table.sales[36:].mean())
+    assert ahead(fitted(too_few, windows=[8]))["sales_mean8"].isna().all()
+
+
 def test_the_simple_forecasts_match_their_recursions(rng):
     y = pd.Series(50 + 20 * WEEK[np.arange(600) % 7] + rng.normal(size=600).cumsum())
     X = pd.DataFrame({"date": pd.date_range("2024", periods=600)})
