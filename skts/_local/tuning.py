@@ -207,6 +207,8 @@ def cautious(sample: Sample, shrinkage: float | None = None, scale: float = 1.0)
         return Tuned(smooth, _squared(smooth.bandwidth), None)
     correlation = correlation_of(sample)
     rotated, axes = _on_axes(sample, choice.bandwidth, correlation)
+    # Rounding in the rotation can make a redundant column look independent.
+    rotated = replace(rotated, line=rotated.line._replace(columns=sample.line.columns))
     smooth = Smooth(rotated, np.full(len(correlation), scale), choice.shrinkage, axes)
     return Tuned(
         smooth, scale**2 * correlation * np.outer(choice.bandwidth, choice.bandwidth), None
