@@ -81,7 +81,9 @@ class Reach(NamedTuple):
 
     def along_thin_axes(self, slopes: Floats, unclear: bool = False) -> Floats:
         """That part of all the columns' slopes; or only where the line's own could be chance."""
-        is_clear = np.abs(self.slopes).max(axis=0) * np.sqrt(self.variances) > _CLEAR
+        # The thinner an axis, the larger the slopes that it implies, and the more proof they need.
+        squares = (self.slopes**2).max(axis=0) * self.variances
+        is_clear = squares > _CLEAR**2 + np.log(_THIN / self.variances)
         axes = self.axes[:, (self.variances < _THIN) & ~(is_clear & unclear)]
         found = np.zeros(len(slopes))
         found[self.columns] = axes @ (slopes[self.columns] * self.spread @ axes) / self.spread
@@ -91,13 +93,15 @@ class Reach(NamedTuple):
         Z = (X[:, self.columns] - self.centre) / self.spread
         inside = Z.clip(*self.limits)
         # From very far away, the edge of a range, where rows are few, is no nearer than the rest.
-        inside += (self.latest - inside) * np.clip(np.abs(Z - inside) / _REMOTE - 1, 0, 1)
+        inside += (self.latest - inside) * _remoteness(Z - inside)
         if self.widths.min(initial=np.inf) < np.inf:
             is_moved = self.holds_thin or (inside != Z).any(axis=1, keepdims=True)
             # To clip one column must not break a relation that the row kept, such as a sum.
             is_thin = self.widths < np.inf
             thin = self.axes[:, is_thin]
-            scores = (Z @ thin).clip(-self.widths[is_thin], self.widths[is_thin])
+            widths = self.widths[is_thin]
+            scores = Z @ thin
+            scores = scores.clip(-widths, widths) * (1 - _remoteness(scores / widths))
             inside += is_moved * (scores - inside @ thin) @ thin.T
         rows = np.flatnonzero((inside != Z).any(axis=1))
         if not len(rows):
@@ -112,6 +116,10 @@ class Reach(NamedTuple):
         X = X.copy()
         X[np.ix_(rows[is_held], self.columns)] = self.centre + self.spread * held
         return X
+
+
+def _remoteness(excess: Floats) -> Floats:
+    return np.clip(np.abs(excess) / _REMOTE - 1, 0, 1)
 
 
 def _reach(clearness: Floats) -> Floats:

@@ -25,7 +25,9 @@ from skts import (
     ResidualVarianceEstimator,
     make_lagged,
 )
+from skts._local.tuning import cautious
 from skts._preparation.filling import Filling
+from skts._smoothing import KERNELS, Sample
 from skts.plotting import ComponentDisplay, SmoothDisplay
 
 from .estimators import mean_of, name_of
@@ -393,3 +395,23 @@ def test_to_round_a_sum_changes_little_where_a_part_leaves_its_range(model, rng)
     X[:, -1] = X[:, -1].round(4)
     later = [[1, -3, 0, 0, -2], [-1, 3, 0, 0, 2]]
     assert_allclose(clone(model).fit(X, y).predict(later), exact.predict(later), atol=0.3)
+
+
+@both
+def test_a_near_copy_whose_slope_looks_clear_by_chance_may_still_part(model, rng):
+    X, y, mean = curve(rng, 1000)
+    rough = y - LinearRegression().fit(X, y).predict(X)
+    noise = rng.normal(size=1000)
+    noise -= rough * (noise @ rough) / (rough @ rough)
+    lucky = noise + 3.5 / 1000**0.5 * rough / rough.std()  # a slope of 3.5 standard errors
+    fitted = clone(model).fit(X.assign(copy=X["b"] + 1e-4 * lucky), y)
+    assert rmse(fitted.predict(X.assign(copy=X["b"] + 0.2)), mean) < 0.3
+
+
+def test_indicators_of_every_level_beside_a_rounded_sum():
+    for seed in range(4):
+        X, y = simulated(seed, 750)
+        kinds = pd.get_dummies(np.random.default_rng(seed).integers(4, size=750), prefix="kind")
+        X = kinds.astype(float).assign(total=(X["a"] + X["b"]).round(2)).join(X)
+        sample = Sample.build(X.to_numpy(), y[None], None, KERNELS["gaussian"])
+        assert_array_equal(cautious(sample).smooth.sample.line.columns, sample.line.columns)
