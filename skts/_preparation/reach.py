@@ -100,7 +100,7 @@ class Reach(NamedTuple):
             is_thin = self.widths < np.inf
             thin = self.axes[:, is_thin]
             widths = self.widths[is_thin]
-            scores = Z @ thin
+            scores = (inside + (Z - inside).clip(-_REMOTE, _REMOTE)) @ thin
             scores = scores.clip(-widths, widths) * (1 - _remoteness(scores / widths))
             inside += is_moved * (scores - inside @ thin) @ thin.T
         rows = np.flatnonzero((inside != Z).any(axis=1))
