@@ -10,6 +10,8 @@ from .._smoothing import group_rows
 from .._storage import record
 from .._typing import Floats, Indices, Mask
 
+Scored = tuple[tuple[int, Floats], ...]  # a column; and (2, knots), values and their scores
+
 _N_ROUNDS = 3
 _N_DRAWS = 6
 _RIDGE = 1e-3
@@ -19,7 +21,7 @@ _SURPRISE = 5.0  # standard deviations; study: `blemished_tables`
 
 @record("filling")
 class Filling(NamedTuple):
-    """The mean and the covariance of the numeric columns."""
+    """The mean and the covariance of the numeric columns; of a long-tailed one, of its scores."""
 
     columns: Indices
     mean: Floats
@@ -27,21 +29,24 @@ class Filling(NamedTuple):
     correlation: Floats
     low: Floats
     high: Floats
+    scored: Scored = ()  # by place among these columns
 
     @classmethod
-    def fit(cls, X: Floats, columns: Indices) -> "Filling":
+    def fit(cls, X: Floats, columns: Indices, scored: Scored = ()) -> "Filling":
         """With missing cells, by a few rounds of filling them and estimating again."""
-        values = X[:, columns]
+        scored = tuple((int(np.searchsorted(columns, j)), knots) for j, knots in scored)
+        values = _mapped(X[:, columns], scored)
         is_missing = np.isnan(values)
         counts = np.maximum(len(X) - is_missing.sum(axis=0), 1)
         mean = np.where(is_missing, 0.0, values).sum(axis=0) / counts
         values = np.where(is_missing, mean, values)
         std = np.sqrt(np.sum((values - mean) ** 2, axis=0) / counts)
         std = np.where(std > 1e-12 * np.abs(mean), std, np.maximum(np.abs(mean), 1.0))
-        limits = values.min(axis=0), values.max(axis=0)
-        filling = cls(columns, mean, std, _correlation((values - mean) / std), *limits)
+        given = np.where(is_missing, _mapped(values, scored, back=True), X[:, columns])
+        limits = given.min(axis=0), given.max(axis=0)
+        filling = cls(columns, mean, std, _correlation((values - mean) / std), *limits, scored)
         for _ in range(_N_ROUNDS if is_missing.any() else 0):
-            values = filling(X)[:, columns]
+            values = _mapped(filling(X)[:, columns], scored)
             filling = filling._replace(correlation=_correlation((values - mean) / std))
         return filling
 
@@ -52,7 +57,7 @@ class Filling(NamedTuple):
         if not len(rows):
             return X
         places = np.ix_(rows, self.columns)
-        implied = self._implied(X[places], is_missing[rows])[0].clip(self.low, self.high)
+        implied = self._cells(self._implied(X[places], is_missing[rows])[0])
         X = X.copy()
         X[places] = np.where(is_missing[rows], implied, X[places])
         return X
@@ -67,7 +72,7 @@ class Filling(NamedTuple):
             # Neighbouring columns move apart, or their effects would all add up.
             drawn = mean + normal * std * (-1) ** np.cumsum(is_unknown, axis=1)
             version = X.copy()
-            version[:, self.columns] = np.where(is_unknown, drawn.clip(self.low, self.high), values)
+            version[:, self.columns] = np.where(is_unknown, self._cells(drawn), values)
             yield version
 
     def continued(self, X: Floats, clocks: Indices) -> Floats:
@@ -92,10 +97,15 @@ class Filling(NamedTuple):
         X[np.ix_(rows, self.columns)] = np.where(is_unknown & has_restarted, later, values)
         return X
 
+    def _cells(self, implied: Floats) -> Floats:
+        return _mapped(implied, self.scored, back=True).clip(self.low, self.high)
+
     def _implied(self, values: Floats, is_unknown: Mask) -> tuple[Floats, Floats]:
-        """The mean and the standard deviation of the unknown cells, given the others."""
+        """The mean and the standard deviation of the unknown cells or scores, given the others."""
+        low, high = _mapped(np.array([self.low, self.high]), self.scored)
+        values = _mapped(values, self.scored)
         # A chance correlation with a cell far beyond its range would decide the whole row.
-        excess = np.maximum(self.low - values, values - self.high) / self.std
+        excess = np.maximum(low - values, values - high) / self.std
         is_unknown = is_unknown | (excess > _SURPRISE)
         precision = np.linalg.inv(self.correlation)
         known = np.where(is_unknown, 0.0, (values - self.mean) / self.std)
@@ -113,6 +123,14 @@ class Filling(NamedTuple):
                 means[places] = -np.einsum("rab,rb->ra", inverses[patterns], pulls[places])
                 variances[places] = np.einsum("paa->pa", inverses)[patterns]
         return self.mean + self.std * means, self.std * np.sqrt(variances)
+
+
+def _mapped(values: Floats, scored: Scored, back: bool = False) -> Floats:
+    """To the scores of the long-tailed columns, or from them."""
+    values = values.copy()
+    for j, knots in scored:
+        values[:, j] = np.interp(values[:, j], *(knots[::-1] if back else knots))
+    return values
 
 
 def _correlation(standardised: Floats) -> Floats:

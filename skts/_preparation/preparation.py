@@ -11,7 +11,7 @@ from .._storage import record
 from .._typing import Floats, Indices, Mask
 from .._warnings import warn
 from .codes import codes_of, later_codes, levels_off, wild_ranges
-from .filling import Filling
+from .filling import Filling, Scored
 from .reach import Reach
 
 # The study behind these constants is `blemished_tables`.
@@ -31,7 +31,7 @@ class Preparation(NamedTuple):
     filling: Filling | None = None
     codes: tuple[tuple[int, float], ...] = ()  # each with its column
     indicated: tuple[int, ...] = ()  # the columns that have an indicator
-    scored: tuple[tuple[int, Floats], ...] = ()  # a column; and (2, knots), values and scores
+    scored: Scored = ()
     clocks: tuple[int, ...] = ()  # calendar columns that only rose
     reach: Reach | None = None
     # A column, and a range. Cells beyond it count as missing; or, with scores, stop at its ends.
@@ -65,7 +65,7 @@ class Preparation(NamedTuple):
         )
         blanked = found._blanked(X)
         found = found._replace(
-            filling=Filling.fit(blanked[rows], numeric),
+            filling=Filling.fit(blanked[rows], numeric, found.scored),
             indicated=_indicated(np.isnan(blanked)),
             clocks=tuple(j for j in numeric.tolist() if _is_clock(blanked[rows, j])),
         )

@@ -415,3 +415,11 @@ def test_indicators_of_every_level_beside_a_rounded_sum():
         X = kinds.astype(float).assign(total=(X["a"] + X["b"]).round(2)).join(X)
         sample = Sample.build(X.to_numpy(), y[None], None, KERNELS["gaussian"])
         assert_array_equal(cautious(sample).smooth.sample.line.columns, sample.line.columns)
+
+
+@both
+def test_a_missing_cell_of_a_long_tail_is_filled_by_its_rank(model, rng):
+    z = rng.normal(size=(600, 2)) @ np.array([[1, 0.95], [0, 0.3]])
+    X = np.column_stack([np.exp(2.5 * z[:, 0]), z[:, 1]])
+    fitted = clone(model).fit(X, z[:, 0] + 0.1 * rng.normal(size=600))
+    assert_allclose(fitted.predict([[np.nan, -1], [np.nan, 0]]), [-0.95, 0], atol=0.15)
