@@ -6,10 +6,11 @@ fading with the lag, is a slope that drifts. See Rasmussen and Williams (2006).
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, lru_cache, partial, reduce
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import cholesky, lapack, solve_triangular
 from scipy.signal import lfilter
 
@@ -32,13 +33,14 @@ _STRAIGHT = 1.5  # robust standard deviations; values beyond are compressed
 _N_UPDATES, _FIRST_WEIGHT = 5, 0.05
 _NEGLIGIBLE = 1e-3  # of the noise
 _JITTER = 3e-4  # the kernels are in single precision
+_LEAST_CHANCE = 1e-2  # and their sums are no surer than this
 _MOST_STEPS = 1000  # at a time
 _KNOWN = ("effect", "level", "dates")  # the adjustments that stay off; it learns the seasons itself
 
-_lower = partial(cholesky, lower=True, check_finite=False)
 _solved = partial(solve_triangular, lower=True, check_finite=False)
 
 
+@lru_cache(maxsize=1)
 def _of_lag(short: int, long: int, n_lags: int, n_columns: int) -> list[Floats]:
     """For each of `_of_columns`, the functions of the lag that multiply it: (kernels, lags)."""
     lags = np.arange(n_lags)
@@ -61,30 +63,40 @@ def _of_lag(short: int, long: int, n_lags: int, n_columns: int) -> list[Floats]:
 
 def _of_columns(rows: Floats, others: Floats) -> list[Callable[[], Any]]:
     """A constant; the weekend; a line and a curve in each column; and a surface in them all."""
-    a, b = (part[:, 1:].astype(np.float32) for part in (rows, others))
+    a, b = (np.ascontiguousarray(part[:, 1:].T, np.float32) for part in (rows, others))
 
     def line(j: int) -> Floats:
-        return np.outer(a[:, j], b[:, j])
+        return a[j, :, None] * b[j]
 
-    def curve(columns: slice) -> Floats:
-        u, v = a[:, columns], b[:, columns]
-        closeness = np.zeros((len(u), len(v)), np.float32)
-        for x, y in zip(u.T, v.T, strict=True):
-            closeness -= np.subtract.outer(x, y) ** 2
-        return np.exp(closeness / max(u.shape[1], 2))
+    @cache
+    def closeness(j: int) -> Floats:
+        return -np.square(a[j, :, None] - b[j])
 
-    each = [(partial(line, j), partial(curve, slice(j, j + 1))) for j in range(1, a.shape[1])]
-    return [lambda: 1.0, partial(line, 0), *sum(each, ()), partial(curve, slice(1, None))]
+    def curve(*columns: int) -> Floats:
+        return np.exp(reduce(np.add, map(closeness, columns)) / max(len(columns), 2))
+
+    ones = partial(np.broadcast_to, np.float32(1), (len(rows), len(others)))
+    each = [(partial(line, j), partial(curve, j)) for j in range(1, len(a))]
+    return [ones, partial(line, 0), *sum(each, ()), partial(curve, *range(1, len(a)))]
 
 
-def _summed(weights: list[Floats], of_lag: list[Floats], of_columns: Any, lags: Indices) -> Floats:
-    total = np.zeros(lags.shape, np.float32)
+def _summed(weights: list[Floats], of_lag: list[Floats], of_columns: Any, lags: range) -> Floats:
+    """Between two stretches of steps. ``lags`` are those of the diagonals, from the top right."""
+    total: Any = 0.0
     for own, table, factor in zip(weights, of_lag, of_columns, strict=True):
         if own.sum() > _NEGLIGIBLE * weights[0][0]:
             by_lag = (own @ table).astype(np.float32)
             by_lag[0] *= 1 + _JITTER
-            total += by_lag.take(lags) * factor()
+            matrix = factor()
+            diagonals = by_lag[np.abs(np.arange(lags.start, lags.stop))[::-1]]
+            total += sliding_window_view(diagonals, matrix.shape[1])[::-1] * matrix
     return total.astype(float)
+
+
+def _by_lag(matrix: Floats) -> Floats:
+    """A square matrix with each upper diagonal as a column, which the lower part fills up."""
+    count = len(matrix)
+    return np.append(matrix, np.zeros(count, matrix.dtype)).reshape(count, count + 1)[:, :count]
 
 
 class _Forecasts(NamedTuple):
@@ -193,16 +205,14 @@ class Kriging:
     def paths(self, span: Span, errors: PathErrors, edges: Indices, strategy: str) -> Continued:
         rows = self.standardised(span)
         times, factor, news = self.factored
-        ahead = len(self.past) + np.arange(len(rows))
         means = np.empty(len(rows))
         for start in range(0, len(rows), _MOST_STEPS)[::-1]:  # the nearest steps last
             part = slice(start, start + _MOST_STEPS)
-            known = _solved(
-                factor, self._covariance(times, self.past[times], ahead[part], rows[part])
-            )
+            across = self._covariance(rows[part], self.past, len(self.past) + start)
+            known = _solved(factor, across.T[times])
             means[part] = news @ known
         # What the past leaves unknown says how each step's error carries on to the later ones.
-        carried = _lower(self._covariance(*(ahead[part], rows[part]) * 2) - known.T @ known)
+        carried = _lower(self._covariance(rows[part], rows[part]) - known.T @ known)
         carried /= carried[0, 0]
         near, far = np.hsplit(errors.all[edges[0] : edges[1]], [_MOST_STEPS])
         deviations = np.hstack([near @ carried.T, far * np.linalg.norm(carried[-1])])
@@ -226,61 +236,76 @@ class Kriging:
         inside = means.clip(-3, 3)
         return self.centres[0] + self.spreads[0] * (np.sinh(inside) + (means - inside) * np.cosh(3))
 
-    def _covariance(self, times: Indices, rows: Floats, later: Indices, others: Floats) -> Floats:
-        lags = np.abs(np.subtract.outer(times, later))
-        of_lag = _of_lag(self.short, self.long, lags.max(initial=0) + 1, rows.shape[1] - 2)
-        return _summed(self.weights, of_lag, _of_columns(rows, others), lags)
+    def _covariance(self, rows: Floats, earlier: Floats, lead: int = 0) -> Floats:
+        """Between two stretches, of which the first starts ``lead`` steps after the second."""
+        lags = range(lead + 1 - len(earlier), lead + len(rows))
+        of_lag = _of_lag(self.short, self.long, max(lags.stop, len(earlier)), rows.shape[1] - 2)
+        return _summed(self.weights, of_lag, _of_columns(rows, earlier), lags)
 
     @cached_property
     def factored(self) -> tuple[Indices, Floats, Floats]:
-        """The times that have a value; Cholesky's factor; and what is new in each value."""
-        times = np.flatnonzero(~np.isnan(self.past[:, 0]))
-        factor = _lower(self._covariance(*(times, self.past[times]) * 2))
-        return times, factor, _solved(factor, self.past[times, 0])
+        return _factored(self._covariance(self.past, self.past), self.past[:, 0])
 
     def forecasts(self, rows: Floats) -> list[_Forecasts]:
         """For each stride. One factor serves every origin in it, since it is triangular."""
         whole = np.vstack([self.past, rows])
         found = []
+        covariance = np.empty((0, 0))
         for start in range(len(self.past) - self.place, len(whole), _STRIDE):
             oldest = max(start - _SHORTEST, 0)
             window = whole[oldest : start + _STRIDE]
+            # It overlaps the window before, and a factor reads only the lower triangle.
+            n_kept = min(max(start - oldest, 0), len(covariance))
+            kept = covariance[len(covariance) - n_kept :, len(covariance) - n_kept :]
+            covariance = np.zeros((len(window), len(window)))
+            covariance[:n_kept, :n_kept] = kept
+            covariance[n_kept:] = self._covariance(window[n_kept:], window, n_kept)
+
             first = max(start, len(self.past)) - oldest
-            times, factor, news = replace(self, past=window).factored
+            times, factor, news = _factored(covariance, window[:, 0])
             gaps = np.setdiff1d(np.arange(first, len(window)), times)
             shares = np.empty((len(window) - first, len(times)))
             shares[times[times >= first] - first] = factor[times >= first]
-            across = self._covariance(times, window[times], gaps, window[gaps])
-            shares[gaps - first] = _solved(factor, across).T
+            shares[gaps - first] = _solved(factor, covariance[gaps].T[times]).T
             sums = np.pad(np.cumsum(shares * news, axis=1), [(0, 0), (1, 0)])
             found.append(_Forecasts(times, first, sums))
         return found
 
     def learnt(self, rows: Floats) -> list[Floats]:
         """Each weight grows as far as its kernel explains more than chance would (MacKay, 1992)."""
-        times = np.flatnonzero(~np.isnan(rows[:, 0]))
-        rows = rows[times]
-        lags = np.abs(np.subtract.outer(times, times))
-        of_lag = _of_lag(self.short, self.long, lags.max() + 1, rows.shape[1] - 2)
-        factors = [factor() for factor in _of_columns(rows, rows)]
+        count = len(rows)
+        of_lag = _of_lag(self.short, self.long, count, rows.shape[1] - 2)
+        factors = [cache(factor) for factor in _of_columns(rows, rows)]
+        by_lag = [_by_lag(factor()) for factor in factors]
         weights = [np.full(len(table), _FIRST_WEIGHT) for table in of_lag]
-        # The matrices are symmetric, so sums by lag need only the lower triangle.
-        is_lower = np.tri(len(rows), dtype=bool)
-        below = lags[is_lower]
-        halves = [f[is_lower] if np.ndim(f) else f for f in factors]
         for _ in range(_N_UPDATES):
-            lower = _lower(
-                _summed(weights, of_lag, [partial(np.asarray, f) for f in factors], lags)
-            )
-            solved = lapack.dpotrs(lower, rows[:, 0], lower=True)[0]
-            pair = np.outer(solved, solved)[is_lower], lapack.dpotri(lower, lower=True)[0][is_lower]
-            for own, table, half in zip(weights, of_lag, halves, strict=True):
-                sums = np.array([np.bincount(below, part * half) for part in pair])
-                found, chance = (2 * sums @ table.T - sums[:, :1] * table[:, 0]).clip(
-                    [[1e-12], [1e-9]]
-                )
-                own *= (found / chance) ** 0.9
+            covariance = _summed(weights, of_lag, factors, range(1 - count, count))
+            times, lower, news = _factored(covariance, rows[:, 0])
+            solved = np.zeros(count, np.float32)
+            solved[times] = _solved(lower, news, trans="T")
+            inverse = np.zeros((count, count), np.float32)
+            places = np.ix_(times, times) if len(times) < count else ...
+            inverse[places] = lapack.dpotri(lower.T, overwrite_c=True)[0]
+            # Both are symmetric, so their upper triangles give the sums by lag.
+            pair = _by_lag(np.triu(np.outer(solved, solved))), _by_lag(inverse)
+            for own, table, factor in zip(weights, of_lag, by_lag, strict=True):
+                sums = np.array([np.einsum("tl,tl->l", part, factor) for part in pair])
+                found, chance = 2 * sums @ table.T - sums[:, :1] * table[:, 0]
+                own *= (found.clip(1e-12) / chance.clip(_LEAST_CHANCE)) ** 0.9
         return weights
+
+
+def _lower(matrix: Floats) -> Floats:
+    """Cholesky's factor. LAPACK would have to reorder the matrix, but not its transpose."""
+    return cholesky(matrix.T, check_finite=False).T
+
+
+def _factored(covariance: Floats, values: Floats) -> tuple[Indices, Floats, Floats]:
+    """The times that have a value; Cholesky's factor; and what is new in each value."""
+    times = np.flatnonzero(~np.isnan(values))
+    seen = covariance if len(times) == len(values) else covariance[times][:, times]
+    factor = _lower(seen)
+    return times, factor, _solved(factor, values[times])
 
 
 def _most_telling(values: Floats, table: Floats, n_latest: int, period: int) -> Mask:

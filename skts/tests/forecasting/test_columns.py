@@ -58,7 +58,7 @@ def test_kriging_is_the_conditional_normal_law(drifting):
     span = origin.ahead(5, table)
     rows = np.vstack([member.past, member.standardised(span)])
     times = np.arange(len(rows))
-    matrix = member._covariance(times, rows, times, rows)
+    matrix = member._covariance(rows, rows)
     seen, ahead = np.flatnonzero(~np.isnan(rows[:, 0])), times[-5:]
     assert len(seen) == len(rows) - 8
     gains = np.linalg.solve(matrix[np.ix_(seen, seen)], matrix[np.ix_(seen, ahead)])
