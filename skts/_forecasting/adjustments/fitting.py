@@ -18,6 +18,7 @@ from .season_search import fit_seasons, steps_in
 from .seasons import Found, Season, cells, clock_of, interpolated, n_phases_of
 
 _RECENT = 2500  # values that the effects are fitted to; study: `known_columns`
+_CYCLES_BEFORE = 10  # those, from which their seasons are estimated too
 _ABSURD = 1000.0  # times the limit of a jump
 _HEAVY_TAILED = 4.0  # where volatility clusters, a jump must be this much larger to be held back
 
@@ -29,18 +30,20 @@ def fit_adjustments(
     found: list[Found] = []
     effects: list[Regression] = []
     left = span.values
-    recent = slice(
-        np.flatnonzero(~np.isnan(left))[-_RECENT:][0] if span.n_values > _RECENT else 0, None
-    )
+    oldest = np.flatnonzero(~np.isnan(left))[-_RECENT] if span.n_values > _RECENT else 0
+    n_recent = len(left) - int(oldest)
     has_exog = settings.exog.uses(span.exog)
-    for _ in range(2 if has_exog and lengths else 1):
+    are_given = not is_auto(settings.season)
+    # The first round only clears the seasons from the values that the effects are fitted to.
+    longest = max((steps_in(length, span.calendar, span.steps) for length in lengths), default=0)
+    rough = [span.latest(n_recent + _CYCLES_BEFORE * longest)] * bool(has_exog and lengths)
+    for part in [*rough, span]:
         if has_exog:
-            effects = [Regression.fit(left[recent], span.exog[recent], settings.exog)]
+            effects = [Regression.fit(left[-n_recent:], span.exog[-n_recent:], settings.exog)]
         if lengths:
-            values = _without_breaks(adjust(effects, span)[0], lengths)
-            are_given = not is_auto(settings.season)
-            found = fit_seasons(values, span.calendar, span.steps, lengths, are_given)
-            left = span.values - sum(season.values for season in found)
+            values = _without_breaks(adjust(effects, part)[0], lengths)
+            found = fit_seasons(values, part.calendar, part.steps, lengths, are_given)
+            left = part.values - sum(season.values for season in found)
     left = adjust(effects, span._replace(values=left))[0].values
     strictness = _HEAVY_TAILED if volatility_clusters(np.diff(left)) else 1.0
     return found, effects, Breaks.fit(left, strictness)
