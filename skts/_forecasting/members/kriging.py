@@ -30,7 +30,8 @@ _MOST_COLUMNS = 6
 _TELLING = 3.5  # standard errors
 _RATE = 0.25  # of each column's running mean, since heat and rain act for some steps
 _STRAIGHT = 1.5  # robust standard deviations; values beyond are compressed
-_N_UPDATES, _FIRST_WEIGHT = 5, 0.05
+_FIRST_WEIGHT = 0.05
+_UPDATES = ((360, 3), (719, 2))  # on so many steps, so many times; the first are cheaper
 _NEGLIGIBLE = 1e-3  # of the noise
 _JITTER = 3e-4  # the kernels are in single precision
 _LEAST_CHANCE = 1e-2  # and their sums are no surer than this
@@ -137,7 +138,8 @@ class Kriging:
         if (member := cls._unfitted(training)) is None:
             return None
         rows = member.standardised(span)
-        member = replace(member, weights=member.learnt(rows[1 - _SHORTEST - _STRIDE :]))
+        for n_latest, n_updates in _UPDATES:
+            member = member.learnt(rows[-n_latest:], n_updates)
         count = min(len(rows), _N_STRIDES * _STRIDE - 1)
         before = replace(member, past=rows[:-count], place=(-1 - count) % _STRIDE)
         windows = before.forecasts(rows[-count:])
@@ -271,14 +273,17 @@ class Kriging:
             found.append(_Forecasts(times, first, sums))
         return found
 
-    def learnt(self, rows: Floats) -> list[Floats]:
+    def learnt(self, rows: Floats, n_updates: int) -> Self:
         """Each weight grows as far as its kernel explains more than chance would (MacKay, 1992)."""
+        if np.isnan(rows[:, 0]).all():
+            return self
         count = len(rows)
         of_lag = _of_lag(self.short, self.long, count, rows.shape[1] - 2)
         factors = [cache(factor) for factor in _of_columns(rows, rows)]
         by_lag = [_by_lag(factor()) for factor in factors]
-        weights = [np.full(len(table), _FIRST_WEIGHT) for table in of_lag]
-        for _ in range(_N_UPDATES):
+        first = self.weights or [np.full(len(table), _FIRST_WEIGHT) for table in of_lag]
+        weights = [own.copy() for own in first]
+        for _ in range(n_updates):
             covariance = _summed(weights, of_lag, factors, range(1 - count, count))
             times, lower, news = _factored(covariance, rows[:, 0])
             solved = np.zeros(count, np.float32)
@@ -292,7 +297,7 @@ class Kriging:
                 sums = np.array([np.einsum("tl,tl->l", part, factor) for part in pair])
                 found, chance = 2 * sums @ table.T - sums[:, :1] * table[:, 0]
                 own *= (found.clip(1e-12) / chance.clip(_LEAST_CHANCE)) ** 0.9
-        return weights
+        return replace(self, weights=weights)
 
 
 def _lower(matrix: Floats) -> Floats:
