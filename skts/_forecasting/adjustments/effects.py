@@ -4,15 +4,18 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import pinvh
+from scipy.signal import lfilter
 
 from ..._series.lags import lagged
 from ..._storage import record
 from ..._typing import Floats, Indices, Mask
 from ..._validation import check_exog_lags
 from ..chain import Span
+from .slopes import Slopes
 
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # quantiles; study: `hourly_load`
+_VALUES_PER_SLOPE = 20
+_RATE = 0.25  # of a column's running mean; studies: `hourly_load` and `known_columns`
 _CLEAR, _KNOWN = 6.0, 3.0  # standard errors
 _BEYOND = 0.25  # an effect that is extended by its column's range may be off by this share
 
@@ -76,6 +79,11 @@ def median_of(column: Floats) -> float:
     return float(np.median(seen)) if len(seen) else 0.0
 
 
+def running_mean(values: Floats, last: Any) -> Floats:
+    """Down the first axis, after a mean of ``last``. Heat and rain act for some steps."""
+    return lfilter([_RATE], [1, _RATE - 1], values, axis=0, zi=(1 - _RATE) * np.array([last]))[0]
+
+
 def same_day_flags(values: Floats, exog: Floats) -> Indices:
     """The 0-1 columns that clearly act at lag 0, and far less at lag 1."""
     found = []
@@ -113,77 +121,84 @@ class Regression:
     limits: Any = (-np.inf, np.inf)  # of each column; it is held there, for the members too
     ranges: Any = None  # of the terms in the fit, (2, terms)
     change_variances: Any = None  # of each term's effect, from one step to the next
+    late_slopes: Any = None  # the part of the slopes that acts through a running mean, ...
+    late_effect: float = 0.0  # ... and that mean's effect so far
 
     @classmethod
-    def fit(cls, values: Floats, exog: Floats, lags: Lags) -> "Regression":
-        """Straight effects, or broken lines if Schwarz's criterion prefers them."""
+    def fit(cls, values: Floats, exog: Floats, lags: Lags, cycle: int = 0) -> "Regression":
+        """Straight effects, or broken lines if Schwarz's criterion prefers them.
+
+        With a ``cycle``, in steps, an effect may also build up over several steps.
+        """
         recent = np.tile([median_of(column) for column in exog.T], (lags.depth, 1))
         straight = cls(lags, recent, np.empty((0, 1)))
         table = straight.table(exog)[0]
         options = [straight]
         is_varied = np.array([len(np.unique(column)) > 10 for column in table.T])
-        if is_varied.any() and len(values) > 20 * len(_KNOTS) * is_varied.sum():
+        if is_varied.any() and len(values) > _VALUES_PER_SLOPE * len(_KNOTS) * is_varied.sum():
             knots = np.where(is_varied, np.quantile(table, _KNOTS, axis=0), np.inf)
             options.append(replace(straight, knots=knots))
-        fits = [option.fitted(values, exog) for option in options]
+        designs = [option.table(exog)[0] for option in options]
+        fits = [Slopes.fit(design, values, lags.exog[-1]) for design in designs]
+        chosen = int(np.argmin([fit.criterion for fit in fits]))
+        design = designs[chosen]
+        best = replace(options[chosen], centre=design.mean(axis=0), slopes=fits[chosen].values)
+        if cycle:
+            late = best.with_late_slopes(design - best.centre, values, table.shape[1])
+            # A late slope can also mimic a shift of the season, which is no help a cycle ahead.
+            best = min(
+                best, late, key=lambda fit: _mean_change(values - fit.effect(design)[0], cycle)
+            )
+
         # A slope is extended by the column's own range, or further if it is clearly known.
         scores = np.zeros(len(lags.exog) * exog.shape[1])
-        scores[slice(None) if lags.is_used is None else lags.is_used] = fits[0][2]
+        scores[slice(None) if lags.is_used is None else lags.is_used] = fits[0].scores
         low, high = np.fmin.reduce(exog), np.fmax.reduce(exog)
         reach = (high - low) * (scores.reshape(len(lags.exog), -1).max(axis=0) / _KNOWN**2).clip(1)
         limits = np.nan_to_num(low - reach, nan=-np.inf), np.nan_to_num(high + reach, nan=np.inf)
-        best = min(fits, key=lambda fit: fit[0])[1]
+        changes = np.diff(best._by_term(table), axis=0)
         return replace(
             best,
             limits=limits,
             ranges=np.array([table.min(axis=0), table.max(axis=0)]),
-            change_variances=np.sum(np.diff(best._by_term(table), axis=0) ** 2, axis=0)
-            / len(table),
+            change_variances=np.sum(changes**2, axis=0) / len(table),
         )
 
-    def fitted(self, values: Floats, exog: Floats) -> tuple[float, "Regression", Floats]:
-        """With autocorrelated errors (Cochrane and Orcutt), and shrunk if the evidence is weak.
-
-        Schwarz's criterion comes before it, and the slopes' squared t-statistics after.
-        """
-        table = self.table(exog)[0]
-        centre = table.mean(axis=0)
-        spread = table.std(axis=0)
-        spread = np.where(spread > 1e-12 * np.abs(centre), spread, np.inf)
-        both = np.column_stack([(table - centre) / spread, values])
-        persistence = 1.0
-        criterion = 0.0
-        slopes = scores = np.zeros_like(centre)
-        for _ in range(3):
-            rows = (both[1:] - persistence * both[:-1])[self.lags.exog[-1] :]
-            rows = rows[~np.isnan(rows[:, -1])]
-            if len(rows) < len(slopes) + 3:
-                break
-            rows -= rows.mean(axis=0)
-            gram = rows[:, :-1].T @ rows[:, :-1]
-            inverse, rank = pinvh(gram, rtol=1e-13, return_rank=True)
-            slopes = inverse @ (rows[:, -1] @ rows[:, :-1])
-            explained = float(np.sum((rows[:, :-1] @ slopes) ** 2))
-            count = len(rows)
-            noise = float(np.sum((rows[:, -1] - rows[:, :-1] @ slopes) ** 2)) / (count - rank - 1)
-            criterion = count * np.log(noise + 1e-20 * explained + 1e-300) + rank * np.log(count)
-            scores = slopes**2 / (np.diag(inverse) * (noise + 1e-20 * explained) + 1e-100)
-            # Shrink by one over the F statistic, which drops effects that chance could give.
-            slopes *= max(1 - rank * noise / max(explained, 1e-300), 0)
-            errors = values - both[:, :-1] @ slopes
-            errors = np.nan_to_num(errors - np.nanmean(errors))
-            persistence = float(
-                np.clip(errors[1:] @ errors[:-1] / (np.sum(errors**2) + 1e-300), 0, 1)
-            )
-        return float(criterion), replace(self, centre=centre, slopes=slopes / spread), scores
+    def with_late_slopes(self, design: Floats, values: Floats, n_terms: int) -> "Regression":
+        """For each term that clearly acts over several steps, as rain does that goes on."""
+        count = design.shape[1]
+        if len(values) < _VALUES_PER_SLOPE * 2 * np.count_nonzero(np.ptp(design, axis=0)):
+            return self
+        to_come = running_mean(design, np.zeros(count)) - design
+        first = self.lags.exog[-1]
+        every = Slopes.fit(np.hstack([design, to_come]), values, first)
+        is_late = np.zeros(count, bool)
+        for term in range(n_terms):
+            is_late[term::n_terms] = every.are_needed(np.arange(count + term, 2 * count, n_terms))
+        if not is_late.any():
+            return self
+        slopes = Slopes.fit(np.hstack([design, to_come[:, is_late]]), values, first).values
+        late_slopes = np.zeros(count)
+        late_slopes[is_late] = slopes[count:]
+        return replace(self, slopes=slopes[:count], late_slopes=late_slopes)
 
     def follow(self, span: Span) -> tuple[Span, "Regression"]:
         """A missing exogenous value is replaced by the last one."""
         table, filled = self.table(span.exog)
-        after = replace(self, recent=filled[-len(self.recent) :].copy())
+        effect, late_effect = self.effect(table)
+        after = replace(self, recent=filled[-len(self.recent) :].copy(), late_effect=late_effect)
         doubts = self._doubts(table, span.exog)
         span = span._replace(exog=span.exog.clip(*self.limits))
-        return span.less("effect", (table - self.centre) @ self.slopes, doubts), after
+        return span.less("effect", effect, doubts), after
+
+    def effect(self, table: Floats) -> tuple[Floats, float]:
+        """At each step; and `late_effect` after the last."""
+        effect = (table - self.centre) @ self.slopes
+        if self.late_slopes is None or not len(table):
+            return effect, self.late_effect
+        in_the_end = (table - self.centre) @ self.late_slopes
+        so_far = running_mean(in_the_end, self.late_effect)
+        return effect + so_far - in_the_end, float(so_far[-1])
 
     def _doubts(self, table: Floats, exog: Floats) -> Floats:
         """The variance of an effect whose column is missing, or beyond its fitted range."""
@@ -208,3 +223,7 @@ class Regression:
         filled = np.take_along_axis(whole, latest, axis=0)
         table = self.lags.of_exog(filled)[len(self.recent) :]
         return np.hstack([table, *(np.maximum(table - row, 0) for row in self.knots)]), filled
+
+
+def _mean_change(values: Floats, lag: int) -> float:
+    return float(np.nansum(np.abs(values[lag:] - values[:-lag]))) / len(values)

@@ -19,6 +19,7 @@ from .seasons import Found, Season, cells, clock_of, interpolated, n_phases_of
 
 _RECENT = 2500  # values that the effects are fitted to; study: `known_columns`
 _CYCLES_BEFORE = 10  # those, from which their seasons are estimated too
+_WITHOUT_SEASON = 7  # steps that stand for a cycle
 _ABSURD = 1000.0  # times the limit of a jump
 _HEAVY_TAILED = 4.0  # where volatility clusters, a jump must be this much larger to be held back
 
@@ -35,11 +36,14 @@ def fit_adjustments(
     has_exog = settings.exog.uses(span.exog)
     are_given = not is_auto(settings.season)
     # The first round only clears the seasons from the values that the effects are fitted to.
-    longest = max((steps_in(length, span.calendar, span.steps) for length in lengths), default=0)
-    rough = [span.latest(n_recent + _CYCLES_BEFORE * longest)] * bool(has_exog and lengths)
-    for part in [*rough, span]:
+    periods = [steps_in(length, span.calendar, span.steps) for length in lengths]
+    rounds = [(span, min(periods, default=_WITHOUT_SEASON) if settings.labels else 0)]
+    if has_exog and lengths:
+        rounds.insert(0, (span.latest(n_recent + _CYCLES_BEFORE * max(periods)), 0))
+    for part, cycle in rounds:
         if has_exog:
-            effects = [Regression.fit(left[-n_recent:], span.exog[-n_recent:], settings.exog)]
+            rows = left[-n_recent:], span.exog[-n_recent:]
+            effects = [Regression.fit(*rows, settings.exog, cycle)]
         if lengths:
             values = _without_breaks(adjust(effects, part)[0], lengths)
             found = fit_seasons(values, part.calendar, part.steps, lengths, are_given)

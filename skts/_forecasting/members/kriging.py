@@ -12,11 +12,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import cholesky, lapack, solve_triangular
-from scipy.signal import lfilter
 
 from ..._storage import record
 from ..._typing import Floats, Indices, Mask
-from ..adjustments.effects import Lags
+from ..adjustments.effects import Lags, running_mean
 from ..adjustments.seasons import interpolated
 from ..chain import Continued, Followed, Span
 from ..noise.model import PathErrors
@@ -28,7 +27,6 @@ _N_STRIDES = 8  # that past errors come from
 _FEWEST_VALUES = 60
 _MOST_COLUMNS = 6
 _TELLING = 3.5  # standard errors
-_RATE = 0.25  # of each column's running mean, since heat and rain act for some steps
 _STRAIGHT = 1.5  # robust standard deviations; values beyond are compressed
 _FIRST_WEIGHT = 0.05
 _UPDATES = ((360, 3), (719, 2))  # on so many steps, so many times; the first are cheaper
@@ -229,8 +227,8 @@ class Kriging:
         table = (table - self.centres) / self.spreads
         weekend = (span.days + 3) % 7 > 4 if span.per_day > 1 else np.zeros(len(table))
         columns = np.nan_to_num(table[:, 1:]).clip(*self.limits)
-        last = self.past[-1:, 2 + columns.shape[1] :].sum(axis=0, keepdims=True)
-        means = lfilter([_RATE], [1, _RATE - 1], columns, axis=0, zi=(1 - _RATE) * last)[0]
+        last = self.past[-1:, 2 + columns.shape[1] :].sum(axis=0)
+        means = running_mean(columns, last)
         return np.column_stack([np.arcsinh(table[:, 0]), weekend, columns, means])
 
     def undone(self, means: Floats) -> Floats:
