@@ -87,7 +87,7 @@ class Average:
         variance = sizes.sum() + disagreement[0] + added[0]
         paths[:, 0] = np.sqrt(variance) * errors.first_shocks
         if self.spread:
-            paths = self.spread.reshaped(paths, self.spread.added(doubt, variance))
+            paths = self.spread.reshaped(paths, span, self.spread.added(doubt, variance))
         estimation = (self.noise.drift_variance * sizes @ drift + disagreement) * damping**2
         estimation = np.maximum(estimation - estimation[0], 0) * (self.weights.has_paths @ weights)
         return mean + paths, estimation

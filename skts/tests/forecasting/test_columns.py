@@ -14,6 +14,7 @@ from scipy.signal import lfilter
 from skts import Forecaster
 from skts._dynamics.volatility import Constant
 from skts._forecasting import origin_of
+from skts._forecasting.adjustments.effects import Regression
 from skts._forecasting.chain import of_kind
 from skts._forecasting.members.kriging import Kriging
 from skts._forecasting.noise.model import ranks
@@ -178,3 +179,35 @@ def test_an_extended_effect_is_less_sure_and_blanks_are_named(rng):
     assert 160 < lower < 50 + 3 * 42 < upper < 195
     with pytest.warns(UserWarning, match="blank in 9.% of its rows"):
         model.fit(table.assign(x=table.x[::11]))
+
+
+def _rainy(rng, count=1200):
+    """Spells of rain, whose effect builds up to -20 for each unit."""
+    rain = (lfilter([1], [1, -0.9], rng.normal(size=count)) > 1) * rng.integers(1, 4, count)
+    soaked = lfilter([0.25], [1, -0.75], rain)
+    return days(y=-20 * soaked + rng.normal(size=count), rain=rain)
+
+
+def test_an_effect_may_build_up_over_several_steps(rng):
+    table = _rainy(rng)
+    model = fit(table[:1100])
+    regression = of_kind(Regression, origin_of(model).model.adjustments)[0]
+    assert_allclose([regression.slopes, regression.late_slopes], -20, atol=1)
+    later = table[1100:]
+    assert np.abs(model.forecast(100, exog=later) - later["y"]).mean() < 1
+    one = deepcopy(model).update(later[:40]).forecast(9, exog=later)
+    assert_allclose(model.update(later[:17]).update(later[17:40]).forecast(9, exog=later), one)
+
+
+def test_an_effect_that_acts_at_once_gets_no_late_slope(rng):
+    table = _rainy(rng).assign(y=lambda t: -20 * t["rain"] + rng.normal(size=len(t)))
+    assert of_kind(Regression, origin_of(fit(table)).model.adjustments)[0].late_slopes is None
+
+
+def test_intervals_widen_where_a_column_moves_the_forecast_far(rng):
+    x = rng.standard_t(4, 1500)
+    table = days(y=100 + x * rng.normal(10, 3, 1500) + rng.normal(size=1500), x=x)
+    future = table[-2:].assign(x=[0.0, 3.0])
+    stds = fit(table[:-2]).forecast_variance(2, exog=future) ** 0.5
+    assert stds.iloc[0] < 2.5  # the truth is 1 and 9; one spread for both would be 4.4
+    assert 6 < stds.iloc[1] < 12
