@@ -25,7 +25,7 @@ from .training import Fitted, Training
 _SHORTEST, _STRIDE = 480, 240  # a window grows by a stride of steps, and then drops its oldest
 _N_STRIDES = 8  # that past errors come from
 _FEWEST_VALUES = 60
-_MOST_COLUMNS = 6
+_MOST_COLUMNS = 5
 _TELLING = 3.5  # standard errors
 _STRAIGHT = 1.5  # robust standard deviations; values beyond are compressed
 _FIRST_WEIGHT = 0.05
@@ -34,7 +34,7 @@ _NEGLIGIBLE = 1e-3  # of the noise
 _JITTER = 3e-4  # the kernels are in single precision
 _LEAST_CHANCE = 1e-2  # and their sums are no surer than this
 _MOST_STEPS = 1000  # at a time
-_KNOWN = ("effect", "level", "dates")  # the adjustments that stay off; it learns the seasons itself
+_KNOWN = ("level", "dates")  # the adjustments that stay off; it learns seasons and effects itself
 
 _solved = partial(solve_triangular, lower=True, check_finite=False)
 
@@ -118,7 +118,7 @@ class Kriging:
     short: int  # the lengths of two seasons, in steps; 1 for none
     long: int
     lags: Lags  # of the columns in use
-    centres: Floats  # of the values, and then of each column
+    centres: Floats  # of the values, of each column, and last of the regression's effect
     spreads: Floats
     limits: Floats  # (2, columns), standardised
     recent: Floats  # the latest exogenous rows
@@ -148,7 +148,7 @@ class Kriging:
         def errors(steps: Indices, times: Indices) -> Floats:
             means = np.full((len(steps), len(rows)), np.nan)
             means[:, -count:] = member.undone(np.hstack([each.at(steps) for each in windows]))
-            return optimism * (span.without(_KNOWN) - means)[None, :, times]
+            return optimism * (span.values + member.put_back(span) - means)[None, :, times]
 
         return Fitted(member, errors, is_stacked=True, reach=count)
 
@@ -168,10 +168,13 @@ class Kriging:
         lags = training.settings.exog
         whole = lags.of_exog(span.exog)
         table = whole[-len(values) :]
-        is_kept = _most_telling(span.without(("level", "dates")), whole, len(values), short)
-        table = table[:, is_kept]
+        is_kept = _most_telling(span.without(_KNOWN), whole, len(values), short)
+        # The regression's effect stands in for the other columns, and for what older values showed.
+        table = np.column_stack([table[:, is_kept], span.offset(("effect",))[-len(values) :]])
         centres = np.nanmean(table, axis=0)
         spreads = np.nanstd(table, axis=0)
+        centres[-1] = np.median(table[:, -1])
+        spreads[-1] = _STRAIGHT * spread
         ends = np.array([np.nanmin(table, axis=0), np.nanmax(table, axis=0)])
         return cls(
             short,
@@ -179,7 +182,7 @@ class Kriging:
             lags.keeping(is_kept),
             np.append(np.median(seen), centres),
             np.append(_STRAIGHT * spread, spreads),
-            (ends - centres) / spreads + [[-1], [1]],
+            (ends - centres) / spreads + np.outer([-1, 1], np.nanstd(table, axis=0) / spreads),
             np.full((lags.depth, span.exog.shape[1]), np.nan),
             np.empty((0, 2 + 2 * len(centres))),
             (-1 - training.n_steps) % _STRIDE,  # so that the fit ends on the longest window
@@ -199,8 +202,7 @@ class Kriging:
         means = self.undone(
             np.hstack([each.at(one) for each in self.forecasts(self.standardised(span))])
         )
-        means += span.offset(_KNOWN) - span.offset()
-        return Followed(means, span.values, span.exog), self.after(span)
+        return Followed(means - self.put_back(span), span.values, span.exog), self.after(span)
 
     def paths(self, span: Span, errors: PathErrors, edges: Indices, strategy: str) -> Continued:
         rows = self.standardised(span)
@@ -216,17 +218,25 @@ class Kriging:
         carried /= carried[0, 0]
         near, far = np.hsplit(errors.all[edges[0] : edges[1]], [_MOST_STEPS])
         deviations = np.hstack([near @ carried.T, far * np.linalg.norm(carried[-1])])
-        means = self.undone(means) + span.offset(_KNOWN) - span.offset()
+        means = self.undone(means) - self.put_back(span)
         return Continued(means[None], deviations, np.ones((1, len(means))))
+
+    def put_back(self, span: Span) -> Floats:
+        """The adjustments that it learns itself: seasons, and effects as large as it has seen."""
+        effect = span.offset(("effect",))
+        seen = effect.clip(*(self.centres[-1] + self.spreads[-1] * self.limits[:, -1]))
+        return span.offset() - span.offset(_KNOWN) - (effect - seen)
 
     def standardised(self, span: Span) -> Floats:
         """A missing column stands at its mean."""
-        values = np.where(span.is_filled, np.nan, span.without(_KNOWN))
+        values = np.where(span.is_filled, np.nan, span.values + self.put_back(span))
         exog = np.vstack([self.recent, span.exog])
-        table = np.column_stack([values, self.lags.of_exog(exog)[len(self.recent) :]])
+        terms = self.lags.of_exog(exog)[len(self.recent) :]
+        table = np.column_stack([values, terms, span.offset(("effect",))])
         table = (table - self.centres) / self.spreads
         weekend = (span.days + 3) % 7 > 4 if span.per_day > 1 else np.zeros(len(table))
         columns = np.nan_to_num(table[:, 1:]).clip(*self.limits)
+        columns[:, -1] = np.arcsinh(columns[:, -1])  # as the values are, so a line stays a line
         last = self.past[-1:, 2 + columns.shape[1] :].sum(axis=0)
         means = running_mean(columns, last)
         return np.column_stack([np.arcsinh(table[:, 0]), weekend, columns, means])

@@ -205,9 +205,11 @@ def test_an_effect_that_acts_at_once_gets_no_late_slope(rng):
 
 
 def test_intervals_widen_where_a_column_moves_the_forecast_far(rng):
-    x = rng.standard_t(4, 1500)
-    table = days(y=100 + x * rng.normal(10, 3, 1500) + rng.normal(size=1500), x=x)
-    future = table[-2:].assign(x=[0.0, 3.0])
-    stds = fit(table[:-2]).forecast_variance(2, exog=future) ** 0.5
-    assert stds.iloc[0] < 2.5  # the truth is 1 and 9; one spread for both would be 4.4
-    assert 6 < stds.iloc[1] < 12
+    x = rng.normal(size=3500)
+    season = 20 * np.sin(np.arange(3500) * np.pi / 12)
+    y = season + x * rng.normal(10, 3, 3500) + rng.normal(size=3500)
+    table = pd.DataFrame({"y": y, "x": x}, pd.date_range("2024", periods=3500, freq="h"))
+    model = fit(table[:-6])
+    calm, far = (model.forecast_variance(6, exog=table.assign(x=k)).iloc[-1] for k in (0.0, 2.0))
+    assert far > 3 * calm
+    assert far**0.5 == pytest.approx(np.hypot(1, 6), rel=0.3)
