@@ -19,9 +19,8 @@ _PHASE_SHARES = np.array([0.0, 0.45, 0.8, 0.95])
 _LASTING, _LASTING_SHARES = 0.005, np.array([0.0, 0.2, 0.4, 0.7])  # a rate for each cycle
 _SYMMETRY, _STRONG_SKEW = 0.4, 0.25
 _LARGEST = 20.0  # no error counts as more than so many sizes; study: `blemished_histories`
-# The studies behind these are `known_columns` and `hourly_load`.
+# The studies behind these shares are `known_columns` and `hourly_load`.
 _EFFECT_SHARES = np.array([0.0, 0.15, 0.3, 0.5, 0.8, 1.3, 2.0])
-_EFFECT_RATE = 0.4
 
 
 @record("sizes")
@@ -84,7 +83,7 @@ class Sizes:
         """How far the columns' effect is from its phase's mean, in the past and then ``ahead``."""
         effects = np.append(self.effects, ahead)
         usual = earlier(phase_means(effects, 0.1, self.short), self.short)
-        return np.abs(phase_means(effects - usual, _EFFECT_RATE))
+        return np.abs(effects - usual)
 
     def divisor(self, origins: Indices, steps: Any, errors: Floats, lasting: Any = 0.0) -> Floats:
         """A flat stretch takes a size to zero, so the errors that it divides set a floor."""
