@@ -15,6 +15,7 @@ from ..._validation import is_auto
 _MARGIN_AS_GIVEN = 5.0
 _MARGIN = 15.0
 _MARGIN_PER_VALUE = 0.1
+_MOST_ROWS, _ROWS_PER_COLUMN = 2000, 10  # for the columns' slopes
 _LONG = 500  # values; study: `published_scores`
 
 
@@ -32,10 +33,10 @@ class Scale:
     most: float = np.inf
 
     @classmethod
-    def fit(cls, y: Floats, power: Any, season: int) -> "Scale":
-        """``y`` has one value per step, and ``season`` is in steps."""
+    def fit(cls, y: Floats, power: Any, season: int, columns: Floats | None = None) -> "Scale":
+        """``y`` and the exogenous ``columns`` have one row per step, and ``season`` is in steps."""
         seen = y[~np.isnan(y)]
-        power = _choose_power(y, season) if is_auto(power) else _check_power(power, seen)
+        power = _choose_power(y, season, columns) if is_auto(power) else _check_power(power, seen)
         if power == 1:
             return cls()
         unit = float(np.abs(seen).mean()) or 1.0
@@ -90,7 +91,7 @@ class Scale:
         return np.log(y) if self.power == 0 else np.sign(y) * np.abs(y) ** self.power / self.power
 
 
-def _choose_power(y: Floats, season: int) -> float:
+def _choose_power(y: Floats, season: int, columns: Floats | None) -> float:
     """By the likelihood of differences on each scale, robustly, so that one spike has no say."""
     seen = y[~np.isnan(y)]
     is_narrow = np.ptp(seen) <= 1e-3 * abs(seen.mean())  # then all scales are alike
@@ -101,7 +102,7 @@ def _choose_power(y: Floats, season: int) -> float:
 
     def log_likelihood(power: float) -> float:
         z = logs if power == 0 else y**power / power
-        options = [np.diff(z)]
+        options = [np.diff(z) if columns is None else _unexplained_changes(z, columns)]
         if 2 * season < len(z) and season > 1:
             options += [options[0][season:] - options[0][:-season]]
         sizes = [
@@ -118,6 +119,17 @@ def _choose_power(y: Floats, season: int) -> float:
         scores[0.0] = log_likelihood(0.0) - margin
     is_exact = np.nanmax(np.abs(np.diff(y, 2)), initial=0) < 1e-12 or len(np.unique(seen)) <= 2
     return 1.0 if is_exact else max(scores, key=scores.__getitem__)
+
+
+def _unexplained_changes(z: Floats, columns: Floats) -> Floats:
+    """Less a line in the columns' changes, which would otherwise pass for the noise."""
+    changes = np.diff(z)
+    moves = np.nan_to_num(np.diff(columns, axis=0))
+    rows = np.flatnonzero(~np.isnan(changes))[-_MOST_ROWS:]
+    if len(rows) < _ROWS_PER_COLUMN * moves.shape[1]:
+        return changes
+    moves /= np.abs(moves).max(axis=0) + 1e-300
+    return changes - moves @ np.linalg.lstsq(moves[rows], changes[rows])[0]
 
 
 def _check_power(power: Any, seen: Floats) -> float:

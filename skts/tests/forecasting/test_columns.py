@@ -213,3 +213,10 @@ def test_intervals_widen_where_a_column_moves_the_forecast_far(rng):
     calm, far = (model.forecast_variance(6, exog=table.assign(x=k)).iloc[-1] for k in (0.0, 2.0))
     assert far > 3 * calm
     assert far**0.5 == pytest.approx(np.hypot(1, 6), rel=0.3)
+
+
+@pytest.mark.parametrize("power", [1.0, 0.5])
+def test_the_scale_is_the_one_on_which_the_effect_is_straight(rng, power):
+    x = rng.normal(size=400)
+    table = days(y=(100 + 10 * x + rng.normal(size=400)) ** (1 / power), x=x)
+    assert origin_of(fit(table)).model.scale.power == power
