@@ -49,9 +49,15 @@ class Span(NamedTuple):
         return int(np.count_nonzero(~np.isnan(self.values)))
 
     @property
+    def ranges(self) -> Floats:
+        """Of the exogenous columns, (2, columns)."""
+        return np.array([np.fmin.reduce(self.exog), np.fmax.reduce(self.exog)])
+
+    @property
     def varies(self) -> Mask:
         """For each exogenous column."""
-        return np.fmax.reduce(self.exog) > np.fmin.reduce(self.exog)
+        low, high = self.ranges
+        return high > low
 
     @property
     def per_day(self) -> float:

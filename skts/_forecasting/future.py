@@ -1,7 +1,5 @@
 """The exogenous values ahead: forecasts of those that are missing, and a check of the rest."""
 
-from typing import Any
-
 import numpy as np
 
 from .._tables import Schema
@@ -42,14 +40,14 @@ def completed(model: Model, past: Span, ahead: Span, is_needed: Mask) -> Span:
     return ahead._replace(exog=exog, doubt=doubt)
 
 
-def warn_if_far(past: Floats, future: Floats, names: list[Any], where: str = "exog") -> None:
-    """A flag has a warning of its own."""
-    low, high = np.fmin.reduce(past), np.fmax.reduce(past)
+def warn_if_far(ranges: Floats, future: Floats, reader: Reader, where: str) -> None:
+    """``ranges`` are those of the past, (2, columns). A flag has a warning of its own."""
+    low, high = ranges
+    names = reader.exog_sources
     is_far = np.fmax(low - future, future - high) > _FAR * (high - low)
-    steps, columns = np.nonzero(
-        is_far & (high > low) & (len(past) >= _FEWEST_ROWS) & ~((low == 0) & (high == 1))
-    )
-    if len(steps):
+    is_flag = (low == 0) & (high == 1)
+    steps, columns = np.nonzero(is_far & (high > low) & ~is_flag)
+    if len(steps) and len(reader.past) >= _FEWEST_ROWS:
         j = columns[0]
         warn(
             f"{where} has {future[steps[0], j]:g} for {names[j]!r}, far outside its past values of "

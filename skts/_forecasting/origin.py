@@ -82,11 +82,8 @@ class Origin:
         span = whole.take(slice(steps))
         if self.reader.is_open and known.size:
             unusual = self.verdict._replace(ranges=None).without_codes(given)  # a new code too
-            warn_if_far(
-                self._past.exog,
-                np.where(is_needed, unusual[:steps], np.nan),
-                self.reader.exog_sources,
-            )
+            needed = np.where(is_needed, unusual[:steps], np.nan)
+            warn_if_far(self._past.ranges, needed, self.reader, "exog")
         if is_lacking:
             span = completed(self.model, self._past, span, is_needed)
         return span._replace(coming=whole.take(slice(steps, None)) if count > steps else None)

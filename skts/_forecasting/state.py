@@ -85,8 +85,8 @@ class State(NamedTuple):
     def _read(self, new: Data) -> Observed:
         reader = self.past.reader
         observed = reader.read(new)
-        if self.past.screen and reader.exog_names:
-            warn_if_far(self.past.screened.exog, observed.grid[:, 1:], reader.exog_sources, "new")
+        if (ranges := self.past.verdict.ranges) is not None:
+            warn_if_far(ranges, observed.grid[:, 1:], reader, "new")
         return observed
 
     def _follower(self) -> Follower:

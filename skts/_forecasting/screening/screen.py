@@ -116,8 +116,7 @@ class Screen:
         before[before == CLOSURE] = LAUNCH
         verdict = _with_ongoing(span.values, reasons, last)
         verdict = verdict._replace(column_codes=_column_codes(span.exog))
-        exog = verdict.without_codes(span.exog)
-        return verdict._replace(ranges=np.array([np.fmin.reduce(exog), np.fmax.reduce(exog)]))
+        return verdict._replace(ranges=span._replace(exog=verdict.without_codes(span.exog)).ranges)
 
     def _unexplained(self, span: Span, rows: Indices, found: Stretches) -> Stretches:
         """Without the stretches that come with a holiday, with a flag, or in most cycles."""
