@@ -33,6 +33,7 @@ REASONS = {
 }
 ONGOING = -1  # hidden from the model like the others, but the forecast stays at its value
 FEWEST_VALUES = 3
+_UNUSUAL = 0.75  # standard deviations; study: `blemishes_with_columns`
 
 
 @record("verdict")
@@ -106,8 +107,8 @@ class Screen:
         day = round(span.per_day)
         units, passing = blemishes.other_levels(search.values, max(day, blemishes.FEWEST_EQUAL))
         # A price or the weather may explain a passing change, and is then worth learning from.
-        if not span.varies.any():
-            search.unless_explained(passing, PASSING)
+        exog = span.exog[search.rows][:, span.varies]
+        search.unless_explained([at for at in passing if not _is_unusual(exog, *at)], PASSING)
         search.set_aside(units, UNITS)  # these lie before the passing changes, so keep their places
 
         reasons = search.reasons
@@ -198,6 +199,14 @@ class _Search:
             found = stretches(self.values == 0)
             short = [(a, b) for a, b in found if b - a < blemishes.FEWEST_ZEROS]
             self.unless_explained(short, STRAY)
+
+
+def _is_unusual(exog: Floats, start: int, stop: int) -> bool:
+    """Whether some column's mean in a stretch stands out of its other values."""
+    columns = np.ma.masked_invalid(exog)
+    others = np.ma.vstack([columns[:start], columns[stop:]])
+    shifts = np.abs(columns[start:stop].mean(axis=0) - others.mean(axis=0))
+    return bool(np.ma.filled(shifts > _UNUSUAL * others.std(axis=0), True).any())
 
 
 def _column_codes(exog: Floats) -> tuple[tuple[int, float], ...]:

@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
 from skts import Forecaster
@@ -220,3 +220,11 @@ def test_the_scale_is_the_one_on_which_the_effect_is_straight(rng, power):
     x = rng.normal(size=400)
     table = days(y=(100 + 10 * x + rng.normal(size=400)) ** (1 / power), x=x)
     assert origin_of(fit(table)).model.scale.power == power
+
+
+@pytest.mark.parametrize("is_explained", [False, True])
+def test_a_slump_is_set_aside_unless_a_column_moved_with_it(rng, is_explained):
+    is_slump = np.arange(400) // 80 == 2
+    x = rng.normal(size=400) + 4 * is_slump * is_explained
+    model = fit(days(y=100 - 70 * is_slump + x + rng.normal(size=400), x=x))
+    assert_array_equal(model.set_aside_, is_slump & (not is_explained))
