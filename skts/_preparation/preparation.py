@@ -79,7 +79,7 @@ class Preparation(NamedTuple):
         )
         of_scores = np.arange(prepared.shape[1] - len(found.scored), prepared.shape[1])
         stops = (
-            (j, *limits[:, j].tolist())
+            (j, float(limits[0, j]), float(limits[1, j]))
             for (j, _), k in zip(found.scored, of_scores, strict=True)
             if j not in (entry[0] for entry in found.ranges)
             and levels_off(prepared, responses, j, k)
