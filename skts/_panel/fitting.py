@@ -22,10 +22,18 @@ from .._series.panel import Part
 from .._series.reading import Series
 from .._warnings import collecting
 from .batches import EachSeries
+from .global_model import GlobalModel
+from .long_table import Piece
 from .pooling import Pool, Source, stream_of
 from .setup import Setup
 
 Rows = Part | Series | Observations  # the last only for a series that has been read before
+
+
+class _Job(NamedTuple):
+    key: Any
+    past: Past
+    borrowed: Borrowed | None
 
 
 class Fits(NamedTuple):
@@ -42,6 +50,19 @@ class Fits(NamedTuple):
         forecaster = self.forecasters[key]
         return Source(calendar_of(forecaster), partial(past_of, forecaster))
 
+    def after(self, jobs: dict[Any, _Job], fitted: dict[Any, Forecaster]) -> "Fits":
+        """A series whose fit failed waits, with its past, for more rows."""
+        failed = {key: job.past for key, job in jobs.items() if key not in fitted}
+        loans = {key: loan for key in fitted if (loan := jobs[key].borrowed)}
+        with_own_noise = {key for key in fitted if key not in loans or not loans[key].levels}
+        grown = set() if self.forecasters else with_own_noise
+        return Fits(
+            {key: fit for key, fit in (self.forecasters | fitted).items() if key not in failed},
+            {key: past for key, past in (self.waiting | failed).items() if key not in fitted},
+            self.young | (jobs.keys() - grown),
+            self.pooled.difference(jobs).union(loans),
+        )
+
 
 def advance(
     setup: Setup,
@@ -55,20 +76,13 @@ def advance(
 
     A series in ``n_trailing`` ends so many rows before the table. The ``others`` only lend.
     """
-    is_first = not fits.forecasters
     others = others or {}
-    standing = {key: _standing(fits, key) for key in data}
-    unread: Any = [*(data[key] for key in data if standing[key] is None), *others.values()]
-    columns = None
-    if setup.pools and unread:
-        readers = [past_of(fit).reader for fit in islice(fits.forecasters.values(), 1)]
-        columns = PanelColumns.of([rows.given for rows in unread], readers)
-    read = partial(_read, setup.arguments, columns)
-    items = {key: (standing[key], rows) for key, rows in data.items()}
+    read = _reader(setup, fits, data, others)
+    items = {key: (_standing(fits, key), rows) for key, rows in data.items()}
     moved = dict(each.stream(partial(_moved, read), items))
-
     updated = {key: found for key, found in moved.items() if isinstance(found, Forecaster)}
     fits = fits._replace(forecasters=fits.forecasters | updated)
+
     pasts = {key: found for key, found in moved.items() if isinstance(found, Past)}
     if setup.pools:  # those with no new rows may now have more to borrow
         idle = [key for key in [*fits.forecasters, *fits.waiting] if key in fits.young]
@@ -77,28 +91,48 @@ def advance(
     sources = {key: fits.source(key) for key in fits.forecasters} | lenders
     sources |= {key: Source.of(past) for key, past in pasts.items()}
 
-    loans: dict[Any, Borrowed | None] = dict.fromkeys(pasts)
-    if setup.pools and pasts:
-        pool = Pool(setup.arguments, sources, n_trailing)
-        for key in pasts:
-            with suppress(ValueError):  # its own fit will name the fault
-                loans[key] = pool.lend(key)
+    loans = _loans(setup, sources, n_trailing, list(pasts))
     jobs = {
-        key: (key, past, loans[key])
+        key: _Job(key, past, loans[key])
         for key, past in pasts.items()
         if key in moved or loans[key] or key in fits.pooled
     }
     fitted = dict(each.stream(partial(_fitted, setup), jobs))
+    return fits.after(jobs, fitted), {key: sources[key] for key in moved} | lenders
 
-    failed = {key: pasts[key] for key in jobs if key not in fitted}
-    grown = {key for key in fitted if is_first and not getattr(loans[key], "levels", None)}
-    after = Fits(
-        {key: fit for key, fit in (fits.forecasters | fitted).items() if key not in failed},
-        {key: past for key, past in (fits.waiting | failed).items() if key not in fitted},
-        fits.young | (jobs.keys() - grown),
-        fits.pooled.difference(jobs) | {key for key in fitted if loans[key]},
-    )
-    return after, {key: sources[key] for key in moved} | lenders
+
+def advance_global(
+    setup: Setup, model: GlobalModel | None, moved: dict[Any, Source], data: dict[Any, Rows]
+) -> GlobalModel:
+    """The global model past the rows that `advance` took; or fitted to them, with no weight yet."""
+    given = {k: rows if isinstance(rows, Observations) else rows.given for k, rows in data.items()}
+    pieces = {key: Piece.latest(moved[key].load(), rows) for key, rows in given.items()}
+    if model:
+        return model.after(pieces, setup.labels)
+    return GlobalModel.fit(setup.global_model, setup.layout, pieces, setup.labels)
+
+
+def _reader(setup: Setup, fits: Fits, data: dict[Any, Rows], others: dict[Any, Series]) -> Any:
+    """It reads a new series, with the columns that the whole panel has."""
+    is_read = fits.forecasters.keys() | fits.young
+    unread: Any = [*(rows for key, rows in data.items() if key not in is_read), *others.values()]
+    columns = None
+    if setup.pools and unread:
+        readers = [past_of(fit).reader for fit in islice(fits.forecasters.values(), 1)]
+        columns = PanelColumns.of([rows.given for rows in unread], readers)
+    return partial(_read, setup.arguments, columns)
+
+
+def _loans(
+    setup: Setup, sources: dict[Any, Source], n_trailing: dict[Any, int], keys: list[Any]
+) -> dict[Any, Borrowed | None]:
+    loans: dict[Any, Borrowed | None] = dict.fromkeys(keys)
+    if setup.pools and keys:
+        pool = Pool(setup.arguments, sources, n_trailing)
+        for key in keys:
+            with suppress(ValueError):  # its own fit will name the fault
+                loans[key] = pool.lend(key)
+    return loans
 
 
 def _standing(fits: Fits, key: Any) -> Forecaster | Past | None:
@@ -127,6 +161,6 @@ def _lender(read: Any, series: Series) -> Source:
     return Source(series.calendar, load)
 
 
-def _fitted(setup: Setup, job: tuple[Any, Past, Borrowed | None]) -> Forecaster:
-    key, past, borrowed = job
-    return fitted_clone(setup.template, past, borrowed, stream_of(key), setup.layout.library)
+def _fitted(setup: Setup, job: _Job) -> Forecaster:
+    stream = stream_of(job.key)
+    return fitted_clone(setup.template, job.past, job.borrowed, stream, setup.layout.library)

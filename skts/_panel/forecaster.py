@@ -22,10 +22,10 @@ from .._tables import as_table
 from .._typing import Data, Floats
 from .._warnings import collecting, named, warn
 from .batches import EachSeries
-from .fitting import Fits, Rows, advance
+from .fitting import Fits, Rows, advance, advance_global
 from .global_model import GlobalModel
 from .later import Later, read_exog, read_later, update_rows
-from .long_table import LongTable, Piece
+from .long_table import LongTable
 from .one_step import later_piece, one_step, predictions
 from .setup import Setup, prepared, setup_of
 from .totals import group_labels, stream_paths, totals, totals_table
@@ -163,11 +163,8 @@ class PanelForecaster(Estimator):
 
         model = self._global
         if setup.global_model or model:
-            pieces = {key: Piece.latest(moved[key].load(), _given(data[key])) for key in moved}
-        if model:
-            model = model.after(pieces, setup.labels)
-        elif setup.global_model:
-            model = GlobalModel.fit(setup.global_model, setup.layout, pieces, setup.labels)
+            model = advance_global(setup, model, moved, {key: data[key] for key in moved})
+        if model and setup.global_model:  # which is given only to a fit
             with collecting():  # the series have been read once already
                 series = {key: cast(Part, data[key]).placed() for key in moved}
             model = model._replace(weight=held_out_weight(setup, series, behind, each))
@@ -496,10 +493,6 @@ class PanelForecaster(Estimator):
 
     def __skts_role__(self) -> Role:
         return "forecast"
-
-
-def _given(rows: Rows) -> Observations:
-    return rows if isinstance(rows, Observations) else rows.given
 
 
 def _in_order(keys: list[Any], joined: set[Any], layout: PanelLayout) -> list[Any]:

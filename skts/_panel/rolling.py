@@ -1,7 +1,7 @@
 """Forecasts from origins in the past, each by a real fit or update to what was known then."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,10 +17,8 @@ from .._series.reading import Series
 from .._typing import Floats, Indices
 from .._warnings import collecting
 from .batches import EachSeries
-from .fitting import Fits, advance
+from .fitting import Fits, advance, advance_global
 from .global_model import GlobalModel
-from .long_table import Piece
-from .pooling import Source
 from .setup import Setup
 
 _FEW_SERIES = 8  # in a smaller group, workers would stand idle; so such groups run side by side
@@ -82,6 +80,14 @@ class Plan(NamedTuple):
 NO_VALUES = "The series has no value in one of the windows. Widen window."
 
 
+class _Standing(NamedTuple):
+    """A panel at an origin."""
+
+    fits: Fits = Fits()
+    model: GlobalModel | None = None
+    cuts: dict[Any, int] = {}  # noqa: RUF012
+
+
 class Rolling(NamedTuple):
     setup: Setup
     plan: Plan
@@ -119,62 +125,50 @@ class Rolling(NamedTuple):
 
     def forecasts(self, keys: list[Any], each: EachSeries) -> dict[Any, Floats]:
         """Of one group. The other series are cut at the same times, and only lend."""
-        plan = self.plan
         found: dict[Any, list[Floats]] = {key: [] for key in keys}
-        fits = Fits()
-        model = None
-        cuts: dict[Any, int] = {}
+        panel = _Standing()
         for k, now in enumerate(self._origins(keys[0])):
-            fits, model, earlier = (Fits(), None, {}) if plan.refit else (fits, model, cuts)
-            needs_others = self.setup.pools or self.setup.global_model
-            cuts, n_trailing = self._cuts_at(now) if needs_others else ({}, {})
-            cuts |= {key: plan.cuts(self.series[key])[k] for key in found}
-            rows = {
-                key: plan.known(self.series[key], cut, earlier.get(key, 0) if key in found else 0)
-                for key, cut in cuts.items()
-            }
-            data: Any = {key: rows[key] for key in found if rows[key]}
-            others = {key: part for key, part in rows.items() if part and key not in found}
-            fits, moved = advance(self.setup, fits, data, n_trailing, each, others)
-            for key in found.keys() - fits.forecasters.keys():
-                if cuts[key] < FEWEST_VALUES:
-                    each.failures[key] = plan.too_short(self.series[key])
-                each.failures.setdefault(key, NO_VALUES)
-            standing = {key: fits.forecasters[key] for key in found if key not in each.failures}
+            panel = self._moved(_Standing() if self.plan.refit else panel, found, k, now, each)
+            forecasters = {j: panel.fits.forecasters[j] for j in found if j not in each.failures}
             blends = {}
-            if self.setup.global_model and standing:
-                rows = {
-                    key: plan.known(self.series[key], cuts[key], earlier.get(key, 0))
-                    for key in moved
-                }
-                model = self._global(model, rows, moved, n_trailing, each)
-                blends = self._blends(model, standing, cuts)
+            if panel.model and forecasters:
+                blends = self._blends(panel.model, forecasters, panel.cuts)
             items = {
-                key: (forecaster, blends.get(key), self.series[key], cuts[key])
-                for key, forecaster in standing.items()
+                key: (forecaster, blends.get(key), self.series[key], panel.cuts[key])
+                for key, forecaster in forecasters.items()
             }
-            results = each.stream(partial(_forecast, plan), items)
+            results = each.stream(partial(_forecast, self.plan), items)
             found = {key: [*found[key], result] for key, result in results}
             if not found:
                 break
         return {key: np.array(results) for key, results in found.items()}
 
-    def _global(
-        self,
-        model: GlobalModel | None,
-        rows: dict[Any, Any],
-        moved: dict[Any, Source],
-        n_trailing: dict[Any, int],
-        each: EachSeries,
-    ) -> GlobalModel:
-        """Fitted to these rows, or moved past them."""
+    def _moved(
+        self, panel: _Standing, keys: Collection[Any], k: int, now: float, each: EachSeries
+    ) -> _Standing:
+        """To origin number ``k``. A series that cannot be forecast there goes into the failures."""
         setup = self.setup
-        rows = {key: data for key, data in rows.items() if data and moved[key].load()}
-        pieces = {key: Piece.latest(moved[key].load(), data.given) for key, data in rows.items()}
-        if model:
-            return model.after(pieces, setup.labels)
-        model = GlobalModel.fit(setup.global_model, setup.layout, pieces, setup.labels)
-        return model._replace(weight=self.weigh(setup, rows, n_trailing, each))
+        plan = self.plan
+        cuts, n_trailing = self._cuts_at(now) if setup.pools or setup.global_model else ({}, {})
+        cuts |= {key: plan.cuts(self.series[key])[k] for key in keys}
+
+        def rows(wanted: Iterable[Any], since: dict[Any, int]) -> dict[Any, Any]:
+            parts = ((j, plan.known(self.series[j], cuts[j], since.get(j, 0))) for j in wanted)
+            return {key: part for key, part in parts if part}
+
+        others = rows((key for key in cuts if key not in keys), {})
+        fits, moved = advance(setup, panel.fits, rows(keys, panel.cuts), n_trailing, each, others)
+        for key in set(keys) - fits.forecasters.keys():
+            if cuts[key] < FEWEST_VALUES:
+                each.failures[key] = plan.too_short(self.series[key])
+            each.failures.setdefault(key, NO_VALUES)
+        if not setup.global_model or all(key in each.failures for key in keys):
+            return _Standing(fits, None, cuts)
+        new = rows((key for key in moved if moved[key].load()), panel.cuts)
+        model = advance_global(setup, panel.model, moved, new)
+        if panel.model is None:
+            model = model._replace(weight=self.weigh(setup, new, n_trailing, each))
+        return _Standing(fits, model, cuts)
 
     def _blends(
         self, model: GlobalModel, forecasters: dict[Any, Any], cuts: dict[Any, int]
