@@ -50,18 +50,8 @@ class Marks(NamedTuple):
         """Whatever is in ``loans`` is a kind, even if it has never come, or is no flag."""
         lags = settings.exog
         terms = terms_of(settings)
-        names = []
-        if holidays := settings.holidays:
-            counts = _counts(holidays.named(span.days), span)
-            share = np.any([*counts.values()], axis=0).mean()
-            if span.per_day >= 1 and share > 0.5 and not loans:
-                raise ValueError(
-                    f"holidays covers {share:.0%} of the series, so their effect cannot be learnt. "
-                    "List the holidays alone, and no ordinary days."
-                )
-            met = {name for name, x in counts.items() if x[~np.isnan(span.values)].any()}
-            lent = {k for k, loan in loans.items() if not loan.near} - {t.title for t in terms}
-            names = [*sorted(met | lent), ""]
+        holidays = settings.holidays
+        names = _names_of(holidays, span, terms, loans) if holidays else []
         kinds = [Kind("near" * is_near(name), base_of(name), name) for name in names]
         columns = lags.of_exog(span.exog).T
         is_kind = np.zeros(len(columns), bool)
@@ -85,20 +75,24 @@ class Marks(NamedTuple):
                 most[j] = max(most[j], loan.most)
         marks = marks._replace(usual=usual, signs=signs, most=most)
         marks = marks._replace(columns=tuple(np.flatnonzero(is_column).tolist()))
-        if span.per_day < 1:
-            return marks, kinds
-        is_on = marks._sizes(span)[0] != 0
-        is_dated = (is_on.mean(axis=0) <= RARE) & (len(lags.exog) == 1 > lags.exog[0])
-        is_dated &= ~is_column
+        if span.per_day >= 1:
+            marks = marks._with_near_days(span, kinds, loans)
+        return marks, kinds + [Kind("near", near(*each), near(*each)) for each in marks.near]
+
+    def _with_near_days(self, span: Span, kinds: list[Kind], loans: Loans) -> "Marks":
+        """Those of the holidays, and of any rare flag at lag 0 alone."""
+        names = self.names
+        is_on = self._sizes(span)[0] != 0
+        is_dated = (is_on.mean(axis=0) <= RARE) & (self.lags.exog.tolist() == [0])
+        is_dated[list(self.columns)] = False
         dated = [(j, kinds[j].title) for j in range(len(names), len(kinds)) if is_dated[j]]
-        marks = marks._replace(dated=tuple(dated))
+        marks = self._replace(dated=tuple(dated))
         found = clear_near_days(span, marks._dates(span), is_on.any(axis=1))
         parents = {*names, *(title for _, title in dated)}
         lent_days = {loan.near for loan in loans.values() if loan.near and loan.near[0] in parents}
         found += tuple(sorted(lent_days - set(found)))
-        kinds += [Kind("near", near(*each), near(*each)) for each in found]
         lead = max([0, *(-k for name, k in found if name not in names)])
-        return marks._replace(near=found, n_leading=lead * round(span.per_day)), kinds
+        return marks._replace(near=found, n_leading=lead * round(span.per_day))
 
     def follow(self, span: Span) -> tuple[Floats, "Marks"]:
         """Of shape (steps, kinds)."""
@@ -151,6 +145,20 @@ def terms_of(settings: Settings) -> list[Kind]:
         for source, level in settings.labels
     ]
     return [term for j, term in enumerate(terms) if lags.is_used is None or lags.is_used[j]]
+
+
+def _names_of(holidays: Holidays, span: Span, terms: list[Kind], loans: Loans) -> list[str]:
+    """Those that the series has met or has borrowed; and last, a blank for any other."""
+    counts = _counts(holidays.named(span.days), span)
+    share = np.any([*counts.values()], axis=0).mean()
+    if span.per_day >= 1 and share > 0.5 and not loans:
+        raise ValueError(
+            f"holidays covers {share:.0%} of the series, so their effect cannot be learnt. "
+            "List the holidays alone, and no ordinary days."
+        )
+    met = {name for name, x in counts.items() if x[~np.isnan(span.values)].any()}
+    lent = {title for title, loan in loans.items() if not loan.near} - {t.title for t in terms}
+    return [*sorted(met | lent), ""]
 
 
 def _counts(dates: Dates, span: Span) -> dict[str, Floats]:
