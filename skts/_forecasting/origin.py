@@ -80,6 +80,8 @@ class Origin:
             calendar.ahead(count) if is_timed else Steps(counts, counts, None),
         )
         span = whole.take(slice(steps))
+        if self.model.events and (holidays := self.model.events.marks.holidays):
+            holidays.warn_if_ended(span.days)
         if self.reader.is_open and known.size:
             unusual = self.verdict._replace(ranges=None).without_codes(given)  # a new code too
             needed = np.where(is_needed, unusual[:steps], np.nan)

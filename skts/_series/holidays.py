@@ -13,6 +13,7 @@ import numpy as np
 from .._storage import record
 from .._tables import DAY, Column, Times, library_of, read_frame
 from .._typing import Floats, Indices
+from .._warnings import warn
 from .dates import read_times
 from .event_names import near, parts_of
 from .grids import Grid, Monthly
@@ -23,6 +24,7 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _WINDOWS = ("lower_window", "upper_window")  # in Prophet's table
 _NAMES = ("holiday", "name", "event", "description")
 _LONGEST_WINDOW = 366
+_MOVES = 7  # days, from one year to the next
 _FORMS = "a country code, a calendar, dates, a dict, or a table of names and dates"
 
 
@@ -62,6 +64,22 @@ class Holidays:
         if isinstance(self.country, str):
             return _of_country(self.country, years)
         return _of_calendar(deepcopy(self.country), years)
+
+    def warn_if_ended(self, days: Indices) -> None:
+        """If a date that was listed in two years running comes round among these days."""
+        listed = np.unique([day for day, _ in self.dates])
+        if not len(listed) or days.max() <= listed[-1]:
+            return
+        # A fixed date comes back after 365 or 366 days, and a fixed weekday after 364 or 371.
+        is_yearly = np.isin(listed[:, None] - [364, 365, 366, 371], listed).any(axis=1)
+        again = listed[is_yearly] + 365
+        again = again[(again > listed[-1] + _MOVES) & (again >= days.min()) & (again <= days.max())]
+        if len(again):
+            last, due = np.array([listed[-1], again[0]], "M8[D]")
+            warn(
+                f"holidays lists no date after {last}, but earlier years had one around {due}, "
+                "which is forecast as an ordinary day. List the dates to come too."
+            )
 
     def named(self, days: Indices) -> Dates:
         """The same, with each name of a date once."""

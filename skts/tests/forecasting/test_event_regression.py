@@ -334,3 +334,16 @@ def test_two_years_of_negative_quarters(rng):
             < sign * fit(sign * y, holidays=USFederalHolidayCalendar()).forecast(1).iloc[0]
             < -20
         )
+
+
+def test_a_list_of_holidays_that_ends_too_early_gets_a_warning(rng):
+    dates = pd.date_range("2021", "2023-12-10")
+    y = pd.Series(100 + rng.normal(size=len(dates)), dates)
+    listed = ["2021-12-25", "2022-12-25"]
+    y[listed] -= 50
+    model = Forecaster(holidays=listed, random_state=0).fit(y)
+    model.forecast(10)  # which ends before Christmas
+    with pytest.warns(UserWarning, match="no date after 2022-12-25.*around 2023-12-25"):
+        model.forecast(20)
+    whole = model.set_params(holidays=[*listed, "2023-12-25"]).fit(y)
+    assert whole.forecast(20)["2023-12-25"] == pytest.approx(50, abs=5)
