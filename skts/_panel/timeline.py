@@ -7,6 +7,7 @@ import numpy as np
 from .._series.calendar import Calendar
 from .._tables import Times, numbered
 from .._typing import Indices
+from .._warnings import warn
 
 _FEWEST_COMPARED = 3  # dates; one alone cannot show that two frequencies differ
 
@@ -58,6 +59,12 @@ def _by_position(
         raise ValueError(
             "The series end at different dates, which fit no regular grid, so their forecasts "
             "cannot be lined up. Resample them to one frequency."
+        )
+    lengths = {int(calendar.last.ticks[0]) for calendar in calendars.values()}
+    if not (ends or n_trailing) and len(lengths) > 1:
+        warn(
+            "A panel saved by skts 0.2 does not hold the rows at which its series end, so the "
+            "shorter ones are taken to have begun late. If one ended early, fit the panel again."
         )
     behind = {key: n_trailing.get(key, 0) for key in calendars}
     fewest_behind = min(behind.values())

@@ -35,6 +35,14 @@ def test_a_model_that_a_flat_start_ruined_opens_sound():
     assert np.diff(model.forecast_interval(1, 0.8)) < 15
 
 
+def test_a_ragged_panel_of_arrays_says_what_its_total_assumes():
+    """Release 0.2 fitted it to 10t, 100 + t and 5t; one ends early, and one begins late."""
+    model = PublicNamesOnly.loads((FOLDER / "ragged_array.v2.panel").read_bytes())
+    assert_allclose(model.forecast(1), [[550, 160, 300]], atol=0.5)
+    with pytest.warns(UserWarning, match="taken to have begun late"):
+        assert model.forecast_total(1)[0, 0] == pytest.approx(1010, abs=1)
+
+
 def layout(value):
     """The names that a state holds, however deep, without their values."""
     state = vars(value) if isinstance(value, _base.Estimator) else value
