@@ -21,6 +21,13 @@ DOCUMENTED = [
 ]
 
 
+def code_of(path):
+    text = path.read_text("utf-8")
+    return (
+        text if path.suffix == ".py" else "\n".join(re.findall(r"```python\n(.*?)```", text, re.S))
+    )
+
+
 @pytest.fixture(autouse=True)
 def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -59,7 +66,7 @@ def test_examples_save_their_picture(script):
 )
 def test_a_releases_programs_run_unchanged(program):
     """The code of its README, pages and examples. These files must never change."""
-    code, example = program.read_text("utf-8"), ROOT / "examples" / program.stem.split("-", 1)[1]
-    if example.exists() and example.read_text("utf-8") == code:
-        pytest.skip("It is run as one of today's examples.")
+    code = program.read_text("utf-8")
+    if code in map(code_of, [*PAGES, *ROOT.glob("examples/*.py")]):
+        pytest.skip("It is run as one of today's pages or examples.")
     exec(code, {"__name__": "__main__"})
