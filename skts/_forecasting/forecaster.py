@@ -178,19 +178,6 @@ class Forecaster(Estimator):
         self.n_paths = n_paths
         self.random_state = random_state
 
-    def set_params(self, **params: Any) -> Self:
-        """Set parameters; ``estimator__...`` reaches the default estimator too.
-
-        Parameters
-        ----------
-        **params : dict
-            The parameters to set, by name.
-        """
-        is_nested = any(name.startswith("estimator__") for name in params)
-        if is_nested and params.get("estimator", self.estimator) is None:
-            params["estimator"] = DefaultMean()
-        return super().set_params(**params)
-
     @atomic
     def fit(self, series: Data, y: Data = None) -> Self:
         """Choose and fit the parts of the forecast.
@@ -511,6 +498,19 @@ class Forecaster(Estimator):
         """
         check_is_fitted(self)
         return self._reader.future(check.check_integer("steps", steps, 1, MOST_STEPS))
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters; ``estimator__...`` reaches the default estimator too.
+
+        Parameters
+        ----------
+        **params : dict
+            The parameters to set, by name.
+        """
+        is_nested = any(name.startswith("estimator__") for name in params)
+        if is_nested and params.get("estimator", self.estimator) is None:
+            params["estimator"] = DefaultMean()
+        return super().set_params(**params)
 
     def summary(self) -> str:
         """What was set aside, and the scale, seasons, volatility and members chosen, in words."""

@@ -115,19 +115,6 @@ class PanelForecaster(Estimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def set_params(self, **params: Any) -> Self:
-        """Set parameters; ``forecaster__...`` reaches the default forecaster too.
-
-        Parameters
-        ----------
-        **params : dict
-            The parameters to set, by name.
-        """
-        is_nested = any(name.startswith("forecaster__") for name in params)
-        if is_nested and params.get("forecaster", self.forecaster) is None:
-            params["forecaster"] = Forecaster(random_state=0)
-        return super().set_params(**params)
-
     @atomic
     def fit(self, table: Data, y: Data = None) -> Self:
         """Fit every series.
@@ -399,6 +386,19 @@ class PanelForecaster(Estimator):
         if self._layout.library is None:
             return max(part.keys[0] for part in times) + np.arange(steps)
         return self._layout.future(list(self.forecasters_), times)
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters; ``forecaster__...`` reaches the default forecaster too.
+
+        Parameters
+        ----------
+        **params : dict
+            The parameters to set, by name.
+        """
+        is_nested = any(name.startswith("forecaster__") for name in params)
+        if is_nested and params.get("forecaster", self.forecaster) is None:
+            params["forecaster"] = Forecaster(random_state=0)
+        return super().set_params(**params)
 
     def summary(self) -> str:
         """For each of the first 30 series, what was chosen, and how many values are set aside."""
