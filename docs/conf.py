@@ -20,6 +20,8 @@ html_math_renderer = "mathml"
 autodoc_typehints = "none"
 numpydoc_show_class_members = numpydoc_class_members_toctree = False
 html_theme = "furo"
+html_static_path = ["static"]
+html_css_files = ["site.css"]
 html_title = f"skts {release}"
 html_show_copyright = False
 
