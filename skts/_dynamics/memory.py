@@ -10,10 +10,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.signal import lfilter
 
 from .._local import Smooth
-from .._smoothing import KERNELS, SMOOTH_FLOOR, Sample
+from .._smoothing import KERNELS, SMOOTH_FLOOR, Sample, running_means
 from .._storage import record
 from .._typing import Floats
 from .._variance.volatility import fit_positive_sum, held_out_ratios
@@ -146,8 +145,7 @@ def volatility_clusters(errors: Floats) -> bool:
 
 def _smoothed(values: Floats, decay: float, start: float) -> Floats:
     """The exponentially weighted mean before each value, and after the last."""
-    later = lfilter([1 - decay], [1, -decay], values, zi=[decay * start])[0] if len(values) else []
-    return np.append(start, later)
+    return np.append(start, running_means(values, 1 - decay, start))
 
 
 def _squares(errors: Floats, starts: Floats) -> Floats:

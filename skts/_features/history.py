@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from .._series.rolling import means_between
+from .._smoothing import running_means
 from .._storage import record
 from .._typing import Floats, Indices, Mask
 
@@ -137,9 +137,9 @@ class Runs(NamedTuple):
         for size in np.unique(sizes):
             ages = np.arange(lengths[sizes == size].max())
             places = starts[sizes == size, None] + ages
-            sums = lfilter([rate], [1, rate - 1], self.values.take(places, mode="clip"))
+            found = running_means(self.values.take(places, mode="clip"), rate, axis=1)
             is_inside = ages < lengths[sizes == size, None]
-            means[places[is_inside]] = (sums / (1 - (1 - rate) ** (ages + 1)))[is_inside]
+            means[places[is_inside]] = found[is_inside]
         return self._replace(values=means)
 
     def by_phase(self, cycle: int) -> tuple[Indices, "Runs"]:

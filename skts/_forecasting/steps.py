@@ -4,8 +4,8 @@ Steps ahead are grouped as 1, 2-3, 4-7 and so on. A group's figures belong to it
 """
 
 import numpy as np
-from scipy.signal import lfilter
 
+from .._smoothing import running_means
 from .._typing import Floats, Indices
 
 # The study behind these constants is `published_scores`.
@@ -50,10 +50,9 @@ def phase_means(values: Floats, rate: float, period: int = 1) -> Floats:
     Missing values are passed over, and the mean of none is zero.
     """
     table = np.append(values, np.zeros(-len(values) % period)).reshape(-1, period)
-    counts = np.arange(1, len(table) + 1)[:, None]
     if has_gaps := (is_missing := np.isnan(table)).any():
         table = np.take_along_axis(table, np.argsort(is_missing, axis=0, kind="stable"), axis=0)
-    means = lfilter([rate], [1, rate - 1], table, axis=0) / (1 - (1 - rate) ** counts)
+    means = running_means(table, rate)
     if has_gaps:
         means = np.take_along_axis(np.pad(means, [(1, 0), (0, 0)]), np.cumsum(~is_missing, 0), 0)
     return means.ravel()[: len(values)]

@@ -9,7 +9,6 @@ them, so a series that is like no other takes no season.
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from .._forecasting.adjustments.scale import Scale
 from .._forecasting.adjustments.season_search import (
@@ -22,6 +21,7 @@ from .._forecasting.bounds import is_signed
 from .._forecasting.screening.screen import FEWEST_VALUES
 from .._forecasting.weights import normalised
 from .._series.calendar import Calendar, Steps
+from .._smoothing import running_means
 from .._typing import Floats
 from .history import History
 
@@ -89,8 +89,7 @@ def _level_errors(values: Floats) -> Floats:
     counts = np.arange(1, values.shape[-1])
     errors = []
     for rate in _RATES:
-        sums = lfilter([rate], [1, rate - 1], values[..., :-1]) if len(counts) else 0.0
-        means = sums / (1 - (1 - rate) ** counts)
+        means = running_means(values[..., :-1], rate, axis=-1)
         errors.append((values[..., 1:] - means) / np.sqrt(1 + (1 - rate) ** counts / counts))
     return np.array(errors)
 

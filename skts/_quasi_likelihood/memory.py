@@ -17,7 +17,7 @@ from scipy import optimize
 from scipy.signal import lfilter
 
 from .._dynamics.memory import Memory
-from .._smoothing import some_rows
+from .._smoothing import running_means, some_rows
 from .._storage import record
 from .._typing import Floats, Indices, Mask
 from .._variance.volatility import arch_terms, fit_positive_sum
@@ -152,7 +152,7 @@ def _departures(standardised: Floats, correlation: Floats) -> Floats:
     is_seen = ~np.isnan(standardised).any(axis=1)
     excess = np.concatenate([0 * correlation[None], outer(standardised[is_seen]) - correlation])
     before: Indices = np.cumsum(is_seen) - is_seen
-    means = (lfilter([1 - decay], [1, -decay], excess, axis=0)[before] for decay in _DECAYS)
+    means = (running_means(excess, 1 - decay, 0.0)[before] for decay in _DECAYS)
     return np.array([_normalised(correlation + mean) - correlation for mean in means])
 
 

@@ -9,6 +9,7 @@ for a shrinkage λ and a diagonal D. Read `sample` (the line and the local fit t
 find the kernel sums quickly; `windows` is the direct way, which checks them.
 """
 
+from .exponential import decayed_sums, running_means
 from .fitting import LocalFit
 from .kernels import KERNELS, Kernel
 from .levels import Levels
@@ -50,6 +51,7 @@ __all__ = [
     "Sample",
     "Smoother",
     "clean_rows",
+    "decayed_sums",
     "explained_by_bins",
     "exponents",
     "gram_index",
@@ -59,6 +61,7 @@ __all__ = [
     "most_telling",
     "outlying_rows",
     "run_starts",
+    "running_means",
     "sigmoid_design",
     "some_rows",
     "sort_with_order",

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from ..._series.lags import lagged
+from ..._smoothing import running_means
 from ..._storage import record
 from ..._typing import Floats, Indices, Mask
 from ..._validation import check_exog_lags
@@ -15,7 +15,7 @@ from .slopes import Slopes
 
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # quantiles; study: `hourly_load`
 _VALUES_PER_SLOPE = 20
-_RATE = 0.25  # of a column's running mean; studies: `hourly_load` and `known_columns`
+RATE = 0.25  # of a column's running mean, since rain acts for some steps; study: `hourly_load`
 _CLEAR, _KNOWN = 6.0, 3.0  # standard errors
 _BEYOND = 0.25  # an effect that is extended by its column's range may be off by this share
 
@@ -77,11 +77,6 @@ def exog_lags_of(exog_lags: Any, sources: list[Any], length: int) -> Lags:
 def median_of(column: Floats) -> float:
     seen = column[~np.isnan(column)]
     return float(np.median(seen)) if len(seen) else 0.0
-
-
-def running_mean(values: Floats, last: Any) -> Floats:
-    """Down the first axis, after a mean of ``last``. Heat and rain act for some steps."""
-    return lfilter([_RATE], [1, _RATE - 1], values, axis=0, zi=(1 - _RATE) * np.array([last]))[0]
 
 
 def same_day_flags(values: Floats, exog: Floats) -> Indices:
@@ -169,7 +164,7 @@ class Regression:
         count = design.shape[1]
         if len(values) < _VALUES_PER_SLOPE * 2 * np.count_nonzero(np.ptp(design, axis=0)):
             return self
-        to_come = running_mean(design, np.zeros(count)) - design
+        to_come = running_means(design, RATE, 0.0) - design
         first = self.lags.exog[-1]
         every = Slopes.fit(np.hstack([design, to_come]), values, first)
         is_late = np.zeros(count, bool)
@@ -197,7 +192,7 @@ class Regression:
         if self.late_slopes is None or not len(table):
             return effect, self.late_effect
         in_the_end = (table - self.centre) @ self.late_slopes
-        so_far = running_mean(in_the_end, self.late_effect)
+        so_far = running_means(in_the_end, RATE, self.late_effect)
         return effect + so_far - in_the_end, float(so_far[-1])
 
     def _doubts(self, table: Floats, exog: Floats) -> Floats:

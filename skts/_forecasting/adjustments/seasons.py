@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import lfilter
 
 from ..._series.calendar import Calendar, Steps
 from ..._series.grids import Even
+from ..._smoothing import decayed_sums
 from ..._storage import record
 from ..._tables import DAY
 from ..._typing import Floats, Indices
@@ -184,7 +184,7 @@ def fit_season(values: Floats, clock: Indices, length: float) -> Found:
     weighted = _across_cycles(sums, drift)
     others = weighted - sums
     if drift < np.inf:  # a forecast cannot see where the pattern drifts next
-        earlier = lfilter([1.0], [1.0, -np.exp(-1 / drift)], sums, axis=1) - sums
+        earlier = decayed_sums(sums, np.exp(-1 / drift), axis=1) - sums
         others = np.where(np.cumsum(sums[1], axis=0) > _FEWEST_EARLIER, earlier, others)
     table, unseen = (slope * _centred(_across_phases(part, blur)) for part in (weighted, others))
     season = Season(length, table[-1:] if drift == np.inf else table, follows_dates=True)
@@ -216,12 +216,9 @@ def _centred(sums: Floats) -> Floats:
 def _across_cycles(sums: Floats, bandwidth: float) -> Floats:
     if bandwidth == np.inf:
         return np.broadcast_to(sums.sum(axis=1, keepdims=True), sums.shape)
-    decay = [1.0, -np.exp(-1 / bandwidth)]
-    return (
-        lfilter([1.0], decay, sums, axis=1)
-        + lfilter([1.0], decay, sums[:, ::-1], axis=1)[:, ::-1]
-        - sums
-    )
+    decay = np.exp(-1 / bandwidth)
+    later = decayed_sums(sums[:, ::-1], decay, axis=1)[:, ::-1]
+    return decayed_sums(sums, decay, axis=1) + later - sums
 
 
 def _across_phases(sums: Floats, bandwidth: float) -> Floats:

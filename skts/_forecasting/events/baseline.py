@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
-from scipy.signal import lfilter
 from scipy.sparse import csr_array
 
+from ..._smoothing import decayed_sums
 from ..._typing import Floats, Indices
 
 # Bandwidths of exponential kernels. The study behind them is `holiday_stores`.
@@ -61,8 +61,8 @@ class Baseline(NamedTuple):
 
 def _means(sums: Floats, bandwidth: float, gap: int) -> Floats:
     """Along the first axis, without the nearest ``gap``. The last column holds the weights."""
-    decay = [1.0, -np.exp(-1 / bandwidth)]
+    decay = np.exp(-1 / bandwidth)
     totals = np.zeros_like(sums)
-    totals[gap + 1 :] = lfilter([1.0], decay, sums, axis=0)[: -gap - 1]
-    totals[: -gap - 1] += lfilter([1.0], decay, sums[::-1], axis=0)[::-1][gap + 1 :]
+    totals[gap + 1 :] = decayed_sums(sums, decay)[: -gap - 1]
+    totals[: -gap - 1] += decayed_sums(sums[::-1], decay)[::-1][gap + 1 :]
     return totals[..., :-1] / (totals[..., -1:] + 1e-200)

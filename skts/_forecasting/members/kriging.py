@@ -13,9 +13,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import cholesky, lapack, solve_triangular
 
+from ..._smoothing import running_means
 from ..._storage import record
 from ..._typing import Floats, Indices, Mask
-from ..adjustments.effects import Lags, running_mean
+from ..adjustments.effects import RATE, Lags
 from ..adjustments.seasons import interpolated
 from ..chain import Continued, Followed, Span
 from ..noise.model import PathErrors
@@ -238,7 +239,7 @@ class Kriging:
         columns = np.nan_to_num(table[:, 1:]).clip(*self.limits)
         columns[:, -1] = np.arcsinh(columns[:, -1])  # as the values are, so a line stays a line
         last = self.past[-1:, 2 + columns.shape[1] :].sum(axis=0)
-        means = running_mean(columns, last)
+        means = running_means(columns, RATE, last)
         return np.column_stack([np.arcsinh(table[:, 0]), weekend, columns, means])
 
     def undone(self, means: Floats) -> Floats:

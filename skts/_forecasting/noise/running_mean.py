@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.signal import lfilter
 
+from ..._smoothing import running_means
 from ..._storage import record
 from ..._typing import Floats
 
@@ -22,8 +22,7 @@ class RunningMean:
         is_used = ~np.isnan(values).any(axis=0) & (np.arange(count) >= self.delay)
         means = self.means[:, None]
         if self.rate and is_used.any():
-            decay = 1 - self.rate
-            later = lfilter([self.rate], [1, -decay], values[:, is_used], zi=decay * means)[0]
+            later = running_means(values[:, is_used], self.rate, self.means, axis=1)
             means = np.hstack([means, later])
         before = np.minimum(np.cumsum(is_used) - is_used, means.shape[1] - 1)
         after = replace(self, means=means[:, -1].copy(), delay=max(self.delay - count, 0))
