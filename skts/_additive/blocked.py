@@ -18,7 +18,6 @@ from .._typing import Floats
 
 # The study behind these constants is `feature_tables`.
 FEWEST_ROWS = 500
-_N_FOLDS = 4
 _N_NODES = 80
 _MOST_OWN_VALUES = 366  # each day of a year keeps its node
 _SHRINKAGES = SHRINKAGES[1::2]
@@ -33,7 +32,7 @@ def choose_on_blocks(partial: Sample, shrinkage: float | None, scale: float) -> 
     codes = axis.nearest(partial.X[:, 0])
     residuals = partial.residuals[0]
     weights = partial.trimmed_weights
-    splits = list(folds(np.arange(len(codes)), partial.gap, _N_FOLDS))
+    splits = list(folds(np.arange(len(codes)), partial.gap))
     # Each is (folds, fitted or held, nodes).
     counts, totals = (
         np.array(

@@ -7,12 +7,13 @@ Read `rules`, then `cross_validation`, `gap` (the rows held out with row i) and 
 """
 
 from .cross_validation import SHRINKAGES, Choice, Loss, is_clear_gain, refine, widest
-from .gap import folds, gap_of, with_gap
+from .gap import N_FOLDS, folds, gap_of, with_gap
 from .plugin import laplacian, tschernig_yang_terms
 from .reference import from_gaussian, oversmoothed, robust_spread, rule_of_thumb
 from .rules import RULES, choose, choose_with_levels, unless_linear
 
 __all__ = [
+    "N_FOLDS",
     "RULES",
     "SHRINKAGES",
     "Choice",

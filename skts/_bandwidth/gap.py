@@ -23,6 +23,7 @@ _LARGEST_SHARE = 0.05
 _LEAST_CORRELATION = 0.12
 # In standard errors. The later lags are many, so each must pass a higher bar.
 _CLEAR_AT_FIRST_LAG, _CLEAR_AT_LATER_LAGS = 3.0, 4.0
+N_FOLDS = 4
 _BLOCK_IN_GAPS = 8
 _MOST_BLOCKS_PER_FOLD = 4
 
@@ -52,7 +53,7 @@ def has_slow_columns(sample: Sample) -> bool:
     return bool((np.diff(columns, axis=0).var(axis=0) < columns.var(axis=0)).any())
 
 
-def folds(places: Indices, gap: int, n_folds: int) -> Iterator[tuple[Indices, Indices]]:
+def folds(places: Indices, gap: int, n_folds: int = N_FOLDS) -> Iterator[tuple[Indices, Indices]]:
     """The rows to fit and the rows to hold out, for each fold; ``places`` number rows in time.
 
     Folds interleave, since one stretch of a trending or sorted series would be extrapolated. With

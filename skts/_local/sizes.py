@@ -18,7 +18,6 @@ _N_BINS, _FEWEST_IN_BIN = 12, 30
 _MOST_ROWS = 5000
 _ROWS_PER_LEVEL = 15
 _N_ROUNDS = 2
-_N_FOLDS = 4
 # A line shows less of the weights' gain than a flexible fit does, and none of their cost.
 _POWERS, _HANDICAPS = (0.0, 0.6, 1.0), np.array([1.02, 1.0, 1.05])
 _MOST_COST = 1.03  # times the RMSE without weights
@@ -98,7 +97,7 @@ def row_weights(sample: Sample, sizes: Sizes | None) -> Floats:
 def _held_out_errors(sample: Sample, sizes: Sizes | None) -> Floats:
     weights = row_weights(sample, sizes)
     errors = sample.y[0].copy()
-    for rest, held in folds(np.arange(len(errors)), sample.gap, _N_FOLDS):
+    for rest, held in folds(np.arange(len(errors)), sample.gap):
         errors[held] -= _Rough.fit(sample, rest, weights[rest])(sample.X[held])
     return errors
 

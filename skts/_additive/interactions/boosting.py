@@ -23,7 +23,6 @@ from .surfaces import Surface
 Columns = tuple[int, ...]
 
 # The study behind these constants is `feature_tables`.
-N_FOLDS = 4
 _N_NODES = {1: 64, 2: 32, 3: 14}  # by the number of columns in a term
 _STEP = 0.35
 _PSEUDO_OBSERVATIONS = 3.0
@@ -60,7 +59,7 @@ class Boosting:
         self.all_rows = all_rows
         self.stride = link.stride(sample.y[0])
         self.parts = np.full((n_bags, n_rows), _SKIPPED)
-        splits = folds(np.arange(n_rows), sample.gap, N_FOLDS)
+        splits = folds(np.arange(n_rows), sample.gap)
         for bag, (fitted, held) in enumerate(islice(splits, n_bags)):
             self.parts[bag, fitted] = _FITTED
             self.parts[bag, held] = _HELD

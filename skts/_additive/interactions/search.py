@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._bandwidth import N_FOLDS
 from ..._parallel import Advance, single_blas_thread
 from ..._smoothing import Sample, some_rows
 from ..._typing import Floats
 from ..._validation import check_size
 from ..links import Link
-from .boosting import N_FOLDS, Boosting, Columns
+from .boosting import Boosting, Columns
 from .surfaces import Surface
 
 # The studies behind these constants are `feature_tables` and `interactions_found`.

@@ -28,7 +28,6 @@ _N_BLENDED = 64
 _CLOSENESS = 3.0
 _FADE = 1.0  # standard deviations beyond the rows, over which the planes cease to be known
 _LARGEST = 10.0  # mean absolute residuals
-_N_FOLDS = 4
 _STEP = 0.2  # of a difference quotient, in standard deviations; a shorter one is noisier
 
 
@@ -145,7 +144,7 @@ class Neighbors(Smooth):
             return super().errors()
         errors = np.empty(sample.y.shape)
         anchors = self.planes.points[:: 2 if len(self.planes.points) > _FEWEST_ANCHORS / 2 else 1]
-        for rest, held in folds(np.arange(len(sample.X)), sample.gap, _N_FOLDS):
+        for rest, held in folds(np.arange(len(sample.X)), sample.gap):
             part = sample.subset(rest).with_responses(sample.y[:, rest])
             fewer = replace(self, count=max(round(self.count * len(rest) / len(sample.X)), 2))
             fit = fewer.refitted(part, anchors)

@@ -19,7 +19,6 @@ from .tuning import Effort, tune_neighbors
 _ROWS_PER_COLUMN = 100  # with more, the tuning flatters the errors by about one per cent
 _GAPS, _MOST_ROWS = 30, 5000
 _FEWEST_ROWS = 40
-_N_FOLDS = 4
 _EFFORT = Effort(n_rounds=1, n_steps=6, n_to_choose=200)
 _MORE_ROWS = 1.15  # a fit to all the rows is more to be trusted than one to three quarters
 
@@ -41,7 +40,7 @@ class Unseen(NamedTuple):
         cls, sample: Sample, count: int | None, shrinkage: float | None, n_columns: int | None
     ) -> "Unseen":
         of_line, departures = np.empty((2, *sample.y.shape))
-        for rest, held in folds(np.arange(len(sample.X)), sample.gap, _N_FOLDS):
+        for rest, held in folds(np.arange(len(sample.X)), sample.gap):
             part = sample.subset(rest).with_responses(sample.y[:, rest])
             fit = tune_neighbors(part, count, shrinkage, effort=_EFFORT, n_columns=n_columns)[0]
             line = fit.backbone.line(sample.X[held])

@@ -18,7 +18,6 @@ _KNOTS = np.array([0.0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 1.0])  # as quantil
 _FEWEST_BEYOND = 20  # rows between a knot and the end; fewer let a tail wag
 _RIDGES = np.array([3.0, 25.0, 200.0, 1e5])
 _MOST_FEATURES = 20
-_N_FOLDS = 4
 _N_STEPS = 7
 _FIRST_STEPS = 3  # under one ridge for all, to learn which features matter
 _LEAST_RELEVANCE = 0.1
@@ -51,7 +50,7 @@ class Scale(NamedTuple):
         design = _ramps(columns, knots)
 
         # Every fold and ridge is fitted at once; the last "fold" is all the rows.
-        splits = list(folds(rows, sample.gap, _N_FOLDS))
+        splits = list(folds(rows, sample.gap))
         is_fitted = np.ones((len(splits) + 1, 1, len(rows)))
         for in_fold, (fitted, _) in zip(is_fitted, splits, strict=False):
             in_fold[0] = np.bincount(fitted, minlength=len(rows))

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._bandwidth import folds
+from ...._bandwidth import N_FOLDS, folds
 from ...._typing import Floats, Indices
 
-_N_FOLDS = 4
 _FIRST_SHARE = 0.4
 
 
@@ -34,11 +33,11 @@ class Cells(NamedTuple):
         """Errors that persist tell of drift. Each fold then predicts later rows from earlier."""
         rows = np.arange(n_rows)
         if gap:
-            edges = (n_rows * np.linspace(_FIRST_SHARE, 1, _N_FOLDS + 1)).astype(np.intp)
+            edges = (n_rows * np.linspace(_FIRST_SHARE, 1, N_FOLDS + 1)).astype(np.intp)
             gap = min(gap, edges[0] // 2)
             splits = [(rows[: start - gap], rows[start:stop]) for start, stop in pairwise(edges)]
         else:
-            splits = list(folds(rows, 0, _N_FOLDS))
+            splits = list(folds(rows, 0))
         roles = np.zeros((len(splits), n_rows), np.intp)
         for role, (fitted, held) in zip(roles, splits, strict=True):
             role[fitted] = 1
