@@ -69,14 +69,8 @@ def disagreement(jacobian: Floats, residuals: Floats, weights: Floats, scale: Fl
     moves = []
     for root in (weights, np.diag(1 / scale)):
         design = root @ jacobian
-        flat = design.reshape(-1, design.shape[2])
-        sizes = np.linalg.norm(flat, axis=0)
-        sizes[sizes <= 1e-12 * sizes.max()] = np.inf
-        inverse = np.linalg.pinv(
-            (flat / sizes).T @ (flat / sizes), RANK_TOLERANCE**2, hermitian=True
-        )
         scores = (design.mT @ (root @ residuals[..., None]))[..., 0]
-        moves.append(scores / sizes @ inverse / sizes)
+        moves.append(scores @ inverse_gram(design, 1e-12))
     differences = moves[0] - moves[1]
     is_distinct = np.linalg.norm(differences, axis=0) > 1e-6 * np.linalg.norm(moves[0], axis=0)
     return moment_test(differences[:, is_distinct]) if is_distinct.any() else 1.0
@@ -96,19 +90,24 @@ def whitener(covariances: Floats) -> Floats:
     return np.linalg.inv(np.linalg.cholesky(covariances))
 
 
+def inverse_gram(design: Floats, negligible: float) -> Floats:
+    """H⁻¹, of a (rows, series, parameters) design. A parameter without effect gets zeros."""
+    flat = design.reshape(-1, design.shape[2])
+    scale = np.linalg.norm(flat, axis=0)
+    scale[scale <= negligible * scale.max()] = np.inf
+    scales = np.outer(scale, scale)
+    return np.linalg.pinv(flat.T @ flat / scales, RANK_TOLERANCE**2, hermitian=True) / scales
+
+
 def _parameter_covariance(
     jacobian: Floats, residuals: Floats, whitener: Floats, kind: str, negligible: float
 ) -> Floats:
     """H⁻¹ (Σ g g') H⁻¹, or H⁻¹ alone for ``kind="model"``."""
     design = whitener @ jacobian
     errors: Floats = whitener @ residuals[..., None]
-    flat = design.reshape(-1, design.shape[2])
-    scale = np.linalg.norm(flat, axis=0)
-    scale[scale <= negligible * scale.max()] = np.inf
-    scales = np.outer(scale, scale)
-    bread = np.linalg.pinv(flat.T @ flat / scales, RANK_TOLERANCE**2, hermitian=True) / scales
+    bread = inverse_gram(design, negligible)
     if kind == "model":
-        return bread * len(flat) / max(len(flat) - flat.shape[1], 1)
+        return bread * errors.size / max(errors.size - len(bread), 1)
     if kind == "HC3":
         errors = np.linalg.solve(
             (1 + 1e-12) * np.eye(design.shape[1]) - design @ bread @ design.mT, errors
