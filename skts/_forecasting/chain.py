@@ -40,7 +40,7 @@ class Span(NamedTuple):
     steps: Steps
     offsets: tuple[tuple[str, Floats], ...] = ()  # what each kind of adjustment has taken off
     variance: Any = 0.0  # of the error in those offsets
-    doubt: Any = 0.0  # the variance that an undecided jump adds
+    doubt: Any = 0.0  # the variance that past errors cannot show: of an undecided jump, or a blank
     is_filled: Any = False  # where a missing value has been replaced by its forecast
     coming: Any = None  # the `Span` of the next few days, as far as their exog is known
 

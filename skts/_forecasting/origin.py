@@ -190,12 +190,17 @@ class Origin:
         observed = self.reader.read(new)
         exog = self.verdict.without_codes(observed.grid[:, 1:])
         latest = np.nan_to_num(self.verdict.without_codes(self.reader.past[-1:, 1:])[0])
+        is_blank = np.isnan(exog) & ~np.isnan(observed.grid[:, :1])
+        is_blank &= self.reader.is_open & (np.c_[: len(exog)] < len(exog) - self.first_lags)
         for t in np.flatnonzero(np.isnan(exog).any(axis=1)):  # in a gap, a column stays as it was
             before = exog[t - 1] if t else latest
             exog[t] = np.where(np.isnan(exog[t]), before, exog[t])
         if self._is_staged(len(exog)):
             exog = self.ahead(len(exog), None).exog
         span = Span(np.full(len(exog), np.nan), exog, self.reader.calendar, observed.every)
+        if is_blank.any():  # as a forecast would
+            span = span._replace(exog=np.where(is_blank, np.nan, exog))
+            span = completed(self.model, self._past, span, is_blank)
         tails = risk.interval_tails(level, self.n_paths)
         paths = self.paths(span, self.n_paths)
         bounds = self.model.bounds.quantiles(self.tail_paths(span, tails), tails)

@@ -79,7 +79,7 @@ class Breaks:
         values = span.values
         cleaned = values.copy()
         levels, doubts = np.zeros((2, len(values)))
-        stds = np.sqrt(span.variance + np.zeros(len(values)))
+        stds = np.sqrt(span.variance + span.doubt + np.zeros(len(values)))
         state = self
         start = 0
         end = len(values) - int(np.argmax(np.append(~np.isnan(values[::-1]), True)))

@@ -182,9 +182,9 @@ class Regression:
         table, filled = self.table(span.exog)
         effect, late_effect = self.effect(table)
         after = replace(self, recent=filled[-len(self.recent) :].copy(), late_effect=late_effect)
-        doubts = self._doubts(table, span.exog)
-        span = span._replace(exog=span.exog.clip(*self.limits))
-        return span.less("effect", effect, doubts), after
+        doubt = span.doubt + self._doubts(table, span.exog)
+        span = span._replace(exog=span.exog.clip(*self.limits), doubt=doubt)
+        return span.less("effect", effect), after
 
     def effect(self, table: Floats) -> tuple[Floats, float]:
         """At each step; and `late_effect` after the last."""

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
-from skts import Forecaster
+from skts import Forecaster, backtest
 from skts._dynamics.volatility import Constant
 from skts._forecasting import origin_of
 from skts._forecasting.adjustments.effects import Regression
@@ -228,3 +228,28 @@ def test_a_slump_is_set_aside_unless_a_column_moved_with_it(rng, is_explained):
     x = rng.normal(size=400) + 4 * is_slump * is_explained
     model = fit(days(y=100 - 70 * is_slump + x + rng.normal(size=400), x=x))
     assert_array_equal(model.set_aside_, is_slump & (not is_explained))
+
+
+def _weekly(rng, count):
+    x = 15 + 3 * rng.normal(size=count)
+    return days(
+        y=10 * np.sin(np.arange(count) * 2 * np.pi / 7) + 2 * x + rng.normal(size=count), x=x
+    )
+
+
+def test_a_blank_or_a_far_cell_widens_a_long_seasonal_series_intervals_too(rng):
+    table = _weekly(rng, 402)
+    model = fit(table[:400])
+    blank = table[400:].assign(x=[15, np.nan])
+    usual, unsure = model.predict_variance(blank) ** 0.5
+    assert usual < 1.5
+    assert unsure == pytest.approx(2 * 3 * 2**0.5, rel=0.25)  # the last value stands in
+    assert model.forecast_variance(2, exog=blank.assign(x=[15, 50])).iloc[1] ** 0.5 > 5
+
+
+def test_a_backtest_forecasts_a_blank_as_the_forecast_does(rng):
+    table = _weekly(rng, 403)
+    table.iloc[401, 1] = np.nan
+    model = fit(table[:400])
+    found = backtest(model, table, steps=3, n_origins=1, level=0.9).forecasts
+    assert_allclose(found[["lower", "upper"]], model.forecast_interval(3, 0.9, exog=table))
