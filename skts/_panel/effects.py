@@ -31,7 +31,7 @@ class Term(NamedTuple):
     """What one series has seen of a holiday or a column."""
 
     n_seen: float  # occasions; a column that moves up and down again has had one
-    centre: float = 0.0
+    centre: float = 0.0  # NaN for a column that was all blank
     unit: float = 0.0  # as in `Effect`
 
 
@@ -58,7 +58,7 @@ class Evidence:
         for term, x in zip(terms_of(self.settings), columns, strict=True):
             x = x[~np.isnan(x)]
             unit = 0.0 if is_flag(x, span) or not len(x) else x.std()
-            found[term.title] = Term(_n_occasions(x), median_of(x), unit)
+            found[term.title] = Term(_n_occasions(x), median_of(x) if len(x) else np.nan, unit)
         return found
 
     @cached_property
@@ -103,7 +103,9 @@ def lend_effects(borrower: Evidence, others: list[Evidence]) -> Loans:
             continue
         best = np.argsort(-counts.clip(max=2 * half), kind="stable")[:_MOST_DONORS]
         donors = [others[j] for j in best if counts[j] >= half and title in others[j].effects]
-        if donors:
+        # A price acts by its distance from the series' usual one, so that must be known.
+        is_price = any(donor.effects[title].unit for donor in donors)
+        if donors and not (is_price and np.isnan(borrower.terms[title].centre)):
             loans[title] = _pooled(_in_own_units(borrower.terms[title], title, donors))
             loans |= _near_days(title, donors)
     return loans

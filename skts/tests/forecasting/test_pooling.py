@@ -267,3 +267,15 @@ def test_noise_about_a_pattern_of_three_years_is_not_lent_too_small(rng):
     model = PanelForecaster(Forecaster(power=None, random_state=0)).fit(wide)
     levels = [origin_of(model.forecasters_[k]).model.average.noise for k in range(10)]
     assert 120 < np.mean([noise.volatility.variance for noise in levels]) < 300
+
+
+def test_a_series_whose_prices_were_all_blank_borrows_no_effect_of_price(rng):
+    dates = pd.date_range("2024", periods=150)
+    price = rng.normal(10, 0.7, (3, 150))
+    sales = 100 * (price / 10) ** -1.5 * rng.normal(1, 0.03, price.shape)
+    price[2] = np.nan
+    table = pd.DataFrame({"shop": np.repeat(list("abc"), 150), "date": np.tile(dates, 3)})
+    table = table.assign(price=price.ravel(), y=sales.ravel()).drop(index=range(300, 425))
+    panel = PanelForecaster(Forecaster(exog_lags=0, random_state=0), group="shop", target="y")
+    future = panel.fit(table).make_future(3).assign(price=10.0)
+    assert_allclose(panel.forecast(3, exog=future)["y"], 100, rtol=0.12)
