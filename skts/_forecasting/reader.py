@@ -18,15 +18,18 @@ from .._tables import (
     as_numbers,
     as_table,
     columns_for,
+    library_of,
     matched,
     numbered,
     pandas_index,
+    read_frame,
     table_of,
     time_column,
     with_time_column,
 )
 from .._typing import Data, Floats, Indices
 from .._validation import check_size
+from .._warnings import warn
 from .adjustments.effects import Lags
 from .chain import Span
 
@@ -79,6 +82,7 @@ class Reader:
     levels: dict[Any, tuple[Any, ...]] = field(default_factory=dict)  # of the categorical columns
     flags: tuple[Any, ...] = ()  # the places of the columns in which a blank is 0
     is_open: bool = False  # whether the model was left to be chosen; text then names events
+    constants: tuple[tuple[Any, float], ...] = ()  # the columns of numbers that were left out
 
     @classmethod
     def fit(
@@ -118,6 +122,11 @@ class Reader:
         is_used |= panel is not None
         is_used[place] = False
         columns = np.append(place, np.flatnonzero(is_used))
+        constants = [
+            (name, float(np.fmax.reduce(values[:, j])))
+            for j, name in enumerate(given.names)
+            if j not in columns and name is not None and name not in levels
+        ]
         library = given.library if given.library == "pandas" or given.is_time_a_column else None
         time_name = given.time_name if isinstance(given.time_name, str | int) else None
         reader = cls(
@@ -131,6 +140,7 @@ class Reader:
             levels,
             tuple(flags),
             is_open,
+            tuple(constants),
         )
         past = reader._table([ordered[j] for j in columns], columns, "series")
         return replace(reader, past=past), _on_grid(given, data.order, data.steps, past, None)
@@ -204,6 +214,7 @@ class Reader:
 
         ``lags`` has each column's shortest. One that is known only afterwards may be left out.
         """
+        self._warn_of_moved_constants(exog)
         if exog is None or len(self.columns) == 1 < len(self.names):
             return np.full((count, self.past.shape[1] - 1), np.nan)
         if not self.exog_names:
@@ -240,6 +251,18 @@ class Reader:
                 f"exog has {'a blank' if is_there else 'none'} for {when}. {remedy}"
             )
         return values
+
+    def _warn_of_moved_constants(self, exog: Data) -> None:
+        if not (self.constants and library_of(exog)):
+            return
+        given = {c.name: c for c in read_frame(exog, "exog").columns if c.kind == "numbers"}
+        for name, value in self.constants:
+            if name in given and (np.abs(given[name].values - value) > 0).any():
+                warn(
+                    f"Column {name!r} was always {value:g} in fit, so its effect is unknown, and "
+                    "its other values in exog are ignored. A PanelForecaster can borrow the effect "
+                    "from series that have met it."
+                )
 
     def labelled(self, values: Floats, new: Observed, names: Sequence[Any] = ()) -> Data:
         """From results for the steps of ``new`` to its rows, in the order that they came in."""

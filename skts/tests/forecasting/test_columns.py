@@ -253,3 +253,11 @@ def test_a_backtest_forecasts_a_blank_as_the_forecast_does(rng):
     model = fit(table[:400])
     found = backtest(model, table, steps=3, n_origins=1, level=0.9).forecasts
     assert_allclose(found[["lower", "upper"]], model.forecast_interval(3, 0.9, exog=table))
+
+
+def test_a_flag_that_has_never_been_set_is_named_when_it_is(rng):
+    table = _weekly(rng, 101).assign(promotion=0)
+    model = fit(table[:100])
+    usual = model.forecast(1, exog=table)
+    with pytest.warns(UserWarning, match="'promotion' was always 0 in fit"):
+        assert_allclose(model.forecast(1, exog=table.assign(promotion=1)), usual)
