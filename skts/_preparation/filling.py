@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._smoothing import group_rows
+from .._smoothing import group_rows, some_rows
 from .._storage import record
 from .._typing import Floats, Indices, Mask
 
@@ -14,6 +14,7 @@ Scored = tuple[tuple[int, Floats], ...]  # a column; and (2, knots), values and 
 
 _N_ROUNDS = 3
 _N_DRAWS = 6
+_ROWS_TO_CHOOSE = 300
 _RIDGE = 1e-3
 _MOST_NUMBERS = 2_000_000
 _SURPRISE = 5.0  # standard deviations; study: `blemished_tables`
@@ -33,8 +34,19 @@ class Filling(NamedTuple):
 
     @classmethod
     def fit(cls, X: Floats, columns: Indices, scored: Scored = ()) -> "Filling":
-        """With missing cells, by a few rounds of filling them and estimating again."""
+        """Long tails go by their scores, unless their values do better, as in a sum's parts."""
+        plain = cls._of(X, columns, ())
+        if not scored:
+            return plain
         scored = tuple((int(np.searchsorted(columns, j)), knots) for j, knots in scored)
+        rows = X[some_rows(len(X), _ROWS_TO_CHOOSE)]
+        return min(
+            plain, cls._of(X, columns, scored), key=lambda fit: fit.error_in_scores(rows, scored)
+        )
+
+    @classmethod
+    def _of(cls, X: Floats, columns: Indices, scored: Scored) -> "Filling":
+        """With missing cells, by a few rounds of filling them and estimating again."""
         values = _mapped(X[:, columns], scored)
         is_missing = np.isnan(values)
         counts = np.maximum(len(X) - is_missing.sum(axis=0), 1)
@@ -96,6 +108,16 @@ class Filling(NamedTuple):
         later = np.maximum(implied, self.high)
         X[np.ix_(rows, self.columns)] = np.where(is_unknown & has_restarted, later, values)
         return X
+
+    def error_in_scores(self, X: Floats, scored: Scored) -> float:
+        """In the scores of these columns, if each in turn were missing."""
+        total = 0.0
+        for place, knots in scored:
+            j = self.columns[place]
+            filled = self(np.where(np.arange(X.shape[1]) == j, np.nan, X))
+            errors = np.interp(filled[:, j], *knots) - np.interp(X[:, j], *knots)
+            total += float(np.nansum(np.abs(errors)))
+        return total
 
     def _cells(self, implied: Floats) -> Floats:
         return _mapped(implied, self.scored, back=True).clip(self.low, self.high)

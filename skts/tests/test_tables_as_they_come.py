@@ -26,6 +26,7 @@ from skts import (
     make_lagged,
 )
 from skts._local.tuning import cautious
+from skts._preparation import Preparation
 from skts._preparation.filling import Filling
 from skts._smoothing import KERNELS, Sample
 from skts.plotting import ComponentDisplay, SmoothDisplay
@@ -423,3 +424,11 @@ def test_a_missing_cell_of_a_long_tail_is_filled_by_its_rank(model, rng):
     X = np.column_stack([np.exp(2.5 * z[:, 0]), z[:, 1]])
     fitted = clone(model).fit(X, z[:, 0] + 0.1 * rng.normal(size=600))
     assert_allclose(fitted.predict([[np.nan, -1], [np.nan, 0]]), [-0.95, 0], atol=0.15)
+
+
+def test_a_long_tailed_part_is_filled_from_its_sum(rng):
+    parts = np.exp(1.5 * rng.normal(size=(3000, 2)))
+    X = np.column_stack([parts, parts.sum(axis=1)])
+    preparation = Preparation.fit(X, np.log(X[:, 0]), None, (), True)
+    assert preparation.scored
+    assert preparation(np.array([[np.nan, 20.0, 23.0]]))[0, 0] == pytest.approx(3, abs=0.5)
