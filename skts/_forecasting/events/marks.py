@@ -76,10 +76,10 @@ class Marks(NamedTuple):
         marks = marks._replace(usual=usual, signs=signs, most=most)
         marks = marks._replace(columns=tuple(np.flatnonzero(is_column).tolist()))
         if span.per_day >= 1:
-            marks = marks._with_near_days(span, kinds, loans)
+            marks = marks.with_near_days(span, kinds, loans)
         return marks, kinds + [Kind("near", near(*each), near(*each)) for each in marks.near]
 
-    def _with_near_days(self, span: Span, kinds: list[Kind], loans: Loans) -> "Marks":
+    def with_near_days(self, span: Span, kinds: list[Kind], loans: Loans) -> "Marks":
         """Those of the holidays, and of any rare flag at lag 0 alone."""
         names = self.names
         is_on = self._sizes(span)[0] != 0

@@ -251,8 +251,10 @@ def test_a_backtest_forecasts_a_blank_as_the_forecast_does(rng):
     table = _weekly(rng, 403)
     table.iloc[401, 1] = np.nan
     model = fit(table[:400])
-    found = backtest(model, table, steps=3, n_origins=1, level=0.9).forecasts
-    assert_allclose(found[["lower", "upper"]], model.forecast_interval(3, 0.9, exog=table))
+    found = backtest(model, table, steps=3, n_origins=1, level=0.9)
+    assert_allclose(
+        np.vstack([found.lower, found.upper]).T, model.forecast_interval(3, 0.9, exog=table)
+    )
 
 
 def test_a_flag_that_has_never_been_set_is_named_when_it_is(rng):
