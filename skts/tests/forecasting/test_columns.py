@@ -73,6 +73,35 @@ def test_kriging_is_the_conditional_normal_law(drifting):
     assert_allclose(shape / shape[0, 0], covariance / covariance[0, 0], atol=0.1)
 
 
+def test_a_kernels_weight_moves_by_its_fit_over_chance(drifting):
+    member = of_kind(Kriging, origin_of(drifting[1]).model.average.members)[0]
+    rows = member.past[-120:].copy()
+    rows[[30, 31, 90], 0] = np.nan
+    seen = np.flatnonzero(~np.isnan(rows[:, 0]))
+    member = replace(member, weights=[np.full(len(own), 0.05) for own in member.weights])
+    inverse = np.linalg.inv(member._covariance(rows, rows)[np.ix_(seen, seen)])
+    solved = inverse @ rows[seen, 0]
+    found = member.learnt(rows, 1).weights
+    for factor, lag in [(0, 0), (0, 3), (2, 0), (3, 0), (len(found) - 1, 0)]:
+        alone = [0 * own for own in member.weights]
+        alone[factor][lag] = 1
+        kernel = replace(member, weights=alone)._covariance(rows, rows)[np.ix_(seen, seen)]
+        ratio = solved @ kernel @ solved / np.sum(inverse * kernel)
+        assert found[factor][lag] == pytest.approx(0.05 * ratio**0.9, rel=0.02)
+
+
+def test_krigings_past_forecasts_are_those_of_each_window_alone(drifting, rng):
+    member = of_kind(Kriging, origin_of(drifting[1]).model.average.members)[0]
+    rows = rng.normal(size=(900, member.past.shape[1]))
+    rows[[400, 898], 0] = np.nan
+    windows = replace(member, past=rows[:0], place=0).forecasts(rows)
+    window = rows[240:]  # the fourth stride's
+    matrix = member._covariance(window, window)
+    seen = np.flatnonzero(~np.isnan(window[:-2, 0]))
+    expected = matrix[-2, seen] @ np.linalg.solve(matrix[np.ix_(seen, seen)], window[seen, 0])
+    assert windows[-1].at(np.ones(1, int))[0, -2] == pytest.approx(expected, rel=1e-4)
+
+
 def test_kriging_follows_updates_however_they_are_cut(drifting):
     table, model = drifting
     one, many = pickle.loads(pickle.dumps(model)), deepcopy(model)
