@@ -60,6 +60,8 @@ class Column:
     def coded(self) -> tuple[list[Any], Indices]:
         """The distinct labels, in order of first appearance, and each row's place among them."""
         cells = (self.values.keys if self.kind == "dates" else self.values).tolist()
+        if self.kind == "dates" and self.dtype == "object":  # saved models hold these as text
+            cells = np.array(cells, "M8[us]").astype("M8[D]").astype(str).tolist()
         for row in np.flatnonzero(self.missing).tolist():
             cells[row] = BLANK
         places = {cell: k for k, cell in enumerate(dict.fromkeys(cells))}

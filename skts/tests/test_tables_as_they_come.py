@@ -432,3 +432,12 @@ def test_a_long_tailed_part_is_filled_from_its_sum(rng):
     preparation = Preparation.fit(X, np.log(X[:, 0]), None, (), True)
     assert preparation.scored
     assert preparation(np.array([[np.nan, 20.0, 23.0]]))[0, 0] == pytest.approx(3, abs=0.5)
+
+
+def test_plain_dates_as_a_category_keep_the_levels_that_release_0_3_saved(rng):
+    codes = rng.integers(2, size=60)
+    X = pd.DataFrame(
+        {"x": rng.normal(size=60), "day": pd.date_range("2020", periods=2).date[codes]}
+    )
+    model = LocalLinearRegressor(categorical_features=["day"]).fit(X, 5 * codes + X["x"])
+    assert model._schema.levels[1] == ("2020-01-01", "2020-01-02")
