@@ -408,7 +408,7 @@ def _explaining_missing_values() -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        cause = str(error).splitlines()[0]
+        cause = str(error).partition("\n")[0]
         if "contains NaN" in cause:
             raise ValueError(f"{cause} {_DROP_MISSING}") from None
         if "contains infinity" in cause:
