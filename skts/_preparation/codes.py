@@ -69,18 +69,26 @@ def wild_ranges(X: Floats, y: Floats, columns: Indices) -> list[tuple[int, float
     return wild
 
 
-def levels_off(X: Floats, y: Floats, column: int, scores: int) -> bool:
-    """Whether the line's slope in a column is not the one that its long tail shows.
+def levelling_off(X: Floats, y: Floats, scores: dict[int, int]) -> list[int]:
+    """The columns whose slope in the line is not the one that their long tail shows.
 
-    It then only corrects the slope in the column's ``scores``, and says nothing of far cells.
+    ``scores`` has the place of each one's normal scores. Such a slope only corrects theirs, and
+    says nothing of far cells.
     """
+    if not scores:
+        return []
     line = Line.fit(X, y.T, None)
-    both = [column, scores]
-    partial = y.T - line(X) + line.slopes[:, both] @ X[:, both].T
-    is_tail = np.abs(X[:, scores]) > _TAIL
-    in_tail = Line.fit(X[is_tail][:, [column]], partial[:, is_tail], None).slopes[:, 0]
-    slopes = line.slopes[:, column]
-    return bool((np.abs(in_tail - slopes) > _UNLIKE * np.abs(slopes)).all())
+    errors = y.T - line(X)
+    found = []
+    for column, place in scores.items():
+        both = [column, place]
+        partial = errors + line.slopes[:, both] @ X[:, both].T
+        is_tail = np.abs(X[:, place]) > _TAIL
+        in_tail = Line.fit(X[is_tail][:, [column]], partial[:, is_tail], None).slopes[:, 0]
+        slopes = line.slopes[:, column]
+        if (np.abs(in_tail - slopes) > _UNLIKE * np.abs(slopes)).all():
+            found.append(column)
+    return found
 
 
 def _range_of_most(column: Floats) -> tuple[float, float] | None:

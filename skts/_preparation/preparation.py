@@ -10,7 +10,7 @@ from .._smoothing import group_rows, some_rows
 from .._storage import record
 from .._typing import Floats, Indices, Mask
 from .._warnings import warn
-from .codes import codes_of, later_codes, levels_off, wild_ranges
+from .codes import codes_of, later_codes, levelling_off, wild_ranges
 from .filling import Filling, Scored
 from .reach import Reach
 
@@ -78,12 +78,11 @@ class Preparation(NamedTuple):
             np.where(np.isnan(ends), limits[:, :n_columns], ends)
         )
         of_scores = np.arange(prepared.shape[1] - len(found.scored), prepared.shape[1])
-        stops = (
-            (j, float(limits[0, j]), float(limits[1, j]))
-            for (j, _), k in zip(found.scored, of_scores, strict=True)
-            if j not in (entry[0] for entry in found.ranges)
-            and levels_off(prepared, responses, j, k)
-        )
+        has_range = {j for j, *_ in found.ranges}
+        pairs = zip(found.scored, of_scores.tolist(), strict=True)
+        places = {j: k for (j, _), k in pairs if j not in has_range}
+        stopped = levelling_off(prepared, responses, places)
+        stops = ((j, float(limits[0, j]), float(limits[1, j])) for j in stopped)
         return found._replace(
             ranges=(*found.ranges, *stops),
             reach=Reach.fit(prepared, responses, np.append(numeric, of_scores), limits),
