@@ -100,9 +100,14 @@ def _choose_power(y: Floats, season: int, columns: Floats | None) -> float:
     y = y / seen.mean()
     logs = np.log(np.maximum(y, np.nanmin(np.where(y > 0, y, np.nan))))
 
+    moves = None
+    if columns is not None:
+        moves = np.nan_to_num(np.diff(columns, axis=0))
+        moves /= np.abs(moves).max(axis=0) + 1e-300
+
     def log_likelihood(power: float) -> float:
         z = logs if power == 0 else y**power / power
-        options = [np.diff(z) if columns is None else _unexplained_changes(z, columns)]
+        options = [np.diff(z) if moves is None else _unexplained(np.diff(z), moves)]
         if 2 * season < len(z) and season > 1:
             options += [options[0][season:] - options[0][:-season]]
         sizes = [
@@ -121,14 +126,11 @@ def _choose_power(y: Floats, season: int, columns: Floats | None) -> float:
     return 1.0 if is_exact else max(scores, key=scores.__getitem__)
 
 
-def _unexplained_changes(z: Floats, columns: Floats) -> Floats:
+def _unexplained(changes: Floats, moves: Floats) -> Floats:
     """Less a line in the columns' changes, which would otherwise pass for the noise."""
-    changes = np.diff(z)
-    moves = np.nan_to_num(np.diff(columns, axis=0))
     rows = np.flatnonzero(~np.isnan(changes))[-_MOST_ROWS:]
     if len(rows) < _ROWS_PER_COLUMN * moves.shape[1]:
         return changes
-    moves /= np.abs(moves).max(axis=0) + 1e-300
     return changes - moves @ np.linalg.lstsq(moves[rows], changes[rows])[0]
 
 
