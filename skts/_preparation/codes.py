@@ -1,6 +1,7 @@
 """Numbers that stand for a missing value, or are too wild to be right."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -43,6 +44,22 @@ def codes_of(column: Floats) -> list[float]:
     return []
 
 
+def ranges_without_codes(
+    X: Floats, is_coded: Mask, columns: Indices
+) -> Iterator[tuple[int, float, float]]:
+    """Columns that were computed from a code, such as a sum; and the range of their other cells."""
+    coded_columns = is_coded.T[is_coded.any(axis=0)]
+    for j in columns.tolist() if len(coded_columns) else ():
+        clean = X[~is_coded.any(axis=1) & ~np.isnan(X[:, j]), j]
+        if len(np.unique(clean)) < _FEWEST_VALUES:
+            continue
+        low = float(clean.min() - _GAP * np.ptp(clean))
+        high = float(clean.max() + _GAP * np.ptp(clean))
+        is_far = (X[:, j] < low) | (X[:, j] > high)
+        if any(is_far[rows].mean() > 0.5 for rows in coded_columns):
+            yield j, low, high
+
+
 def wild_ranges(X: Floats, y: Floats, columns: Indices) -> list[tuple[int, float, float]]:
     """Columns with a few far cells that the responses do not follow; and the range of the rest."""
     found = [(j, *limits) for j in columns.tolist() if (limits := _range_of_most(X[:, j]))]
@@ -75,8 +92,6 @@ def levelling_off(X: Floats, y: Floats, scores: dict[int, int]) -> list[int]:
     ``scores`` has the place of each one's normal scores. Such a slope only corrects theirs, and
     says nothing of far cells.
     """
-    if not scores:
-        return []
     line = Line.fit(X, y.T, None)
     errors = y.T - line(X)
     found = []

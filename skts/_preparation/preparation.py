@@ -10,7 +10,7 @@ from .._smoothing import group_rows, some_rows
 from .._storage import record
 from .._typing import Floats, Indices, Mask
 from .._warnings import warn
-from .codes import codes_of, later_codes, levelling_off, wild_ranges
+from .codes import codes_of, later_codes, levelling_off, ranges_without_codes, wild_ranges
 from .filling import Filling, Scored
 from .reach import Reach
 
@@ -50,43 +50,58 @@ class Preparation(NamedTuple):
         rows = some_rows(len(X), _MOST_ROWS)
         if not is_open:
             return cls(Filling.fit(X[rows], numeric))
-        codes = ((j, code) for j in numeric.tolist() for code in _codes(X[:, j], rows))
-        # A value that the response takes too is a state of a lagged series, such as a closure.
-        found = cls(codes=tuple((j, code) for j, code in codes if not (y == code).any()))
-        counts = np.sum(~np.isnan(found._blanked(X[rows])), axis=0)
-        is_empty = counts < min(max(_FEWEST_CELLS, _LEAST_SHARE * len(rows)), len(rows) / 2)
-        found = found._replace(empty=tuple(np.flatnonzero(is_empty).tolist()))
-        few = found._blanked(X[rows])
         responses = y[rows].reshape(len(rows), -1)
-        scores = ((j, _scores(few[:, j])) for j in numeric.tolist())
-        found = found._replace(
-            scored=tuple((j, knots) for j, knots in scores if knots is not None),
-            ranges=tuple(wild_ranges(few, responses, numeric)),
-        )
+        found = cls._of_codes(X, y, rows, numeric).with_tails(X[rows], responses, numeric)
         blanked = found._blanked(X)
         found = found._replace(
             filling=Filling.fit(blanked[rows], numeric, found.scored),
             indicated=_indicated(np.isnan(blanked)),
             clocks=tuple(j for j in numeric.tolist() if _is_clock(blanked[rows, j])),
         )
-        # Beside its scores, a long tail shows whether it has a slope of its own.
+        found = found.with_stops(X[rows], responses)
         prepared = found(X[rows])
-        n_columns = X.shape[1]
         limits = np.array([prepared.min(axis=0), prepared.max(axis=0)])
-        ends = np.array([[np.fmin.reduce(x), np.fmax.reduce(x)] for x in blanked.T]).T
-        limits[:, :n_columns] = found._clipped(
-            np.where(np.isnan(ends), limits[:, :n_columns], ends)
+        # The given columns' ranges come from all the rows.
+        ends = found._clipped(np.array([np.fmin.reduce(blanked), np.fmax.reduce(blanked)]))
+        np.copyto(limits[:, : X.shape[1]], ends, where=~np.isnan(ends))
+        columns = np.append(numeric, found._of_scores(X.shape[1]))
+        return found._replace(reach=Reach.fit(prepared, responses, columns, limits))
+
+    @classmethod
+    def _of_codes(cls, X: Floats, y: Floats, rows: Indices, numeric: Indices) -> "Preparation":
+        """Which cells hold no value, and which columns have too few that do."""
+        codes = ((j, code) for j in numeric.tolist() for code in _codes(X[:, j], rows))
+        # A value that the response takes too is a state of a lagged series, such as a closure.
+        found = cls(codes=tuple((j, code) for j, code in codes if not (y == code).any()))
+        few = found._blanked(X[rows])
+        is_coded = np.isnan(few) & ~np.isnan(X[rows])
+        found = found._replace(ranges=tuple(ranges_without_codes(few, is_coded, numeric)))
+        counts = np.sum(~np.isnan(found._blanked(few)), axis=0)
+        is_empty = counts < min(max(_FEWEST_CELLS, _LEAST_SHARE * len(rows)), len(rows) / 2)
+        return found._replace(empty=tuple(np.flatnonzero(is_empty).tolist()))
+
+    def with_tails(self, X: Floats, y: Floats, numeric: Indices) -> "Preparation":
+        """Scores for the long tails, and ranges for the far cells that y does not follow."""
+        X = self._blanked(X)
+        scores = ((j, _scores(X[:, j])) for j in numeric.tolist())
+        return self._replace(
+            scored=tuple((j, knots) for j, knots in scores if knots is not None),
+            ranges=(*self.ranges, *wild_ranges(X, y, numeric)),
         )
-        of_scores = np.arange(prepared.shape[1] - len(found.scored), prepared.shape[1])
-        has_range = {j for j, *_ in found.ranges}
-        pairs = zip(found.scored, of_scores.tolist(), strict=True)
-        places = {j: k for (j, _), k in pairs if j not in has_range}
-        stopped = levelling_off(prepared, responses, places)
-        stops = ((j, float(limits[0, j]), float(limits[1, j])) for j in stopped)
-        return found._replace(
-            ranges=(*found.ranges, *stops),
-            reach=Reach.fit(prepared, responses, np.append(numeric, of_scores), limits),
-        )
+
+    def with_stops(self, X: Floats, y: Floats) -> "Preparation":
+        """A long tail with no slope of its own stops where its scores do."""
+        has_range = {j for j, *_ in self.ranges}
+        pairs = zip(self.scored, self._of_scores(X.shape[1]).tolist(), strict=True)
+        places = {j: place for (j, _), place in pairs if j not in has_range}
+        values = {j: knots[0] for j, knots in self.scored}
+        stopped = levelling_off(self(X), y, places) if places else []
+        stops = ((j, float(values[j][0]), float(values[j][-1])) for j in stopped)
+        return self._replace(ranges=(*self.ranges, *stops))
+
+    def _of_scores(self, n_columns: int) -> Indices:
+        """Their places among the columns that come out."""
+        return n_columns + len(self.indicated) + np.arange(len(self.scored))
 
     @property
     def is_plain(self) -> bool:
