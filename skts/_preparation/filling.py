@@ -17,7 +17,9 @@ _N_DRAWS = 6
 _ROWS_TO_CHOOSE = 300
 _RIDGE = 1e-3
 _MOST_NUMBERS = 2_000_000
-_SURPRISE = 5.0  # standard deviations; study: `blemished_tables`
+# The study behind these two is `blemished_tables`.
+_SURPRISE = 5.0  # standard deviations
+_ALIKE = 0.85  # a correlation
 
 
 @record("filling")
@@ -63,13 +65,14 @@ class Filling(NamedTuple):
         return filling
 
     def __call__(self, X: Floats) -> Floats:
-        """A filled cell stays within the range of its column."""
+        """A filled cell leaves the range of its column only with a column that is much like it."""
         is_missing = np.isnan(X[:, self.columns])
         rows = np.flatnonzero(is_missing.any(axis=1))
         if not len(rows):
             return X
         places = np.ix_(rows, self.columns)
         implied = self._cells(self._implied(X[places], is_missing[rows])[0])
+        implied += self._excess(X[places], is_missing[rows])
         X = X.copy()
         X[places] = np.where(is_missing[rows], implied, X[places])
         return X
@@ -79,12 +82,13 @@ class Filling(NamedTuple):
         values = X[:, self.columns]
         is_unknown = is_unknown[:, self.columns]
         mean, std = self._implied(values, is_unknown)
+        excess = self._excess(values, is_unknown)
         normals = special.ndtri((np.arange(_N_DRAWS) + 0.5) / _N_DRAWS)
         for normal in normals / normals.std():
             # Neighbouring columns move apart, or their effects would all add up.
             drawn = mean + normal * std * (-1) ** np.cumsum(is_unknown, axis=1)
             version = X.copy()
-            version[:, self.columns] = np.where(is_unknown, self._cells(drawn), values)
+            version[:, self.columns] = np.where(is_unknown, self._cells(drawn) + excess, values)
             yield version
 
     def continued(self, X: Floats, clocks: Indices) -> Floats:
@@ -95,18 +99,16 @@ class Filling(NamedTuple):
         """
         values = X[:, self.columns]
         spans = self.high - self.low
-        is_early = np.isin(self.columns, clocks) & (values < self.low + spans / 2)
-        rows = np.flatnonzero(is_early.any(axis=1))
-        if not len(rows):
-            return X
-        values = values[rows]
-        is_unknown = np.isin(self.columns, clocks) & (values < self.high)
+        is_clock = np.isin(self.columns, clocks)
+        is_unknown = np.broadcast_to(is_clock, values.shape)
         implied, std = self._implied(values, is_unknown)
-        is_late = (implied > self.high - spans / 4) & (implied - values > _SURPRISE * std)
-        has_restarted = (is_early[rows] & is_late).any(axis=1, keepdims=True)
+        implied += self._excess(values, is_unknown)
+        is_late = is_clock & (implied > self.high - spans / 4)
+        is_behind = implied - values > np.maximum(_SURPRISE * std, spans / 4)
+        has_restarted = (is_late & is_behind).any(axis=1, keepdims=True)
         X = X.copy()
         later = np.maximum(implied, self.high)
-        X[np.ix_(rows, self.columns)] = np.where(is_unknown & has_restarted, later, values)
+        X[:, self.columns] = np.where(is_clock & has_restarted, later, values)
         return X
 
     def error_in_scores(self, X: Floats, scored: Scored) -> float:
@@ -122,13 +124,24 @@ class Filling(NamedTuple):
     def _cells(self, implied: Floats) -> Floats:
         return _mapped(implied, self.scored, back=True).clip(self.low, self.high)
 
+    def _excess(self, values: Floats, is_unknown: Mask) -> Floats:
+        """How far each unknown cell lies beyond its range: as far as the likest known one does."""
+        spans = self.high - self.low
+        beyond = (values - values.clip(self.low, self.high)) / (spans + (spans == 0))
+        beyond[is_unknown] = 0.0
+        excess = np.zeros(values.shape)
+        for j in np.flatnonzero(is_unknown[beyond.any(axis=1)].any(axis=0)):
+            rows = np.flatnonzero(is_unknown[:, j])
+            likeness = np.where(is_unknown[rows], 0.0, np.abs(self.correlation[j]))
+            likest = likeness.argmax(axis=1)
+            signs = np.sign(self.correlation[j, likest]) * (likeness.max(axis=1) > _ALIKE)
+            excess[rows, j] = signs * beyond[rows, likest] * spans[j]
+        return excess
+
     def _implied(self, values: Floats, is_unknown: Mask) -> tuple[Floats, Floats]:
         """The mean and the standard deviation of the unknown cells or scores, given the others."""
-        low, high = _mapped(np.array([self.low, self.high]), self.scored)
-        values = _mapped(values, self.scored)
         # A chance correlation with a cell far beyond its range would decide the whole row.
-        excess = np.maximum(low - values, values - high) / self.std
-        is_unknown = is_unknown | (excess > _SURPRISE)
+        values = _mapped(values.clip(self.low, self.high), self.scored)
         precision = np.linalg.inv(self.correlation)
         known = np.where(is_unknown, 0.0, (values - self.mean) / self.std)
         pulls = known @ precision

@@ -441,3 +441,42 @@ def test_plain_dates_as_a_category_keep_the_levels_that_release_0_3_saved(rng):
     )
     model = LocalLinearRegressor(categorical_features=["day"]).fit(X, 5 * codes + X["x"])
     assert model._schema.levels[1] == ("2020-01-01", "2020-01-02")
+
+
+def growing(rng, rate=0.004):
+    days = pd.date_range("2023-02-01", periods=900)
+    y = pd.Series(100 * np.exp(rate * np.arange(900)) * rng.normal(1, 0.02, 900), days)
+    X, y = make_lagged(y, [1, 2, 7])
+    return X.assign(month=X.index.month), y
+
+
+@both
+def test_a_missing_lag_follows_the_others_beyond_their_range(model, rng):
+    X, y = growing(rng)
+    later = X[300:].assign(**{X.columns[0]: np.nan})
+    assert_allclose(clone(model).fit(X[:300], y[:300]).predict(later), y[300:], rtol=0.12)
+
+
+def test_a_month_is_continued_all_through_later_years(rng):
+    X, y = growing(rng, 0.002)
+    shares = LocalLinearRegressor().fit(X[:300], y[:300]).predict(X[300:]) / y[300:]
+    assert np.abs(shares - 1).mean() < 0.03
+
+
+@both
+def test_a_sum_that_holds_a_code_is_missing_too(model, rng):
+    X, y, mean = curve(rng, 600)
+    X["b"] = X["b"].mask(rng.random(600) < 0.2, -999)
+    X["total"] = X["a"] + X["b"]
+    fit = clone(model).fit(X, y)
+    blank = X.mask(X < -900)
+    assert_allclose(fit.predict(X), clone(model).fit(blank, y).predict(blank), atol=1e-6)
+
+
+@both
+def test_powers_of_a_long_tail_stop_with_it(model, rng):
+    scores = np.append(rng.normal(size=700).clip(-2.7, 2.7), 3.3)
+    later = np.array([2.8, 3.0, 3.2])
+    X, X_later = (np.exp(2 * z[:, None] * [1, 2, 3]) for z in (scores, later))
+    fit = clone(model).fit(X, np.tanh(2 * scores) + 0.3 * rng.normal(size=701))
+    assert_allclose(fit.predict(X_later), 1, atol=0.7)
