@@ -465,7 +465,7 @@ def test_a_month_is_continued_all_through_later_years(rng):
 
 @both
 def test_a_sum_that_holds_a_code_is_missing_too(model, rng):
-    X, y, mean = curve(rng, 600)
+    X, y, _ = curve(rng, 600)
     X["b"] = X["b"].mask(rng.random(600) < 0.2, -999)
     X["total"] = X["a"] + X["b"]
     fit = clone(model).fit(X, y)
