@@ -19,6 +19,7 @@ from ..chain import Span
 from ..model import Model
 from . import blemishes
 from .blemishes import Stretches, stretches
+from .cells import faulty_cells
 from .ongoing import Ongoing
 
 REASONS = {
@@ -41,7 +42,7 @@ class Verdict(NamedTuple):
     reasons: Indices = np.zeros(0, np.intp)  # for each step; 0 if it is kept
     codes: tuple[float, ...] = ()
     ongoing: Ongoing | None = None
-    column_codes: tuple[tuple[int, float], ...] = ()  # each with its exogenous column
+    column_codes: tuple[tuple[int, float], ...] = ()  # and wild cells, each with its column
     ranges: Any = None  # of those columns, (2, columns), by which a new code is known
 
     @property
@@ -77,11 +78,18 @@ class Verdict(NamedTuple):
         return replace(model, ongoing=self.ongoing)
 
     def warn_since(self, earlier: "Verdict") -> None:
+        remedy = "Replace it by NaN; or, if it is real, pass screen=False."
         in_columns = {code for _, code in set(self.column_codes) - set(earlier.column_codes)}
-        for code in sorted(set(self.codes) - set(earlier.codes) | in_columns):
+        wild = {value for value in in_columns if not is_nines(value)}
+        for code in sorted(set(self.codes) - set(earlier.codes) | in_columns - wild):
             warn(
                 f"The value {code:.7g} looks like a code for a missing value, and is set aside. "
-                "Replace it by NaN; or, if it is real, pass screen=False."
+                + remedy
+            )
+        if wild:
+            warn(
+                f"An exogenous column holds {max(wild, key=abs):.7g}, far from its other values, "
+                "and the series has not followed it. It is set aside. " + remedy
             )
 
 
@@ -116,7 +124,7 @@ class Screen:
         before = reasons[: search.rows[0]]
         before[before == CLOSURE] = LAUNCH
         verdict = _with_ongoing(span.values, reasons, last)
-        verdict = verdict._replace(column_codes=_column_codes(span.exog))
+        verdict = verdict._replace(column_codes=faulty_cells(verdict.hide(span)))
         return verdict._replace(ranges=span._replace(exog=verdict.without_codes(span.exog)).ranges)
 
     def _unexplained(self, span: Span, rows: Indices, found: Stretches) -> Stretches:
@@ -207,16 +215,6 @@ def _is_unusual(exog: Floats, start: int, stop: int) -> bool:
     others = np.ma.vstack([columns[:start], columns[stop:]])
     shifts = np.abs(columns[start:stop].mean(axis=0) - others.mean(axis=0))
     return bool(np.ma.filled(shifts > _UNUSUAL * others.std(axis=0), True).any())
-
-
-def _column_codes(exog: Floats) -> tuple[tuple[int, float], ...]:
-    """Only nines count, since any other far value of a column may be what it is there for."""
-    found = []
-    for j, column in enumerate(exog.T):
-        seen = column[~np.isnan(column)]
-        if len(seen) > FEWEST_VALUES and (is_nines(seen.min()) or is_nines(seen.max())):
-            found += [(j, code) for code in blemishes.far_values(seen) if is_nines(code)]
-    return tuple(found)
 
 
 def _with_ongoing(values: Floats, reasons: Indices, last: int) -> Verdict:

@@ -189,8 +189,8 @@ def test_a_first_code_in_a_column_counts_as_a_blank(rng):
     assert model.score(blank) > -2.5
 
 
-@pytest.mark.filterwarnings("ignore:new has")
-@pytest.mark.parametrize("value", [np.nan, 200])
+@pytest.mark.filterwarnings("ignore:new has", "ignore:An exogenous column holds")
+@pytest.mark.parametrize("value", [np.nan, 200, 2000])
 def test_a_faulty_cell_in_the_last_row_is_no_jump(rng, value):
     table = _priced(rng)
     table.iloc[219] = 50 + 3 * 32, value
@@ -199,6 +199,24 @@ def test_a_faulty_cell_in_the_last_row_is_no_jump(rng, value):
     )
     assert_allclose(model.forecast(10, exog=table[220:]), table.y[220:], atol=5)
     assert np.diff(model.forecast_interval(10, 0.9, exog=table[220:])).mean() < 6
+
+
+@pytest.mark.parametrize("lag", [0, 1])
+def test_a_wild_cell_is_missing_unless_the_series_follows_it(rng, lag):
+    table = _priced(rng)
+    table["y"] = table.y.shift(lag)
+    past, future = table[:220].copy(), table[220:]
+    model = Forecaster(target="y", exog_lags=lag, random_state=0)
+    past.iloc[[100, 219], 1] = np.nan
+    expected = model.fit(past).forecast(5, exog=future)
+    with pytest.warns(UserWarning, match="holds 2000, far from its other values"):
+        model.fit(past.fillna({"x": 2000}))
+    assert_allclose(model.forecast(5, exog=future), expected)
+
+    past.iloc[100, 1] = 2000
+    past.iloc[100 + lag, 0] = 50 + 3 * 2000
+    again = model.fit(past).forecast(2, exog=[[2000], [2000]])
+    assert again.iloc[1] > 3000
 
 
 def test_an_extended_effect_is_less_sure_and_blanks_are_named(rng):
