@@ -1,6 +1,7 @@
 """A fitted forecast, standing at some point of its series."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -56,7 +57,7 @@ class Model:
         span, change, events = self.ordinary(span)
         span, adjustments = adjust(self.adjustments, span)
         mean, variance, average = self.average.follow(span)
-        mean += span.offset()
+        mean = self._centred(mean + span.offset(), span)
         if self.ongoing:
             change = None
             mean = self.scale.forward(np.full(len(mean), self.ongoing.value))
@@ -76,7 +77,7 @@ class Model:
         span = adjust(self.adjustments, span)[0]
         paths, estimation = self.average.paths(span, ranks, seed, strategy)
         mean = paths.mean(axis=0)
-        paths += self.scale.unbiased(mean + span.offset(), estimation) - mean
+        paths += self._centred(mean + span.offset(), span, estimation) - mean
         n_held = int(min(len(ranks), self.ongoing.n_left)) if self.ongoing else 0
         if ongoing := self.ongoing:
             held = paths[:, :n_held]
@@ -88,6 +89,11 @@ class Model:
             later = slice(n_held, None)
             values[later] = change.applied(later, values[later])
         return self.bounds.confine(values, values).T
+
+    def _centred(self, mean: Floats, span: Span, estimation: Any = 0.0) -> Floats:
+        """A doubt, as of an undecided jump, widens the law but must not raise its mean."""
+        variance = estimation + span.doubt / 2  # `unbiased` takes off twice a variance's bias
+        return self.scale.unbiased(mean, variance) if np.any(variance) else mean
 
     @property
     def _usual_variance(self) -> float:

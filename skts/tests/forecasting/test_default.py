@@ -367,3 +367,13 @@ def test_a_faint_season_is_shrunk(rng):
         errors.append([fit_season(values, clock, 12).values[-12:] - pattern, means - pattern])
     shrunk, plain = np.mean(np.square(errors), axis=(0, 2))
     assert shrunk < 0.7 * plain
+
+
+@pytest.mark.parametrize("power", [0, 0.5])
+def test_a_spike_at_the_very_end_widens_the_forecast_but_does_not_raise_it(power, rng):
+    y = 200 + rng.normal(size=200)
+    y[-1] *= 4
+    model = Forecaster(power=power, random_state=0).fit(y)
+    assert_allclose(model.forecast(5), 200, rtol=0.01)
+    assert_allclose(model.predict([200.0]), 200, rtol=0.01)
+    assert np.diff(model.forecast_interval(1)) > 50
