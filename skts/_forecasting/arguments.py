@@ -99,6 +99,7 @@ class Arguments(NamedTuple):
             holidays=self._holidays(reader),
             exog=exog_lags_of(self.exog_lags, reader.exog_sources, longest_lag),
             labels=reader.exog_levels if is_open else [],
+            is_open=is_open,
             schema_of=partial(reader.schema, library or reader.library),
             seed=seed,
         )

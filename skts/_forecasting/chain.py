@@ -27,6 +27,7 @@ class Settings(NamedTuple):
     holidays: Holidays | None
     exog: Any  # the `Lags` of the exogenous columns
     labels: list[tuple[Any, str]]  # each one's source and level, if flags are to be events
+    is_open: bool  # whether the model is left to be chosen
     schema_of: Callable[[Any], Schema]
     seed: int
 

@@ -87,7 +87,7 @@ def fit_model(
     possible = np.where(
         (span.values <= 0) & (span.values < least) & (least >= 0), np.nan, span.values
     )
-    is_explained = settings.labels and settings.exog.uses(span.exog)
+    is_explained = settings.is_open and settings.exog.uses(span.exog)
     columns = settings.exog.of_exog(span.exog) if is_explained else None
     scale = (borrowed and borrowed.scale) or Scale.fit(possible, settings.power, shortest, columns)
     span = span._replace(values=scale.forward(span.values))

@@ -17,7 +17,21 @@ _MOST_VALUES = 2000  # that a column's own forecast rests on
 _FEWEST_ROWS = 20  # that show a range
 _FAR = 2.0  # times the past range, beyond it
 _NO_LAGS = Lags(np.empty(0, np.intp), np.ones(1, np.intp))
-_DEFAULTS = Settings(None, "auto", "auto", "auto", None, True, None, None, _NO_LAGS, [], Schema, 0)
+_DEFAULTS = Settings(
+    estimator=None,
+    lags="auto",
+    volatility="auto",
+    season="auto",
+    power=None,
+    trend=True,
+    bounds=None,
+    holidays=None,
+    exog=_NO_LAGS,
+    labels=[],
+    is_open=True,
+    schema_of=Schema,
+    seed=0,
+)
 
 
 def completed(model: Model, past: Span, ahead: Span, is_needed: Mask) -> Span:

@@ -37,7 +37,7 @@ def fit_adjustments(
     are_given = not is_auto(settings.season)
     # The first round only clears the seasons from the values that the effects are fitted to.
     periods = [steps_in(length, span.calendar, span.steps) for length in lengths]
-    rounds = [(span, min(periods, default=_WITHOUT_SEASON) if settings.labels else 0)]
+    rounds = [(span, min(periods, default=_WITHOUT_SEASON) if settings.is_open else 0)]
     if has_exog and lengths:
         rounds.insert(0, (span.latest(n_recent + _CYCLES_BEFORE * max(periods)), 0))
     for part, cycle in rounds:
