@@ -92,7 +92,7 @@ class Model:
 
     def _centred(self, mean: Floats, span: Span, estimation: Any = 0.0) -> Floats:
         """A doubt, as of an undecided jump, widens the law but must not raise its mean."""
-        variance = estimation + span.doubt / 2  # `unbiased` takes off twice a variance's bias
+        variance = estimation + self.scale.of_doubt * span.doubt
         return self.scale.unbiased(mean, variance) if np.any(variance) else mean
 
     @property

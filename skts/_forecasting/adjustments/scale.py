@@ -31,6 +31,7 @@ class Scale:
     unit: float = 1.0
     least: float = -np.inf
     most: float = np.inf
+    of_doubt: float = 0.0  # the share of a doubt for `unbiased`; none before release 0.4
 
     @classmethod
     def fit(cls, y: Floats, power: Any, season: int, columns: Floats | None = None) -> "Scale":
@@ -50,7 +51,8 @@ class Scale:
         margin = 1 + min(_LONG / len(seen), 1)
         reach = 1e4 if power >= 0.5 else margin * growth if power >= 0 else 10
         highest = seen.max() / unit * reach or np.inf
-        return cls(power, unit, float(lowest), float(highest))
+        # Half, since `unbiased` takes off twice the bias that a variance gives.
+        return cls(power, unit, float(lowest), float(highest), of_doubt=0.5)
 
     def forward(self, y: Floats) -> Floats:
         if self.power == 1:
