@@ -10,12 +10,13 @@ import numpy as np
 from .. import _validation as check
 from .._series.calendar import Steps
 from .._series.reading import Series
-from .._typing import Data, Floats, Indices
+from .._typing import Data, Floats, Indices, Mask
 from .adjustments.effects import Regression
 from .blend import Blend
 from .bounds import Bounds
 from .chain import Span, of_kind
 from .future import completed, warn_if_far
+from .members.autoregression import Autoregression
 from .members.kernel import KernelMember
 from .model import Model
 from .noise import risk
@@ -42,68 +43,81 @@ class Origin:
     def ahead(self, steps: int, exog: Data) -> Span:
         """The steps ahead, with the exogenous values that the strategy needs."""
         check.check_integer("steps", steps, 1, MOST_STEPS)
-        kernels = [member.model for member in of_kind(KernelMember, self.model.average.members)]
-        if not kernels and self.strategy != "simulation":
+        if not self._kernels and self.strategy != "simulation":
             raise ValueError(f"strategy={self.strategy!r} was set after the fit. Fit again.")
+        reader = self.reader
         count = steps + self.model.n_leading
-        lags = self.first_lags
-        is_staged = self._is_staged(steps)
-        given = self.reader.future_exog(steps, exog, lags, count)
+        given = reader.future_exog(steps, exog, self.first_lags, count, self._unused)
         known = self.verdict.without_codes(given)
-        for kernel in kernels if is_staged else ():
-            is_unknown = np.isnan(kernel.future_rows(known[:steps]))
-            if is_unknown.size and (exog is not None or is_unknown[0].any()):
+        is_needed = self._is_needed(steps)
+        self._check_exog(known[:steps], is_needed, exog is not None)
+
+        counts = reader.calendar.last.ticks[0] + np.arange(1, count + 1)
+        is_timed = self.model.is_timed or (reader.is_open and known.size)
+        later = reader.calendar.ahead(count) if is_timed else Steps(counts, counts, None)
+        whole = Span(np.full(count, np.nan), known, reader.calendar, later)
+        span = whole.take(slice(steps))
+        if self.model.events and (holidays := self.model.events.marks.holidays):
+            holidays.warn_if_ended(span.days)
+        if reader.is_open and known.size:
+            unusual = self.verdict._replace(ranges=None).without_codes(given)  # a new code too
+            needed = np.where(is_needed, unusual[:steps], np.nan)
+            warn_if_far(self._past.ranges, needed, reader, "exog")
+        if np.isnan(span.exog[is_needed]).any():
+            span = completed(self.model, self._past, span, is_needed)
+        return span._replace(coming=whole.take(slice(steps, None)) if count > steps else None)
+
+    def _is_needed(self, steps: int) -> Mask:
+        """The cells of the exogenous columns that act within so many steps."""
+        return (np.c_[:steps] < steps - self.first_lags) & (not self._is_staged(steps))
+
+    def _check_exog(self, known: Floats, is_needed: Mask, is_given: bool) -> None:
+        for kernel in self._kernels if self._is_staged(len(known)) else ():
+            is_unknown = np.isnan(kernel.future_rows(known))
+            if is_unknown.size and (is_given or is_unknown[0].any()):
                 raise ValueError(
                     f"strategy={self.strategy!r} would ignore the future values in exog. Use "
                     "'simulation' or 'recursive'; or leave out exog, and lag 0 of exog_lags."
                 )
-        is_needed = (np.c_[:steps] < steps - lags) & (not is_staged)
-        is_lacking = bool(np.isnan(known[:steps][is_needed]).any())
-        may_forecast = self.reader.is_open and (exog is not None or lags.all())
-        if is_lacking and not may_forecast:
+        is_open = self.reader.is_open
+        may_forecast = is_open and (is_given or self.first_lags.all())
+        if np.isnan(known[is_needed]).any() and not may_forecast:
+            which = ", at least for those at lag 0" if is_open else " and no blank or code for one"
             raise ValueError(
-                f"Forecasting {steps} steps needs the future values of {self.reader.exog_names}. "
-                "Pass them as exog, with one row for each step"
-                + (
-                    ", at least for those at lag 0."
-                    if self.reader.is_open
-                    else " and no blank or code for one."
-                )
+                f"Forecasting {len(known)} steps needs the future values of "
+                f"{self.reader.exog_names}. Pass them as exog, with one row for each step{which}."
             )
-        calendar = self.reader.calendar
-        counts = calendar.last.ticks[0] + np.arange(1, count + 1)
-        is_timed = self.model.is_timed or (self.reader.is_open and known.size)
-        whole = Span(
-            np.full(count, np.nan),
-            known,
-            calendar,
-            calendar.ahead(count) if is_timed else Steps(counts, counts, None),
-        )
-        span = whole.take(slice(steps))
-        if self.model.events and (holidays := self.model.events.marks.holidays):
-            holidays.warn_if_ended(span.days)
-        if self.reader.is_open and known.size:
-            unusual = self.verdict._replace(ranges=None).without_codes(given)  # a new code too
-            needed = np.where(is_needed, unusual[:steps], np.nan)
-            warn_if_far(self._past.ranges, needed, self.reader, "exog")
-        if is_lacking:
-            span = completed(self.model, self._past, span, is_needed)
-        return span._replace(coming=whole.take(slice(steps, None)) if count > steps else None)
+
+    @cached_property
+    def first_lags(self) -> Floats:
+        """For each exogenous column, the shortest lag at which its values must be known."""
+        events = self.model.events
+        if not (events and events.lent):
+            return self._used_lags
+        # A column that never varied stays so, unless given.
+        is_own = [source in self._varied for source in self.reader.exog_sources]
+        return np.where(is_own, self._used_lags, np.inf)
+
+    @cached_property
+    def _used_lags(self) -> Floats:
+        """The shortest at which any part of the model uses each column."""
+        model = self.model
+        users: list[Any] = [*self._kernels, *of_kind(Regression, model.adjustments)]
+        users += [model.events.marks] if model.events else []
+        count = self.reader.past.shape[1] - 1
+        return np.min([np.full(count, np.inf), *(user.lags.first(count) for user in users)], axis=0)
 
     @property
-    def first_lags(self) -> Floats:
-        """For each exogenous column, the shortest lag at which any part of the model uses it."""
-        model = self.model
-        users: list[Any] = [member.model for member in of_kind(KernelMember, model.average.members)]
-        users += of_kind(Regression, model.adjustments) + (
-            [model.events.marks] if model.events else []
-        )
-        count = self.reader.past.shape[1] - 1
-        lags = np.min([np.full(count, np.inf), *(user.lags.first(count) for user in users)], axis=0)
-        if model.events and model.events.lent:  # a column that never varied stays so, unless given
-            is_own = [source in self._varied for source in self.reader.exog_sources]
-            lags = np.where(is_own, lags, np.inf)
-        return lags
+    def _unused(self) -> dict[Any, float]:
+        """A panel's columns that never varied here, and that no series lent: each one's value."""
+        sources = self.reader.exog_sources
+        unused = np.flatnonzero(self._used_lags == np.inf)
+        places = [j for j in unused if sources[j] not in self._varied]
+        return {sources[j]: float(self._past.ranges[0, j]) for j in places}
+
+    @property
+    def _kernels(self) -> list[Autoregression]:
+        return [member.model for member in of_kind(KernelMember, self.model.average.members)]
 
     def column_effects(self, n_points: int) -> dict[str, Floats]:
         """For each column that is no event, some of its values and the forecast at each.
@@ -191,7 +205,7 @@ class Origin:
         exog = self.verdict.without_codes(observed.grid[:, 1:])
         latest = np.nan_to_num(self.verdict.without_codes(self.reader.past[-1:, 1:])[0])
         is_blank = np.isnan(exog) & ~np.isnan(observed.grid[:, :1])
-        is_blank &= self.reader.is_open & (np.c_[: len(exog)] < len(exog) - self.first_lags)
+        is_blank &= self.reader.is_open & self._is_needed(len(exog))
         for t in np.flatnonzero(np.isnan(exog).any(axis=1)):  # in a gap, a column stays as it was
             before = exog[t - 1] if t else latest
             exog[t] = np.where(np.isnan(exog[t]), before, exog[t])
@@ -212,10 +226,7 @@ class Origin:
 
     def _simulate(self, span: Span, n_paths: int) -> Floats:
         steps = len(span.values)
-        depths = [
-            member.model.lags.depth for member in of_kind(KernelMember, self.model.average.members)
-        ]
-        n_numbers = 4.0 * n_paths * max([steps, *depths])
+        n_numbers = 4.0 * n_paths * max([steps, *(kernel.lags.depth for kernel in self._kernels)])
         check.check_size(n_numbers, "These paths", "Lower steps or n_paths.")
         return self.model.paths(span, ranks(steps, n_paths, self.seed), self.seed, self.strategy)
 

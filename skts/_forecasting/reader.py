@@ -18,11 +18,9 @@ from .._tables import (
     as_numbers,
     as_table,
     columns_for,
-    library_of,
     matched,
     numbered,
     pandas_index,
-    read_frame,
     table_of,
     time_column,
     with_time_column,
@@ -209,30 +207,21 @@ class Reader:
         past = np.vstack([self.past, new.grid[new.rows]])
         return replace(self, calendar=self.calendar.after(steps), past=past, past_steps=joined)
 
-    def future_exog(self, n_steps: int, exog: Data, lags: Floats, count: int) -> Floats:
+    def future_exog(
+        self, n_steps: int, exog: Data, lags: Floats, count: int, unused: dict[Any, float]
+    ) -> Floats:
         """For a forecast of ``n_steps``: the next ``count`` rows, with NaN where none was given.
 
         ``lags`` has each column's shortest. One that is known only afterwards may be left out.
+        The ``unused`` columns were read, but never left these values.
         """
-        self._warn_of_moved_constants(exog)
-        if exog is None or len(self.columns) == 1 < len(self.names):
+        given = None if exog is None else self._read(exog, "exog")
+        _warn_if_moved(given.columns if given else [], dict(self.constants) | unused)
+        if given is None or len(self.columns) == 1 < len(self.names):
             return np.full((count, self.past.shape[1] - 1), np.nan)
         if not self.exog_names:
             raise ValueError("exog would be ignored, because the series had no exogenous column.")
-        given = self._read(exog, "exog")
-        used = self.columns[1:]
-        names = [name for j, name in enumerate(self.names) if j != self.columns[0]]
-        later = {name for name, lag in zip(self.exog_sources, lags, strict=True) if lag == 0}
-        later = set(self.exog_names) - later
-        labels = {column.name for column in given.columns}
-        absent = later - labels if labels <= set(self.names) - {None} else set()
-        blank = np.full(given.n_rows, np.nan)
-        added = [Column(name, "numbers", blank, np.isnan(blank)) for name in absent]
-        places = (used - (used > self.columns[0])).tolist()
-        values = self._table(
-            columns_for([*given.columns, *added], names, places, "exog"), used, "exog"
-        )
-        values[:, [name in absent for name in self.exog_sources]] = np.nan
+        values = self._future_table(given, lags)
         rows = self.calendar.rows_ahead(given.times, len(values), count, "exog", given.is_fresh)
         values = np.where(rows[:, None] >= 0, values[rows], np.nan)
         is_lacking = np.isnan(values) & (np.c_[:count] < n_steps - lags)
@@ -252,17 +241,22 @@ class Reader:
             )
         return values
 
-    def _warn_of_moved_constants(self, exog: Data) -> None:
-        if not (self.constants and library_of(exog)):
-            return
-        given = {c.name: c for c in read_frame(exog, "exog").columns if c.kind == "numbers"}
-        for name, value in self.constants:
-            if name in given and (np.abs(given[name].values - value) > 0).any():
-                warn(
-                    f"Column {name!r} was always {value:g} in fit, so its effect is unknown, and "
-                    "its other values in exog are ignored. A PanelForecaster can borrow the effect "
-                    "from series that have met it."
-                )
+    def _future_table(self, given: Observations, lags: Floats) -> Floats:
+        """A column that is known only afterwards is all NaN, if it was left out."""
+        used = self.columns[1:]
+        names = [name for j, name in enumerate(self.names) if j != self.columns[0]]
+        later = {name for name, lag in zip(self.exog_sources, lags, strict=True) if lag == 0}
+        later = set(self.exog_names) - later
+        labels = {column.name for column in given.columns}
+        absent = later - labels if labels <= set(self.names) - {None} else set()
+        blank = np.full(given.n_rows, np.nan)
+        added = [Column(name, "numbers", blank, np.isnan(blank)) for name in absent]
+        places = (used - (used > self.columns[0])).tolist()
+        values = self._table(
+            columns_for([*given.columns, *added], names, places, "exog"), used, "exog"
+        )
+        values[:, [name in absent for name in self.exog_sources]] = np.nan
+        return values
 
     def labelled(self, values: Floats, new: Observed, names: Sequence[Any] = ()) -> Data:
         """From results for the steps of ``new`` to its rows, in the order that they came in."""
@@ -349,6 +343,17 @@ class Reader:
             index = pandas_index(times.take(slice(count)), self.time_name)
         is_datetime = isinstance(index, pd.DatetimeIndex)
         return (pd.DatetimeIndex(index, freq="infer") if is_datetime else index)[:count]
+
+
+def _warn_if_moved(columns: list[Column], constants: dict[Any, float]) -> None:
+    for column in columns:
+        value = constants.get(column.name, np.nan)
+        if column.kind == "numbers" and (np.abs(column.values - value) > 0).any():
+            warn(
+                f"Column {column.name!r} was always {value:g} in fit, so its effect is unknown, "
+                "and its other values in exog are ignored. A PanelForecaster borrows the effect "
+                "if other series have met it."
+            )
 
 
 def _has_blank_zeros(column: Floats, is_open: bool) -> bool:

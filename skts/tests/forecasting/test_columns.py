@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
-from skts import Forecaster, backtest
+from skts import Forecaster, PanelForecaster, backtest
 from skts._dynamics.volatility import Constant
 from skts._forecasting import origin_of
 from skts._forecasting.adjustments.effects import Regression
@@ -310,3 +310,13 @@ def test_a_flag_that_has_never_been_set_is_named_when_it_is(rng):
     usual = model.forecast(1, exog=table)
     with pytest.warns(UserWarning, match="'promotion' was always 0 in fit"):
         assert_allclose(model.forecast(1, exog=table.assign(promotion=1)), usual)
+
+
+def test_a_panel_warns_of_a_flag_that_no_series_has_met(rng):
+    shops = [_weekly(rng, 101).assign(promotion=0, shop=k) for k in "ab"]
+    model = PanelForecaster(Forecaster(exog_lags=0), group="shop", target="y")
+    model.fit(pd.concat([shop[:100] for shop in shops]))
+    future = pd.concat([shop[100:] for shop in shops]).drop(columns="y")
+    model.forecast(1, exog=future)
+    with pytest.warns(UserWarning, match="'a', 'b': Column 'promotion' was always 0 in fit"):
+        model.forecast(1, exog=future.assign(promotion=1))

@@ -170,7 +170,9 @@ def test_a_first_promotion_gains_what_the_others_do(rng, n_days, spelling):
 def test_series_with_their_own_evidence_keep_their_forecasts(rng):
     table = promoted(rng, [0.5, 0.1, 0.5, 0.9, 0.5])
     model, found = last_day(table)
-    pd.testing.assert_frame_equal(found[1:], last_day(table, pooling=False)[1][1:])
+    with pytest.warns(UserWarning, match="'deal' was always 0"):
+        alone = last_day(table, pooling=False)[1]
+    pd.testing.assert_frame_equal(found[1:], alone[1:])
     # The doubt is that of one more shop: the others' gains have a deviation of a third.
     assert found.upper.a - found.lower.a == pytest.approx(2 * 1.645 * 36, rel=0.2)
     assert model.forecasters_["a"].forecast().item() == pytest.approx(100, rel=0.02)
