@@ -98,3 +98,10 @@ def atomic(fit: Method) -> Method:
             raise
 
     return cast(Method, wrapper)
+
+
+def with_default(estimator: Any, name: str, default: Any, params: State) -> State:
+    """For `set_params`: a nested parameter of one that is None goes to its ``default``."""
+    is_nested = any(key.startswith(f"{name}__") for key in params)
+    is_unset = params.get(name, getattr(estimator, name)) is None
+    return params | {name: default} if is_nested and is_unset else params

@@ -9,7 +9,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .. import _validation as check
-from .._base import Estimator, Role, atomic, public
+from .._base import Estimator, Role, atomic, public, with_default
 from .._series.calendar import Calendar
 from .._series.observations import read_observations
 from .._series.reading import Series, read_series
@@ -507,10 +507,7 @@ class Forecaster(Estimator):
         **params : dict
             The parameters to set, by name.
         """
-        is_nested = any(name.startswith("estimator__") for name in params)
-        if is_nested and params.get("estimator", self.estimator) is None:
-            params["estimator"] = DefaultMean()
-        return super().set_params(**params)
+        return super().set_params(**with_default(self, "estimator", DefaultMean(), params))
 
     def summary(self) -> str:
         """What was set aside, and the scale, seasons, volatility and members chosen, in words."""

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .. import _validation as check
-from .._base import Estimator, Role, atomic, public
+from .._base import Estimator, Role, atomic, public, with_default
 from .._forecasting.blend import Blend
 from .._forecasting.forecaster import Forecaster, calendar_of, origin_of
 from .._forecasting.noise.risk import interval_tails
@@ -395,10 +395,8 @@ class PanelForecaster(Estimator):
         **params : dict
             The parameters to set, by name.
         """
-        is_nested = any(name.startswith("forecaster__") for name in params)
-        if is_nested and params.get("forecaster", self.forecaster) is None:
-            params["forecaster"] = Forecaster(random_state=0)
-        return super().set_params(**params)
+        default = Forecaster(random_state=0)
+        return super().set_params(**with_default(self, "forecaster", default, params))
 
     def summary(self) -> str:
         """For each of the first 30 series, what was chosen, and how many values are set aside."""
