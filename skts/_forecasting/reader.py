@@ -216,7 +216,7 @@ class Reader:
         The ``unused`` columns were read, but never left these values.
         """
         given = None if exog is None else self._read(exog, "exog")
-        _warn_if_moved(given.columns if given else [], dict(self.constants) | unused)
+        warn_if_moved(given.columns if given else [], dict(self.constants) | unused)
         if given is None or len(self.columns) == 1 < len(self.names):
             return np.full((count, self.past.shape[1] - 1), np.nan)
         if not self.exog_names:
@@ -345,7 +345,7 @@ class Reader:
         return (pd.DatetimeIndex(index, freq="infer") if is_datetime else index)[:count]
 
 
-def _warn_if_moved(columns: list[Column], constants: dict[Any, float]) -> None:
+def warn_if_moved(columns: list[Column], constants: dict[Any, float]) -> None:
     for column in columns:
         value = constants.get(column.name, np.nan)
         if column.kind == "numbers" and (np.abs(column.values - value) > 0).any():

@@ -446,7 +446,7 @@ class PanelForecaster(Estimator):
 
     def _exog(self, exog: Data) -> dict[Any, Observations | None]:
         """Each series' part of a table of future exogenous values."""
-        given = None if exog is None else read_exog(exog, self._layout)
+        given = None if exog is None else read_exog(exog, self._layout, self._labels)
         if given is None or not given.keys:
             return dict.fromkeys(self.forecasters_, given)
         parts = split(given)

@@ -1,11 +1,13 @@
 """Tables that follow a fitted panel: rows to predict, to score or to update it with."""
 
 from dataclasses import replace
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._forecasting.forecaster import calendar_of, past_of
+from .._forecasting.reader import warn_if_moved
 from .._series.observations import Like, Observations, read_observations
 from .._series.panel import PanelLayout, Part, on_shared_grids, split
 from .._tables import Column
@@ -76,10 +78,22 @@ def read_later(table: Data, name: str, layout: PanelLayout, n_series: int = 0) -
     return Later(given, split(given, static), layout.target)
 
 
-def read_exog(table: Data, layout: PanelLayout) -> Observations | None:
+def read_exog(
+    table: Data, layout: PanelLayout, labels: dict[Any, dict[Any, Any]]
+) -> Observations | None:
     """None if it holds only columns that the fit passed over."""
-    given = _read(table, "exog", layout)[0]
+    given, static = _read(table, "exog", layout)
+    warn_if_moved(static, _constants(labels))
     return given if given.columns else None
+
+
+def _constants(labels: dict[Any, dict[Any, Any]]) -> dict[Any, float]:
+    """The columns that hold one number all through the panel, such as a flag that is never set."""
+    return {
+        name: float(value)
+        for name, value in next(iter(labels.values()), {}).items()
+        if isinstance(value, Real) and all(own.get(name) == value for own in labels.values())
+    }
 
 
 def _read(table: Data, name: str, layout: PanelLayout) -> tuple[Observations, list[Column]]:

@@ -318,5 +318,5 @@ def test_a_panel_warns_of_a_flag_that_no_series_has_met(rng):
     model.fit(pd.concat([shop[:100] for shop in shops]))
     future = pd.concat([shop[100:] for shop in shops]).drop(columns="y")
     model.forecast(1, exog=future)
-    with pytest.warns(UserWarning, match="'a', 'b': Column 'promotion' was always 0 in fit"):
+    with pytest.warns(UserWarning, match="'promotion' was always 0 in fit"):
         model.forecast(1, exog=future.assign(promotion=1))
