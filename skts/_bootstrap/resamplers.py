@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .._smoothing import Kernel
+from .._smoothing import Kernel, midpoints
 from .._typing import Floats
 from .neighbours import Neighbours
 
@@ -75,7 +75,7 @@ class ResponseResampler:
         """For each row, the expected power of the function once that row has been drawn."""
         if not self.blur:
             return self.function(self.y) ** power
-        probabilities = (np.arange(_QUADRATURE_SIZE) + 0.5) / _QUADRATURE_SIZE
+        probabilities = midpoints(_QUADRATURE_SIZE)
         kernel = self.neighbours.smoother.kernel
         shifts = _kernel_quantiles(kernel, probabilities)
         shifts *= self.blur * kernel.std / shifts.std()

@@ -8,7 +8,14 @@ import numpy as np
 from scipy import fft, ndimage
 from scipy.stats import qmc
 
-from .._smoothing import Line, outlying_rows
+from .._smoothing import (
+    Line,
+    midpoints,
+    outlying_rows,
+    ranks_of,
+    sample_quantiles,
+    standardised,
+)
 from .._storage import record
 from .._typing import Floats, Indices
 
@@ -159,8 +166,7 @@ def balanced_shocks(residuals: Floats, steps: int, n_paths: int, seed: int) -> F
 
 
 def even_draws(residuals: Floats, count: int) -> Floats:
-    values = np.quantile(residuals, (np.arange(count) + 0.5) / count, method="hazen")
-    return (values - values.mean()) / (values.std() or 1.0)
+    return standardised(sample_quantiles(np.sort(residuals), midpoints(count)))
 
 
 def joint_ranks(horizon: int, n_series: int, n_paths: int, seed: int) -> Indices:
@@ -172,9 +178,7 @@ def joint_ranks(horizon: int, n_series: int, n_paths: int, seed: int) -> Indices
     sobol = qmc.Sobol(min(horizon, _SOBOL_STEPS) * n_series, scramble=False)
     points = sobol.random_base2((n_paths - 1).bit_length())[:n_paths].T
     keys[: len(points)] = (points * 2**30).astype(int) ^ keys[: len(points), :1]
-    ranks = np.empty_like(keys)
-    np.put_along_axis(ranks, keys.argsort(), np.arange(n_paths), axis=1)
-    return ranks.reshape(horizon, n_series, -1)
+    return ranks_of(keys).reshape(horizon, n_series, -1)
 
 
 def simulate(

@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._local.predictive.quantiles import holding_zero, zero_share
+from .._smoothing import (
+    path_quantiles,
+)
 from .._storage import record
 from .._typing import Floats
 from .._validation import check_size, is_auto
@@ -75,14 +78,7 @@ class Bounds:
     def quantiles(self, paths: Floats, probabilities: Floats) -> Floats:
         """Of confined paths: (steps, probabilities)."""
         check_size(1.0 * paths.shape[1] * len(probabilities), "These quantiles", "Ask for fewer.")
-        # NumPy's "inverted_cdf" and "linear" rules; one sort is quicker than its partitions.
-        ordered = np.sort(paths.T)
-        count = len(paths)
-        places = (
-            np.ceil(count * probabilities) - 1 if self.is_count else (count - 1) * probabilities
-        )
-        below = ordered[:, places.astype(np.intp)]
-        values = below + places % 1 * (ordered[:, np.ceil(places).astype(np.intp)] - below)
+        values = path_quantiles(paths.T, probabilities, self.is_count)
         if not self.zero_share:
             return values
         return holding_zero(values, probabilities, paths.std(axis=0)[:, None], self.zero_share)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._local.predictive.quantiles import holding_zero
+from .._smoothing import midpoints
 from .._typing import Floats
 from .._validation import check_size
 from .adjustments.scale import Scale
@@ -15,7 +16,7 @@ from .events import Change
 from .noise.shocks import Shocks
 
 _CHUNK_NUMBERS = 2_000_000
-_TAIL_NODES = (np.arange(400) + 0.5) / 400
+_TAIL_NODES = midpoints(400)
 
 
 class OneStep(NamedTuple):

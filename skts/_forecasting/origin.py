@@ -10,7 +10,10 @@ import numpy as np
 from .. import _validation as check
 from .._series.calendar import Steps
 from .._series.reading import Series
-from .._typing import Data, Floats, Indices, Mask
+from .._smoothing import (
+    ranks_of,
+)
+from .._typing import Data, Floats, Mask
 from .adjustments.effects import Regression
 from .blend import Blend
 from .bounds import Bounds
@@ -194,9 +197,9 @@ class Origin:
         medians = np.full(keys.shape, len(lasting) // 2)
         bare = replace(model, average=replace(model.average, spread=None), events=None)
         without_shocks = bare.paths(span, medians, self.seed, self.strategy)
-        places = without_shocks[:, -1].argsort(kind="stable")[_ranks_of(lasting)]
+        places = without_shocks[:, -1].argsort(kind="stable")[ranks_of(lasting)]
         shock_ranks = np.empty(keys.shape, np.intp)
-        shock_ranks[:, places] = _ranks_of(keys)
+        shock_ranks[:, places] = ranks_of(keys)
         return model.paths(span, shock_ranks, self.seed, self.strategy)[places]
 
     def forecast_over(self, new: Series, level: float) -> Floats:
@@ -238,9 +241,3 @@ def _usual_values(column: Floats, count: int) -> Floats:
     if high > low:
         seen = seen[np.maximum(low - seen, seen - high) <= 3 * (high - low)]
     return np.unique(np.quantile(seen, np.linspace(0.01, 0.99, count), method="nearest"))
-
-
-def _ranks_of(keys: Floats) -> Indices:
-    found = np.empty(keys.shape, np.intp)
-    np.put_along_axis(found, keys.argsort(), np.arange(keys.shape[-1]), axis=-1)
-    return found

@@ -179,7 +179,7 @@ class Reader:
     def read(self, new: Data) -> Observed:
         """Values that follow the past. A `Series` has been placed on this calendar already."""
         if isinstance(new, Series):
-            given, order, steps = new[:3]
+            given, order, steps = new.given, new.order, new.steps
         else:
             given = self._read([new] if np.isscalar(new) else new, "new")
             steps, order = self.calendar.place(

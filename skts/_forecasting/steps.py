@@ -5,13 +5,13 @@ Steps ahead are grouped as 1, 2-3, 4-7 and so on. A group's figures belong to it
 
 import numpy as np
 
-from .._smoothing import running_means
+from .._smoothing import midpoints, running_means
 from .._typing import Floats, Indices
 
 # The study behind these constants is `published_scores`.
 _LONGEST_STEP = 1023
 _RECENCY = 0.6
-PLACES = (np.arange(1600) + 0.5) / 1600
+PLACES = midpoints(1600)
 
 
 def middle_steps(values: Floats, n_unused: int) -> Indices:

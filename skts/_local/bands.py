@@ -18,7 +18,12 @@ from scipy import stats
 
 from .._bandwidth import widest
 from .._bandwidth.cross_validation import lowest_levels, subsets
-from .._smoothing import HeldOut, Sample, Smoother
+from .._smoothing import (
+    HeldOut,
+    Sample,
+    Smoother,
+    ranks_of,
+)
 from .._typing import Floats, Indices
 from .adaptive import Adaptive
 from .neighbors import Neighbors
@@ -87,7 +92,7 @@ def gradient_band(smooth: Smooth, Z: Floats, serial_lags: int = 0) -> Band:
         return _resampled_band(smooth, lambda fit: fit.gradient(Z).values, serial_lags)
     members, variances, inflation = _prepared(smooth, Z, serial_lags)
     # Rows that share a probe lie far apart, so its variance is all but exact on one column.
-    groups = np.argsort(np.argsort(smooth.sample.line.active(smooth.sample.X)[:, 0])) % _N_PROBES
+    groups = ranks_of(smooth.sample.line.active(smooth.sample.X)[:, 0]) % _N_PROBES
     signs = np.random.default_rng(0).choice([-1.0, 1.0], len(groups))
     values, spreads = [], []
     for fit, _ in members:

@@ -5,6 +5,7 @@ with random effects (DerSimonian and Laird, 1986), so a loan's doubt includes ho
 """
 
 from functools import cached_property
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from .._warnings import collecting
 _ENOUGH = 5.0  # occasions
 _MOST_DONORS = 30  # of one effect
 _UNLIKE = 0.3  # with a single donor, another series' share may differ by this much of it
+_NUMBERS = attrgetter("share", "variance", "noise", "unit", "most", "is_rare")
 _DAYS_AHEAD = 740  # in which a holiday must come, to be worth borrowing
 
 
@@ -154,7 +156,7 @@ def _near_days(title: str, donors: list[Evidence]) -> Loans:
 
 def _pooled(effects: list[Effect]) -> Effect:
     """The law of one more series' effect."""
-    columns: Any = np.array([effect[:-1] for effect in effects], float).T
+    columns: Any = np.array(list(map(_NUMBERS, effects)), float).T
     shares, variances, noises, units, most, is_rare = columns
     middle = np.median(shares)
     # One odd donor must not decide the mean, or the spread.

@@ -12,6 +12,9 @@ from scipy import special, stats
 
 from .._forecasting.blend import Blend
 from .._forecasting.forecaster import Forecaster, origin_of, state_of
+from .._smoothing import (
+    ordered_like,
+)
 from .._typing import Floats, Indices
 
 _MOST_DATES = 1000
@@ -108,10 +111,7 @@ def joint_paths(shared: Shared, runs: Runs, item: Item) -> Floats:
     keys = means[dates] + stds[dates] * rng.standard_normal(dates.shape)
     lasting = keys[-_MEAN_RUN:].sum(axis=0)
     template = origin.ranked_paths(span, keys[:-_MEAN_RUN], lasting)
-    ordered = np.empty((is_open.sum(), len(paths)))
-    np.put_along_axis(
-        ordered, template.T[n_behind:].argsort(), np.sort(usual_paths.T[n_behind:]), axis=1
-    )
+    ordered = ordered_like(template.T[n_behind:], np.sort(usual_paths.T[n_behind:]))
     paths[:, is_open] = ordered.T
     return paths
 

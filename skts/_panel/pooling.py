@@ -148,7 +148,7 @@ def _season_lengths(histories: list[History], season: Any) -> list[Any]:
         lengths = calendar_lengths(longest.calendar)
     else:  # with no dates, those that the values of many series suggest
         voters = [h for h in histories if 2 * h.n_values >= longest.n_values]
-        found = [length for history in voters for length in candidates(*history[:3])]
+        found = [length for h in voters for length in candidates(h.values, h.calendar, h.steps)]
         lengths = sorted(k for k in set(found) if 4 * found.count(k) >= len(voters))
     return [length for length in lengths if longest.has_two_cycles(length)]
 

@@ -11,6 +11,9 @@ import numpy as np
 from .._forecasting.blend import Blend
 from .._forecasting.forecaster import Forecaster, calendar_of, origin_of
 from .._series.panel import PanelLayout
+from .._smoothing import (
+    path_quantiles,
+)
 from .._tables import Times
 from .._typing import Data, Floats
 from .._warnings import named, warn
@@ -106,7 +109,7 @@ def totals(
     found = {}
     for group, members in groupby(paths, key=lambda item: groups[item[0]]):
         total: Any = sum(series_paths for _, series_paths in members)
-        found[group] = np.column_stack([total.mean(axis=0), np.quantile(total, tails, axis=0).T])
+        found[group] = np.column_stack([total.mean(axis=0), path_quantiles(total.T, tails)])
     return found
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._smoothing import group_rows, some_rows
+from .._smoothing import group_rows, midpoints, some_rows
 from .._storage import record
 from .._typing import Floats, Indices, Mask
 
@@ -83,7 +83,7 @@ class Filling(NamedTuple):
         is_unknown = is_unknown[:, self.columns]
         mean, std = self._implied(values, is_unknown)
         excess = self._excess(values, is_unknown)
-        normals = special.ndtri((np.arange(_N_DRAWS) + 0.5) / _N_DRAWS)
+        normals = special.ndtri(midpoints(_N_DRAWS))
         for normal in normals / normals.std():
             # Neighbouring columns move apart, or their effects would all add up.
             drawn = mean + normal * std * (-1) ** np.cumsum(is_unknown, axis=1)

@@ -16,6 +16,14 @@ from .levels import Levels
 from .line import Line, sigmoid_design
 from .monomials import exponents, gram_index, monomials
 from .nearest import BELL, Nearby, Nearest
+from .quantiles import (
+    midpoints,
+    ordered_like,
+    path_quantiles,
+    ranks_of,
+    sample_quantiles,
+    standardised,
+)
 from .ranking import explained_by_bins, most_telling
 from .rows import (
     OUTLIER_GAP,
@@ -57,12 +65,18 @@ __all__ = [
     "gram_index",
     "group_rows",
     "idle_rows",
+    "midpoints",
     "monomials",
     "most_telling",
+    "ordered_like",
     "outlying_rows",
+    "path_quantiles",
+    "ranks_of",
     "run_starts",
     "running_means",
+    "sample_quantiles",
     "sigmoid_design",
     "some_rows",
     "sort_with_order",
+    "standardised",
 ]

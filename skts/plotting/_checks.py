@@ -8,6 +8,7 @@ from scipy import special
 from .._backtest import Backtest
 from .._composition import Wrapped
 from .._forecasting import origin_of
+from .._smoothing import midpoints
 from .._typing import Floats
 from .._validation import check_offers
 from . import _style as style
@@ -87,7 +88,7 @@ class ResidualDisplay:
             by_lag.vlines(lags + shift, 0, correlations, color=color, label=label)
         style.finish(by_lag, "lag", "autocorrelation")
 
-        normal = special.ndtri((np.arange(len(seen)) + 0.5) / len(seen))
+        normal = special.ndtri(midpoints(len(seen)))
         by_quantile.axline((0, 0), slope=1, color=style.MUTED, linewidth=0.8)
         by_quantile.plot(normal, seen, ".", color=style.MAIN, markersize=3)
         style.finish(by_quantile, "normal quantile", "standardised residual", legend=False)

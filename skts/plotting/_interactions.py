@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 
 from .._composition import Wrapped
+from .._smoothing import midpoints
 from .._smoothing.axes import Axis
 from .._typing import Data, Floats, Mask
 from .._validation import check_interactions, check_offers
@@ -173,9 +174,7 @@ class _Drawing:
         sliced = columns[2]
         x = self.rows[:, sliced.place]
         if sliced.labels is None:  # the middle of each third
-            values = np.unique(
-                np.quantile(x, (np.arange(_MOST_SLICES) + 0.5) / _MOST_SLICES, method="nearest")
-            )
+            values = np.unique(np.quantile(x, midpoints(_MOST_SLICES), method="nearest"))
             labels = [f"{value:.3g}" for value in values]
             groups = Axis(values).nearest(x)
             members = [groups == k for k in range(len(values))]

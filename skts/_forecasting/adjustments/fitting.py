@@ -88,7 +88,9 @@ def fit_seasonal_means(
 
 def _without_breaks(span: Span, lengths: list[Any]) -> Floats:
     """Spikes and shifts would enter a seasonal pattern. Medians by phase will find them."""
-    values, _, calendar, steps = span[:4]
+    values = span.values
+    calendar = span.calendar
+    steps = span.steps
     rough = np.zeros(len(values))
     filled = interpolated(values)
     for length in lengths:

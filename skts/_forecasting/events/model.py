@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from ..._smoothing import midpoints
 from ..._storage import record
 from ..._typing import Floats, Indices, Mask
 from ..._warnings import warn
@@ -48,7 +49,7 @@ class Change(NamedTuple):
             :, None
         ].clip(0)
         factor = self.factor[steps][rows, None]
-        normal = ndtri((np.arange(law.shape[1]) + 0.5) / law.shape[1])
+        normal = ndtri(midpoints(law.shape[1]))
         own = (normal / normal.std())[law.argsort(axis=1, kind="stable").argsort(axis=1)]
         # The ordinary variance is carried over as far as the value is, and the noise adds to it.
         shared = factor * np.mean((law - mean) * own, axis=1, keepdims=True)

@@ -13,7 +13,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import cholesky, lapack, solve_triangular
 
-from ..._smoothing import running_means
+from ..._smoothing import (
+    ranks_of,
+    running_means,
+)
 from ..._storage import record
 from ..._typing import Floats, Indices, Mask
 from ..adjustments.effects import RATE, Lags
@@ -326,7 +329,7 @@ def _most_telling(values: Floats, table: Floats, n_latest: int, period: int) -> 
     """One that chance could explain is left out, since it would blur the surface in the others."""
     latest = _evidence(values[-n_latest:], table[-n_latest:], period)
     scores = np.maximum(latest, _evidence(values, table, period)) * (latest > 0)
-    ranks = np.argsort(np.argsort(-scores))
+    ranks = ranks_of(-scores)
     return (scores > _TELLING * (ranks > 0)) & (ranks < _MOST_COLUMNS)
 
 

@@ -10,6 +10,7 @@ from ..._bandwidth import is_clear_gain
 from ..._dynamics.memory import Memory, volatility_clusters
 from ..._dynamics.paths import PathVolatility, joint_ranks
 from ..._dynamics.volatility import Constant, Volatility
+from ..._smoothing import midpoints
 from ..._storage import record
 from ..._typing import Floats, Indices, Mask
 from .running_mean import RunningMean
@@ -81,7 +82,7 @@ class Noise:
         if self.freedom < np.inf:
             # What is not known about a constant stays wrong by the same amount at every step.
             rng = np.random.default_rng([seed, 1])
-            normal = special.ndtri((np.arange(n_paths) + 0.5) / n_paths)
+            normal = special.ndtri(midpoints(n_paths))
             # Quantiles of χ² are slow to find, so a few are interpolated.
             knots = np.linspace(normal[0], normal[-1], 25)
             logs = np.log(special.chdtri(self.freedom, special.ndtr(knots)) / (self.freedom - 2))

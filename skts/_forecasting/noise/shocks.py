@@ -6,6 +6,11 @@ import numpy as np
 from scipy import special
 
 from ..._dynamics.paths import even_draws
+from ..._smoothing import (
+    midpoints,
+    sample_quantiles,
+    standardised,
+)
 from ..._storage import record
 from ..._typing import Floats
 
@@ -14,7 +19,7 @@ _TAIL = 0.1  # beyond this share on either side, a generalised Pareto law takes 
 _SHAPE_PRIOR, _SHAPE_COUNT = 0.05, 30  # its shape is shrunk as if by so many values
 _HEAVIEST = 0.3
 _STUDENT_COUNT = 60  # Student's law counts as so many residuals
-_KNOTS = (np.arange(1000) + 0.5) / 1000
+_KNOTS = midpoints(1000)
 
 
 @record("shocks")
@@ -28,18 +33,18 @@ class Shocks:
     sample: Floats | None = None  # if given, a one-step mean is taken over these instead
 
     @classmethod
-    def fit(cls, standardised: Floats, freedom: float = np.inf) -> "Shocks":
-        ordered = np.sort(standardised)
+    def fit(cls, errors: Floats, freedom: float = np.inf) -> "Shocks":
+        ordered = np.sort(errors)
         if ordered[0] == ordered[-1]:  # no error so far, so later ones are taken to be normal
             ordered = special.ndtri(_KNOTS)
-        ordered = (ordered - ordered.mean()) / (ordered.std() or 1.0)
+        ordered = standardised(ordered)
         count = len(ordered)
         share = 0.0
         if freedom < np.inf:
             share = _STUDENT_COUNT / (_STUDENT_COUNT + count) * min(_STUDENT_COUNT * 4 / count, 1)
         tails = np.array([_fit_tail(-ordered[::-1]), _fit_tail(ordered)]) if count >= 50 else None
         if count > 4000:
-            ordered = _interpolated(ordered, (np.arange(4000) + 0.5) / 4000)
+            ordered = sample_quantiles(ordered, midpoints(4000))
         values = cls(ordered, tails, freedom, share).quantiles(_KNOTS)
         return cls(
             ordered, tails, freedom, share, (float(values.mean()), float(values.std()) or 1.0)
@@ -47,7 +52,7 @@ class Shocks:
 
     def quantiles(self, probabilities: Floats) -> Floats:
         """Of a law with mean zero and variance one."""
-        values = _interpolated(self.residuals, probabilities)
+        values = sample_quantiles(self.residuals, probabilities)
         for sign, chances, tail in zip(
             (-1, 1),
             (probabilities, 1 - probabilities),
@@ -69,20 +74,15 @@ class Shocks:
 
     def even(self, count: int) -> Floats:
         """Evenly spread draws, with mean zero and variance one exactly."""
-        values = self.quantiles((np.arange(count) + 0.5) / count)
-        return (values - values.mean()) / (values.std() or 1.0)
+        return standardised(self.quantiles(midpoints(count)))
 
     def nodes(self, count: int) -> Floats:
         return self.even(count) if self.sample is None else even_draws(self.sample, count)
 
 
-def _interpolated(ordered: Floats, probabilities: Floats) -> Floats:
-    return np.interp(probabilities * len(ordered) - 0.5, np.arange(len(ordered)), ordered)
-
-
 def _fit_tail(ordered: Floats) -> tuple[float, float, float]:
     """By probability-weighted moments (Hosking and Wallis, 1987)."""
-    threshold = float(_interpolated(ordered, np.array([1 - _TAIL]))[0])
+    threshold = float(sample_quantiles(ordered, np.array([1 - _TAIL]))[0])
     excesses = np.maximum(ordered[-round(_TAIL * len(ordered)) :] - threshold, 0)
     count = len(excesses)
     mean = float(excesses.mean())

@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._smoothing import (
+    ordered_like,
+)
 from ..._storage import record
 from ..._typing import Floats, Indices, Mask
 from ..chain import Span
@@ -149,8 +152,7 @@ class Spread:
             std[last - 1 :] *= np.maximum(spreads / spreads[0], 1)
         groups = np.minimum(np.log2(steps).astype(np.intp), len(self.shocks) - 1)
         shocks = np.array([law.even(len(deviations)) for law in self.shocks[: groups[-1] + 1]])
-        ranked = np.empty(deviations.T.shape)
-        np.put_along_axis(ranked, np.argsort(deviations.T, axis=1), shocks[groups], axis=1)
+        ranked = ordered_like(deviations.T, shocks[groups])
         return bias + np.sqrt(std**2 + added) * ranked.T
 
 

@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ... import _validation as check
 from ..._parallel import single_blas_thread
-from ..._smoothing import Sample, some_rows
+from ..._smoothing import Sample, midpoints, some_rows
 from ..._typing import Data, Floats, Indices
 from .scale import Scale
 from .shape import BATCH_SIZE, Outcomes, Shape
@@ -71,7 +71,7 @@ def _by_weight(weights: Floats) -> Indices:
         return rows[some_rows(len(rows), _MOST_ROWS)]
     count = min(2 * len(rows), _MOST_ROWS)
     totals = np.cumsum(weights)
-    return np.searchsorted(totals, (np.arange(count) + 0.5) / count * totals[-1])
+    return np.searchsorted(totals, midpoints(count) * totals[-1])
 
 
 class Predictive:
