@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from .. import _validation as check
 from .._bandwidth import RULES, SHRINKAGES, choose, robust_spread, with_gap
 from .._base import Estimator, atomic, public
+from .._docstrings import REGRESSOR, sharing
 from .._local.importance import importances
 from .._local.predictive import Distribution, Predictive, learnt
 from .._local.sizes import UNLIKE, Sizes, row_weights
@@ -41,6 +42,7 @@ _DENSITY_RULES = ("auto", "rule_of_thumb", "oversmoothed")
 
 
 @public
+@sharing(REGRESSOR)
 class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
     """The conditional mean as a sum of curves, one for each column.
 
@@ -57,10 +59,6 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
     bandwidth : str, float or array-like of shape (n_features,), default="auto"
         How wide each component's windows are: a number in the units of X, or a rule, as in
         `LocalLinearRegressor`. A rule is applied to each component separately.
-    bandwidth_scale : float, default=1.0
-        Multiplies the bandwidth that was given or chosen. Above 1 the fit is smoother.
-    kernel : str, default="gaussian"
-        The shape of the weights; `LocalLinearRegressor` lists the choices.
     link : {"identity", "log", "boxcox"} or (link, inverse), default="identity"
         The function of the mean that is additive. When backfitting under a link,
         each column is first compressed by asinh about its median, which tames
@@ -79,10 +77,6 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
     shrinkage : "auto", float or array-like of shape (n_features,), default="auto"
         How strongly each component is pulled toward a straight line, counted in rows.
         "auto" chooses it by held-out error, and is 0 for the paper's estimator.
-    categorical_features : "from_dtype", list or None, default="from_dtype"
-        Which columns are categories, by name, position or mask. "from_dtype" takes a
-        table's category and text columns. It also takes its boolean columns, unless
-        ``bandwidth`` is given.
     cv_gap : "auto" or int, default="auto"
         How many rows on either side in time are held out with each row, whenever the fit is
         checked on rows that it has not seen. "auto" goes as far as the errors are
@@ -401,11 +395,6 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
     def predict(self, X: Data) -> Floats:
         """Estimate the conditional mean.
 
-        Parameters
-        ----------
-        X : array-like of shape (n_queries, n_features)
-            The rows to predict, with the columns seen in ``fit``.
-
         Returns
         -------
         ndarray of shape (n_queries,)
@@ -419,13 +408,6 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
     def predict_components(self, X: Data, feature: int | str | None = None) -> Floats:
         """Evaluate each column's function, on the link's scale.
 
-        Parameters
-        ----------
-        X : array-like of shape (n_queries, n_features)
-            The rows to predict, with the columns seen in ``fit``.
-        feature : int or str, default=None
-            A column's position or name, to get that component alone.
-
         Returns
         -------
         ndarray of shape (n_queries, n_features), or (n_queries,) for one feature
@@ -438,11 +420,6 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
 
         The intercept, the components and these add up to the link of the prediction.
         Each term averages about zero at every value of each of its columns.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_queries, n_features)
-            The rows to predict, with the columns seen in ``fit``.
 
         Returns
         -------
@@ -462,12 +439,8 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_queries, n_features)
-            The rows to predict, with the columns seen in ``fit``.
         level : float, default=0.95
             Probability of covering the true component.
-        feature : int or str, default=None
-            A column's position or name, to get that component alone.
 
         Returns
         -------

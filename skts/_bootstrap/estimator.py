@@ -15,6 +15,7 @@ from .. import _validation as check
 from .._bandwidth import choose, with_gap
 from .._base import Estimator, atomic, public
 from .._composition import Wrapped, checked_prediction, seeded_clone
+from .._docstrings import REGRESSOR, sharing
 from .._local import LocalLinearRegressor
 from .._local.summary import aligned
 from .._parallel import run_batches
@@ -33,6 +34,7 @@ _FEWER = "Use fewer queries or a smaller n_resamples."
 
 
 @public
+@sharing(REGRESSOR)
 class LocalBootstrap(RegressorMixin, Estimator):
     """Confidence intervals and bands for any regressor of dependent data.
 
@@ -50,8 +52,6 @@ class LocalBootstrap(RegressorMixin, Estimator):
     bandwidth : str, float or array-like of shape (n_features,), default="auto"
         The bandwidth of the default estimator; see `LocalLinearRegressor`. Under the
         paper's methods, "auto" is no wider than "rule_of_thumb".
-    bandwidth_scale : float, default=1.0
-        Multiplies the bandwidth that was given or chosen. Above 1 the fit is smoother.
     kernel : str, default="gaussian"
         The shape of the weights, in the default estimator and in the resampling. If
         ``estimator`` is from this package, its kernel is used.
@@ -254,11 +254,6 @@ class LocalBootstrap(RegressorMixin, Estimator):
     def predict(self, X: Data) -> Floats:
         """The estimator's prediction.
 
-        Parameters
-        ----------
-        X : array-like of shape (n_queries, n_features)
-            The rows to predict, with the columns seen in ``fit``.
-
         Returns
         -------
         ndarray of shape (n_queries,)
@@ -271,8 +266,6 @@ class LocalBootstrap(RegressorMixin, Estimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_queries, n_features)
-            The rows to predict, with the columns seen in ``fit``.
         y : array-like of shape (n_queries,)
             The responses of those rows.
         sample_weight : array-like of shape (n_queries,), default=None
@@ -290,8 +283,6 @@ class LocalBootstrap(RegressorMixin, Estimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_queries, n_features)
-            The rows to predict, with the columns seen in ``fit``.
         level : float, default=0.95
             The probability that an interval holds the true value.
         simultaneous : bool, default=False
@@ -338,11 +329,6 @@ class LocalBootstrap(RegressorMixin, Estimator):
 
         To get their errors, subtract `bootstrap_truth`, and not ``predict``.
 
-        Parameters
-        ----------
-        X : array-like of shape (n_queries, n_features)
-            The rows to predict, with the columns seen in ``fit``.
-
         Returns
         -------
         ndarray of shape (n_resamples, n_queries)
@@ -355,11 +341,6 @@ class LocalBootstrap(RegressorMixin, Estimator):
 
     def bootstrap_truth(self, X: Data) -> Floats:
         """The true function of the process that generates the resamples; see the paper's (2.9).
-
-        Parameters
-        ----------
-        X : array-like of shape (n_queries, n_features)
-            The rows to predict, with the columns seen in ``fit``.
 
         Returns
         -------

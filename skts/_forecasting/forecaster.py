@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import _validation as check
 from .._base import Estimator, Role, atomic, public, with_default
+from .._docstrings import FORECASTER, sharing
 from .._series.calendar import Calendar
 from .._series.observations import read_observations
 from .._series.reading import Series, read_series
@@ -43,6 +44,7 @@ _BOUNDS = ("lower", "upper")
 
 
 @public
+@sharing(FORECASTER)
 class Forecaster(Estimator):
     """Forecasts of a series, with intervals that follow its volatility.
 
@@ -259,8 +261,6 @@ class Forecaster(Estimator):
 
         Parameters
         ----------
-        steps : int, default=1
-            How far ahead.
         exog : array-like of shape (n_rows, n_exog), default=None
             The exogenous columns at those steps, if the series has any. A table with
             dates is matched by date. By default a blank cell is forecast, and so is a column
@@ -276,13 +276,6 @@ class Forecaster(Estimator):
     def forecast_variance(self, steps: int = 1, *, exog: Data = None) -> Data:
         """The variance of each of the next values.
 
-        Parameters
-        ----------
-        steps : int, default=1
-            How many steps ahead to forecast.
-        exog : array-like of shape (n_rows, n_exog), default=None
-            The future values of the exogenous columns, as in `forecast`.
-
         Returns
         -------
         ndarray of shape (steps,), or a series or table labelled with the future dates
@@ -293,15 +286,6 @@ class Forecaster(Estimator):
 
     def forecast_interval(self, steps: int = 1, level: float = 0.95, *, exog: Data = None) -> Data:
         """Intervals that hold each of the next values with probability ``level``.
-
-        Parameters
-        ----------
-        steps : int, default=1
-            How many steps ahead to forecast.
-        level : float, default=0.95
-            The probability that an interval holds its value.
-        exog : array-like of shape (n_rows, n_exog), default=None
-            The future values of the exogenous columns, as in `forecast`.
 
         Returns
         -------
@@ -323,11 +307,6 @@ class Forecaster(Estimator):
         quantiles : float or array-like of shape (n_quantiles,)
             Probabilities between 0 and 1. For those beyond 2.5% in either tail, up to 32
             times ``n_paths`` are simulated.
-        cumulative : bool, default=False
-            If true, describe the sum of the values up to each step, such as a ten-day
-            return.
-        exog : array-like of shape (n_rows, n_exog), default=None
-            The future values of the exogenous columns, as in `forecast`.
         """
         probabilities = check.check_quantiles("quantiles", quantiles)
         origin = origin_of(self)
@@ -343,14 +322,6 @@ class Forecaster(Estimator):
         ----------
         steps : int
             How many steps ahead to forecast.
-        quantile : float
-            A probability between 0 and 1. The mean is taken below that quantile, or above
-            it if the probability is over 0.5.
-        cumulative : bool, default=False
-            If true, describe the sum of the values up to each step, such as a ten-day
-            return.
-        exog : array-like of shape (n_rows, n_exog), default=None
-            The future values of the exogenous columns, as in `forecast`.
         """
         probability = risk.check_one_quantile(quantile)
         origin = origin_of(self)
@@ -364,12 +335,8 @@ class Forecaster(Estimator):
 
         Parameters
         ----------
-        steps : int, default=1
-            How many steps ahead to forecast.
         n_paths : int, default=None
             How many paths to return; by default the estimator's ``n_paths``.
-        exog : array-like of shape (n_rows, n_exog), default=None
-            The future values of the exogenous columns, as in `forecast`.
 
         Returns
         -------
@@ -383,37 +350,17 @@ class Forecaster(Estimator):
         return paths[rng.permutation(len(paths))[:count]]
 
     def predict(self, new: Data) -> Data:
-        """For each value in ``new``, its mean given all the values before it.
-
-        Parameters
-        ----------
-        new : array-like of shape (n_values,) or (n_values, n_columns)
-            Values that follow the fitted series, in the form that ``fit`` was given.
-        """
+        """For each value in ``new``, its mean given all the values before it."""
         observed, law = state_of(self).laws(new)
         return self._reader.labelled(law.moments()[0], observed)
 
     def predict_variance(self, new: Data) -> Data:
-        """For each value in ``new``, its variance given all the values before it.
-
-        Parameters
-        ----------
-        new : array-like of shape (n_values,) or (n_values, n_columns)
-            Values that follow the fitted series, in the form that ``fit`` was given.
-        """
+        """For each value in ``new``, its variance given all the values before it."""
         observed, law = state_of(self).laws(new)
         return self._reader.labelled(law.moments()[1], observed)
 
     def predict_interval(self, new: Data, level: float = 0.95) -> Data:
-        """For each value in ``new``, an interval given all the values before it.
-
-        Parameters
-        ----------
-        new : array-like of shape (n_values,) or (n_values, n_columns)
-            Values that follow the fitted series, in the form that ``fit`` was given.
-        level : float, default=0.95
-            The probability that an interval holds its value.
-        """
+        """For each value in ``new``, an interval given all the values before it."""
         tails = risk.interval_tails(level)
         observed, law = state_of(self).laws(new)
         return self._reader.labelled(law.quantiles(tails), observed, _BOUNDS)
@@ -423,8 +370,6 @@ class Forecaster(Estimator):
 
         Parameters
         ----------
-        new : array-like of shape (n_values,) or (n_values, n_columns)
-            Values that follow the fitted series, in the form that ``fit`` was given.
         quantiles : float or array-like of shape (n_quantiles,)
             Probabilities between 0 and 1.
         """
@@ -433,16 +378,7 @@ class Forecaster(Estimator):
         return self._reader.labelled(law.quantiles(probabilities), observed, probabilities.tolist())
 
     def predict_shortfall(self, new: Data, quantile: float) -> Data:
-        """For each value in ``new``, its expected shortfall given all the values before it.
-
-        Parameters
-        ----------
-        new : array-like of shape (n_values,) or (n_values, n_columns)
-            Values that follow the fitted series, in the form that ``fit`` was given.
-        quantile : float
-            A probability between 0 and 1. The mean is taken below that quantile, or above
-            it if the probability is over 0.5.
-        """
+        """For each value in ``new``, its expected shortfall given all the values before it."""
         probability = risk.check_one_quantile(quantile)
         observed, law = state_of(self).laws(new)
         return self._reader.labelled(law.shortfall(probability), observed)
@@ -454,8 +390,6 @@ class Forecaster(Estimator):
 
         Parameters
         ----------
-        new : array-like of shape (n_values,) or (n_values, n_columns)
-            Values that follow the fitted series, in the form that ``fit`` was given.
         y : None
             Ignored. It is there for scikit-learn's searches.
         """
@@ -469,11 +403,6 @@ class Forecaster(Estimator):
         The default goes on learning the level, the size of the noise and the members' weights.
         It screens the whole series again, so a closure is set aside once it has ended. Nothing
         is refitted, unless that sets aside most of the fitted values, as a launch does.
-
-        Parameters
-        ----------
-        new : array-like of shape (n_values,) or (n_values, n_columns)
-            Values that follow the fitted series, in the form that ``fit`` was given.
         """
         past, model = state_of(self).after(new)
         if model is None:

@@ -14,6 +14,7 @@ from .. import _validation as check
 from .._bandwidth import RULES
 from .._base import Estimator, atomic, public
 from .._bootstrap import tail_rank
+from .._docstrings import RESPONSE, sharing
 from .._dynamics.degenerate import Degenerate
 from .._dynamics.diagnostics import describe_correlation, serial_correlation
 from .._smoothing import KERNELS, Smoother
@@ -35,6 +36,7 @@ _LONGEST_HORIZON = 100_000
 
 
 @public
+@sharing(RESPONSE)
 class GIREstimator(RegressorMixin, Estimator):
     """Generalised impulse responses of a nonlinear, heteroskedastic autoregression.
 
@@ -221,13 +223,7 @@ class GIREstimator(RegressorMixin, Estimator):
                 raise ValueError(f"{cause} cover shocks in values. Set shock_units='std'.")
 
     def predict(self, X: Data) -> Floats:
-        """The one-step mean, of shape (n_queries,) or (n_queries, n_series).
-
-        Parameters
-        ----------
-        X : array-like of shape (n_queries, n_features)
-            Histories: rows like those seen in ``fit``.
-        """
+        """The one-step mean, of shape (n_queries,) or (n_queries, n_series)."""
         X = check.check_queries(self, X)
         system = self._system
         if system is None:
@@ -236,15 +232,7 @@ class GIREstimator(RegressorMixin, Estimator):
         return degenerate.values(system.mean(X.T[degenerate.is_informative]).T, X)
 
     def predict_path(self, X: Data, *, exog: Data = None) -> Floats:
-        """Forecasts from each history: (n_queries, horizon), with step k in column k - 1.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_queries, n_features)
-            Histories: rows like those seen in ``fit``.
-        exog : "hold" or array-like of shape (horizon - 1, n_exog), default=None
-            The future of any exogenous columns; see `impulse_response`.
-        """
+        """Forecasts from each history: (n_queries, horizon), with step k in column k - 1."""
         X, _, responder = self._prepare(X, 0.0, 0, exog)
         return self._shaped(responder.path(X), len(X))
 
@@ -261,14 +249,6 @@ class GIREstimator(RegressorMixin, Estimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_queries, n_features)
-            Histories: rows like those seen in ``fit``.
-        shock : float or array-like of shape (n_shocks,), default=1.0
-            The size of the shock, in ``shock_units``.
-        impulse : label or position, default=0
-            The series that is shocked; or the name of an exogenous column.
-        cumulative : bool, default=False
-            Sum over the steps, to turn a growth rate's response into a level's.
         exog : "hold" or array-like of shape (horizon - 1, n_exog), default=None
             The columns of X that are not lags of y, from step 2 on; one row serves for
             every step. "hold" keeps them as they are in each history.
@@ -295,21 +275,13 @@ class GIREstimator(RegressorMixin, Estimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_queries, n_features)
-            Histories: rows like those seen in ``fit``.
         shock : float or array-like of shape (n_shocks,), default=None
             The size of the shock, in ``shock_units``. It is 1.0 unless ``y`` is given.
-        impulse : label or position, default=0
-            The series that is shocked; or the name of an exogenous column.
         y : array-like of shape (n_queries,) or (n_queries, n_series), default=None
             The values that followed the histories. Each history then gets the shock
             that it really had.
         shock_range : (low, high), default=None
             With ``y``, keep only the histories whose shock lay in this range.
-        cumulative : bool, default=False
-            Sum over the steps, to turn a growth rate's response into a level's.
-        exog : "hold" or array-like of shape (horizon - 1, n_exog), default=None
-            The future of any exogenous columns; see `impulse_response`.
         """
         if (y is None and shock_range is not None) or (y is not None and shock is not None):
             raise ValueError("Pass either shock, or y and perhaps shock_range.")
@@ -331,23 +303,7 @@ class GIREstimator(RegressorMixin, Estimator):
         cumulative: bool = False,
         exog: Data = None,
     ) -> Floats:
-        """Pointwise confidence intervals for `impulse_response`, with a last axis of two bounds.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_queries, n_features)
-            Histories: rows like those seen in ``fit``.
-        shock : float or array-like of shape (n_shocks,), default=1.0
-            The size of the shock, in ``shock_units``.
-        level : float, default=0.95
-            The probability that the band holds the true value, at each step.
-        impulse : label or position, default=0
-            The series that is shocked; or the name of an exogenous column.
-        cumulative : bool, default=False
-            Sum over the steps, to turn a growth rate's response into a level's.
-        exog : "hold" or array-like of shape (horizon - 1, n_exog), default=None
-            The future of any exogenous columns; see `impulse_response`.
-        """
+        """Pointwise confidence intervals for `impulse_response`, with a last axis of two bounds."""
         request = self._request(X, shock, impulse, cumulative, exog, is_averaged=False)
         bounds = self._intervals([request], level)[0]
         return bounds.reshape(len(request.X), *np.shape(shock), self.horizon, *self._y.shape[1:], 2)
@@ -362,23 +318,7 @@ class GIREstimator(RegressorMixin, Estimator):
         cumulative: bool = False,
         exog: Data = None,
     ) -> Floats:
-        """Bootstrap intervals for `average_impulse_response`, with a last axis of two bounds.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_queries, n_features)
-            Histories: rows like those seen in ``fit``.
-        shock : float or array-like of shape (n_shocks,), default=1.0
-            The size of the shock, in ``shock_units``.
-        level : float, default=0.95
-            The probability that the band holds the true value, at each step.
-        impulse : label or position, default=0
-            The series that is shocked; or the name of an exogenous column.
-        cumulative : bool, default=False
-            Sum over the steps, to turn a growth rate's response into a level's.
-        exog : "hold" or array-like of shape (horizon - 1, n_exog), default=None
-            The future of any exogenous columns; see `impulse_response`.
-        """
+        """Bootstrap intervals for `average_impulse_response`, with a last axis of two bounds."""
         request = self._request(X, shock, impulse, cumulative, exog, is_averaged=True)
         return self._intervals([request], level)[0]
 
@@ -399,16 +339,6 @@ class GIREstimator(RegressorMixin, Estimator):
         ----------
         X_a, X_b : array-like of shape (n_queries, n_features)
             The histories of the two regimes: rows like those seen in ``fit``.
-        shock : float or array-like of shape (n_shocks,), default=1.0
-            The size of the shock, in ``shock_units``.
-        level : float, default=0.95
-            The probability that the band holds the true value, at each step.
-        impulse : label or position, default=0
-            The series that is shocked; or the name of an exogenous column.
-        cumulative : bool, default=False
-            Sum over the steps, to turn a growth rate's response into a level's.
-        exog : "hold" or array-like of shape (horizon - 1, n_exog), default=None
-            The future of any exogenous columns; see `impulse_response`.
 
         Returns
         -------
@@ -447,8 +377,6 @@ class GIREstimator(RegressorMixin, Estimator):
             The histories to average over, such as those of one regime.
         cumulative : bool, default=False
             Decompose the error of each series' sum over the steps.
-        exog : "hold" or array-like of shape (horizon - 1, n_exog), default=None
-            The future of any exogenous columns; see `impulse_response`.
 
         Returns
         -------

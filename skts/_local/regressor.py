@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from .. import _validation as check
 from .._bandwidth import RULES, with_gap
 from .._base import Estimator, atomic, public
+from .._docstrings import REGRESSOR, sharing
 from .._parallel import progress_in_shares
 from .._preparation import Preparation, least_prediction
 from .._smoothing import KERNELS, Levels, Rows, Sample, clean_rows
@@ -34,6 +35,7 @@ _MOST_TERMS = 1000
 
 
 @public
+@sharing(REGRESSOR)
 class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimator):
     """The conditional mean, by local polynomial regression.
 
@@ -274,11 +276,6 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
     def predict(self, X: Data) -> Floats:
         """Estimate the conditional mean.
 
-        Parameters
-        ----------
-        X : array-like of shape (n_queries, n_features)
-            The rows to predict, with the columns seen in ``fit``.
-
         Returns
         -------
         ndarray of shape (n_queries,) or (n_queries, n_outputs)
@@ -296,11 +293,6 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
         """Estimate the mean's partial derivatives, as the slopes of the local fit.
 
         With ``degree=0`` there are no slopes, so a local linear fit supplies them.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_queries, n_features)
-            The rows to predict, with the columns seen in ``fit``.
 
         Returns
         -------
@@ -323,8 +315,6 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
 
         Parameters
         ----------
-        X : array-like of shape (n_queries, n_features)
-            The rows to predict, with the columns seen in ``fit``.
         level : float, default=0.95
             Probability of covering the true mean.
         serial_lags : int, default=None
@@ -358,8 +348,6 @@ class LocalLinearRegressor(MultiOutputMixin, Predictive, RegressorMixin, Estimat
 
         Parameters
         ----------
-        X : array-like of shape (n_queries, n_features)
-            The rows to predict, with the columns seen in ``fit``.
         level : float, default=0.95
             The probability that an interval holds the true slope.
         serial_lags : int, default=None

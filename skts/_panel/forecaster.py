@@ -8,6 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import _validation as check
 from .._base import Estimator, Role, atomic, public, with_default
+from .._docstrings import PANEL, sharing
 from .._forecasting.blend import Blend
 from .._forecasting.forecaster import Forecaster, calendar_of, origin_of
 from .._forecasting.noise.risk import interval_tails
@@ -33,6 +34,7 @@ from .weighting import held_out_weight
 
 
 @public
+@sharing(PANEL)
 class PanelForecaster(Estimator):
     """Forecasts of many series at once, each by a `Forecaster` of its own.
 
@@ -187,8 +189,6 @@ class PanelForecaster(Estimator):
 
         Parameters
         ----------
-        steps : int, default=1
-            How far ahead of each series' own end.
         exog : table, default=None
             Future values of the exogenous columns: long, as in ``fit``; or with dates
             alone, if they are the same for every series.
@@ -206,12 +206,8 @@ class PanelForecaster(Estimator):
 
         Parameters
         ----------
-        steps : int, default=1
-            How far ahead of each series' own end.
         level : float, default=0.95
             The probability, between 0 and 1.
-        exog : table, default=None
-            Future values of the exogenous columns, as in `forecast`.
 
         Returns
         -------
@@ -235,8 +231,6 @@ class PanelForecaster(Estimator):
             Probabilities between 0 and 1.
         cumulative : bool, default=False
             If true, the quantiles are those of the sum of the values up to each step.
-        exog : table, default=None
-            Future values of the exogenous columns, as in `forecast`.
         """
         probabilities = check.check_quantiles("quantiles", quantiles)
         method = partial(Origin.quantiles, probabilities=probabilities, cumulative=cumulative)
@@ -257,8 +251,6 @@ class PanelForecaster(Estimator):
         by : column label or list of them, default=None
             Columns that are constant within a series, such as its region. There is
             one total for each of their values; by default, one for the whole panel.
-        exog : table, default=None
-            Future values of the exogenous columns, as in `forecast`.
 
         Returns
         -------
@@ -282,8 +274,6 @@ class PanelForecaster(Estimator):
         ----------
         steps : int, default=1
             How far ahead of the panel's latest date, as in `forecast_total`.
-        exog : table, default=None
-            Future values of the exogenous columns, as in `forecast`.
 
         Returns
         -------
@@ -304,11 +294,6 @@ class PanelForecaster(Estimator):
     def predict(self, new: Data) -> Data:
         """For each later value, its mean given the earlier values of its series.
 
-        Parameters
-        ----------
-        new : table or array-like of shape (n_times, n_series)
-            Rows that follow the fitted ones, in the form that ``fit`` was given.
-
         Returns
         -------
         table or ndarray
@@ -328,8 +313,6 @@ class PanelForecaster(Estimator):
 
         Parameters
         ----------
-        new : table or array-like of shape (n_times, n_series)
-            Rows that follow the fitted ones, in the form that ``fit`` was given.
         y : None
             Ignored. It is there for scikit-learn's searches.
 

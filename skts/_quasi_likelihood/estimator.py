@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from .. import _validation as check
 from .._bandwidth import choose, oversmoothed, rule_of_thumb, widest
 from .._base import Estimator, atomic, public
+from .._docstrings import REGRESSOR, sharing
 from .._dynamics.degenerate import Degenerate
 from .._dynamics.diagnostics import describe_correlation, serial_correlation
 from .._dynamics.memory import volatility_clusters
@@ -33,6 +34,7 @@ _COVARIANCES = ("auto", "memory", "two_stage", "joint", "elementwise")
 
 
 @public
+@sharing(REGRESSOR)
 class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
     """Efficient parameters of a mean, for one or several series of unknown covariance.
 
@@ -49,10 +51,6 @@ class KernelAQL(MultiOutputMixin, RegressorMixin, Estimator):
         or "oversmoothed", which is the paper's (20). "auto" smooths over the ranks of the
         columns, and chooses the columns and bandwidths by held-out likelihood. For
         ``covariance="elementwise"``, "auto" is "oversmoothed".
-    bandwidth_scale : float, default=1.0
-        Multiplies the bandwidth that was given or chosen. Above 1 the fit is smoother.
-    kernel : str, default="gaussian"
-        The shape of the weights; `LocalLinearRegressor` lists the choices.
     mean : callable, default=None
         A function ``mean(X, params)`` that returns an array of the shape of y. It is given
         X as an array. By default the mean is linear.

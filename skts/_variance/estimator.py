@@ -15,6 +15,7 @@ from .._bandwidth.caution import is_trending
 from .._bandwidth.gap import has_slow_columns
 from .._base import Estimator, Role, atomic, public
 from .._composition import Residuals, Wrapped, check_mean, checked_prediction, fit_mean, out_of_fold
+from .._docstrings import REGRESSOR, sharing
 from .._local import LocalLinearRegressor, Smooth
 from .._local.intervals import bias_aware_interval
 from .._local.predictive import Outcomes, Predictive, Shape, learnt, with_mean
@@ -35,6 +36,7 @@ _RULES = (*RULES, "neighbors")
 
 
 @public
+@sharing(REGRESSOR)
 class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
     """The conditional variance, from the squared residuals of a conditional mean.
 
@@ -70,10 +72,6 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
         in section 3: "direct" smooths y and y² at the same ``bandwidth``, "difference"
         smooths squared differences of neighbouring rows, and "likelihood" fits the
         logarithm of the variance by local likelihood.
-    categorical_features : "from_dtype", list or None, default="from_dtype"
-        Which columns are categories, by name, position or mask. "from_dtype" takes a
-        table's category and text columns. It also takes its boolean columns, unless
-        ``bandwidth`` is given.
     cv_gap : "auto" or int, default="auto"
         How many rows on either side in time are held out with each row, whenever the fit is
         checked on rows that it has not seen. "auto" goes as far as the errors are
@@ -413,11 +411,6 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
     def predict(self, X: Data) -> Floats:
         """Estimate the conditional variance, which is always positive.
 
-        Parameters
-        ----------
-        X : array-like of shape (n_queries, n_features)
-            The rows to predict, with the columns seen in ``fit``.
-
         Returns
         -------
         ndarray of shape (n_queries,)
@@ -427,11 +420,6 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
     def predict_mean(self, X: Data) -> Floats:
         """Estimate the conditional mean.
 
-        Parameters
-        ----------
-        X : array-like of shape (n_queries, n_features)
-            The rows to predict, with the columns seen in ``fit``.
-
         Returns
         -------
         ndarray of shape (n_queries,)
@@ -440,11 +428,6 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
 
     def predict_std(self, X: Data) -> Floats:
         """Estimate the conditional standard deviation.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_queries, n_features)
-            The rows to predict, with the columns seen in ``fit``.
 
         Returns
         -------
@@ -476,8 +459,6 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_queries, n_features)
-            The rows to predict, with the columns seen in ``fit``.
         level : float, default=0.95
             Probability of covering the true variance.
 
@@ -548,8 +529,6 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_queries, n_features)
-            The rows to predict, with the columns seen in ``fit``.
         y : array-like of shape (n_queries,)
             The responses of those rows.
         sample_weight : array-like of shape (n_queries,), default=None

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 from sklearn.utils import Bunch
 
+from .._docstrings import DATASET, sharing
 from .._typing import Data, Floats, Seed
 from .._validation import check_integer
 from ._simulated import BURN_IN, autoregression, column, generator
@@ -14,6 +15,7 @@ from ._simulated import BURN_IN, autoregression, column, generator
 Function = Callable[[Data], Floats]
 
 
+@sharing(DATASET)
 def make_charn(n_samples: int = 300, *, model: int = 1, random_state: Seed = None) -> Bunch:
     """Tschernig and Yang's two nonlinear autoregressions, as printed in their section 6.
 
@@ -26,8 +28,6 @@ def make_charn(n_samples: int = 300, *, model: int = 1, random_state: Seed = Non
         How many values to simulate.
     model : int, default=1
         1 for CHARN1, or 2 for CHARN2.
-    random_state : int, RandomState, Generator or None, default=None
-        Seeds the simulation.
     """
     shocks = generator(n_samples, random_state).standard_normal(n_samples + BURN_IN)
     pairs = (_first_mean, _first_variance), (_second_mean, _second_variance)

@@ -10,15 +10,12 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
+from .._docstrings import DATASET, sharing
 
+
+@sharing(DATASET)
 def load_lynx(*, as_frame: bool = False) -> Bunch:
-    """Yearly lynx trappings in Canada, 1821-1934: 114 values.
-
-    Parameters
-    ----------
-    as_frame : bool, default=False
-        Return pandas objects, with their names and dates, and not arrays.
-    """
+    """Yearly lynx trappings in Canada, 1821-1934: 114 values."""
     return _series(
         "lynx",
         as_frame,
@@ -27,14 +24,9 @@ def load_lynx(*, as_frame: bool = False) -> Bunch:
     )
 
 
+@sharing(DATASET)
 def load_passengers(*, as_frame: bool = False) -> Bunch:
-    """Weekly air passengers between Melbourne and Sydney, 1987-1992: 283 values, one missing.
-
-    Parameters
-    ----------
-    as_frame : bool, default=False
-        Return pandas objects, with their names and dates, and not arrays.
-    """
+    """Weekly air passengers between Melbourne and Sydney, 1987-1992: 283 values, one missing."""
     return _series(
         "passengers",
         as_frame,
@@ -44,14 +36,9 @@ def load_passengers(*, as_frame: bool = False) -> Bunch:
     )
 
 
+@sharing(DATASET)
 def load_sunspots(*, as_frame: bool = False) -> Bunch:
-    """Yearly sunspot numbers, 1700-1988: 289 values.
-
-    Parameters
-    ----------
-    as_frame : bool, default=False
-        Return pandas objects, with their names and dates, and not arrays.
-    """
+    """Yearly sunspot numbers, 1700-1988: 289 values."""
     return _series(
         "sunspots",
         as_frame,
@@ -61,14 +48,9 @@ def load_sunspots(*, as_frame: bool = False) -> Bunch:
     )
 
 
+@sharing(DATASET)
 def load_interest_rate(*, as_frame: bool = False) -> Bunch:
-    """Monthly US three-month interest rate in percent, 1946-1991: 531 values.
-
-    Parameters
-    ----------
-    as_frame : bool, default=False
-        Return pandas objects, with their names and dates, and not arrays.
-    """
+    """Monthly US three-month interest rate in percent, 1946-1991: 531 values."""
     return _series(
         "interest_rate",
         as_frame,
@@ -78,14 +60,9 @@ def load_interest_rate(*, as_frame: bool = False) -> Bunch:
     )
 
 
+@sharing(DATASET)
 def load_exchange_rates(*, as_frame: bool = False) -> Bunch:
-    """Daily dollar prices of five currencies, 1980-1987: 1867 rows.
-
-    Parameters
-    ----------
-    as_frame : bool, default=False
-        Return pandas objects, with their names and dates, and not arrays.
-    """
+    """Daily dollar prices of five currencies, 1980-1987: 1867 rows."""
     return _series(
         "exchange_rates",
         as_frame,
@@ -96,14 +73,9 @@ def load_exchange_rates(*, as_frame: bool = False) -> Bunch:
     )
 
 
+@sharing(DATASET)
 def load_stock_returns(*, as_frame: bool = False) -> Bunch:
-    """Monthly excess returns on US stocks in percent, 1931-2002: 864 values.
-
-    Parameters
-    ----------
-    as_frame : bool, default=False
-        Return pandas objects, with their names and dates, and not arrays.
-    """
+    """Monthly excess returns on US stocks in percent, 1931-2002: 864 values."""
     return _series(
         "stock_returns",
         as_frame,
@@ -113,14 +85,9 @@ def load_stock_returns(*, as_frame: bool = False) -> Bunch:
     )
 
 
+@sharing(DATASET)
 def load_unemployment(*, as_frame: bool = False) -> Bunch:
-    """Quarterly German unemployment rate, not seasonally adjusted, 1962-1991: 120 values.
-
-    Parameters
-    ----------
-    as_frame : bool, default=False
-        Return pandas objects, with their names and dates, and not arrays.
-    """
+    """Quarterly German unemployment rate, not seasonally adjusted, 1962-1991: 120 values."""
     return _series(
         "unemployment",
         as_frame,
@@ -131,14 +98,9 @@ def load_unemployment(*, as_frame: bool = False) -> Bunch:
     )
 
 
+@sharing(DATASET)
 def load_house_sales(*, as_frame: bool = False) -> Bunch:
-    """Monthly house sales in eight areas of Texas, 2000-2015: 187 rows.
-
-    Parameters
-    ----------
-    as_frame : bool, default=False
-        Return pandas objects, with their names and dates, and not arrays.
-    """
+    """Monthly house sales in eight areas of Texas, 2000-2015: 187 rows."""
     return _series(
         "house_sales",
         as_frame,
@@ -148,14 +110,9 @@ def load_house_sales(*, as_frame: bool = False) -> Bunch:
     )
 
 
+@sharing(DATASET)
 def load_electricity(*, as_frame: bool = False) -> Bunch:
-    """Twelve weeks of hourly electricity demand, temperature and working days: 2016 rows.
-
-    Parameters
-    ----------
-    as_frame : bool, default=False
-        Return pandas objects, with their names and dates, and not arrays.
-    """
+    """Twelve weeks of hourly electricity demand, temperature and working days: 2016 rows."""
     return _series(
         "electricity",
         as_frame,
@@ -166,14 +123,9 @@ def load_electricity(*, as_frame: bool = False) -> Bunch:
     )
 
 
+@sharing(DATASET)
 def load_bikes(*, as_frame: bool = False) -> Bunch:
-    """Hourly bike rentals in Washington in 2011, with the weather: 8645 rows.
-
-    Parameters
-    ----------
-    as_frame : bool, default=False
-        Return pandas objects, with their names and dates, and not arrays.
-    """
+    """Hourly bike rentals in Washington in 2011, with the weather: 8645 rows."""
     return _series(
         "bikes",
         as_frame,
@@ -185,14 +137,9 @@ def load_bikes(*, as_frame: bool = False) -> Bunch:
     )
 
 
+@sharing(DATASET)
 def load_macro(*, as_frame: bool = False) -> Bunch:
-    """Quarterly US real output, unemployment and Treasury bill rate, 1950-2000: 204 rows.
-
-    Parameters
-    ----------
-    as_frame : bool, default=False
-        Return pandas objects, with their names and dates, and not arrays.
-    """
+    """Quarterly US real output, unemployment and Treasury bill rate, 1950-2000: 204 rows."""
     return _series(
         "macro",
         as_frame,
@@ -202,14 +149,9 @@ def load_macro(*, as_frame: bool = False) -> Bunch:
     )
 
 
+@sharing(DATASET)
 def load_motorcycle(*, as_frame: bool = False) -> Bunch:
-    """Head acceleration (``target``, in g) against time (``data``, in ms): 133 rows.
-
-    Parameters
-    ----------
-    as_frame : bool, default=False
-        Return pandas objects, with their names and dates, and not arrays.
-    """
+    """Head acceleration (``target``, in g) against time (``data``, in ms): 133 rows."""
     names, cells = _read("motorcycle")
     data = cells[:, :1].astype(float)
     target = cells[:, 1].astype(float)

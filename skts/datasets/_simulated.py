@@ -11,12 +11,14 @@ import numpy as np
 from scipy import special
 from sklearn.utils import Bunch
 
+from .._docstrings import DATASET, sharing
 from .._typing import Data, Floats, Seed
 from .._validation import check_integer, check_number, check_seed, check_size
 
 BURN_IN = 200
 
 
+@sharing(DATASET)
 def make_bump(n_samples: int = 200, *, a: float = 1.0, random_state: Seed = None) -> Bunch:
     """Fan and Yao's example 4: a narrow bump on a line, with most noise at the bump.
 
@@ -28,8 +30,6 @@ def make_bump(n_samples: int = 200, *, a: float = 1.0, random_state: Seed = None
         How many values to simulate.
     a : float, default=1.0
         The size of the mean function, relative to the noise.
-    random_state : int, RandomState, Generator or None, default=None
-        Seeds the simulation.
     """
     rng = generator(n_samples, random_state)
     mean = partial(_bump, a=a)
@@ -46,6 +46,7 @@ def _bump_variance(X: Data) -> Floats:
     return (0.4 * np.exp(-2 * column(X) ** 2) + 0.2) ** 2
 
 
+@sharing(DATASET)
 def make_logistic_map(
     n_samples: int = 500, *, horizon: int = 2, random_state: Seed = None
 ) -> Bunch:
@@ -61,8 +62,6 @@ def make_logistic_map(
         How many values to simulate.
     horizon : int, default=2
         How many steps ahead the true mean and variance look, from 1 to 3.
-    random_state : int, RandomState, Generator or None, default=None
-        Seeds the simulation.
     """
     rng = generator(n_samples, random_state)
     check_integer("horizon", horizon, 1, 3)
@@ -91,6 +90,7 @@ def _logistic_moment(X: Data, horizon: int, which: int) -> Floats:
     return (mean, (values - mean[:, None]) ** 2 @ weights)[which]
 
 
+@sharing(DATASET)
 def make_arch(
     n_samples: int = 500,
     *,
@@ -117,8 +117,6 @@ def make_arch(
         The weight of the squared previous value in the variance.
     df : float or None, default=None
         The degrees of freedom of Student's t; None for normal shocks.
-    random_state : int, RandomState, Generator or None, default=None
-        Seeds the simulation.
     """
     rng = generator(n_samples, random_state)
     check_number("omega", omega)
@@ -138,6 +136,7 @@ def _power_of_lag(constant: float, factor: float, power: int, X: Data) -> Floats
     return constant + factor * column(X) ** power
 
 
+@sharing(DATASET)
 def make_additive_arch(n_samples: int = 500, *, random_state: Seed = None) -> Bunch:
     """Kim and Linton's section 6: variance 0.2 + v₁(x₁) + v₂(x₂), larger after a fall.
 
@@ -148,8 +147,6 @@ def make_additive_arch(n_samples: int = 500, *, random_state: Seed = None) -> Bu
     ----------
     n_samples : int, default=500
         How many values to simulate.
-    random_state : int, RandomState, Generator or None, default=None
-        Seeds the simulation.
     """
     shocks = generator(n_samples, random_state).standard_normal(n_samples + BURN_IN)
     data = autoregression(partial(_power_of_lag, 0.0, 0.0, 1), _additive_variance, shocks, 2)
@@ -171,6 +168,7 @@ def _additive_variance(X: Data) -> Floats:
     return 0.2 + _additive_components(X).sum(axis=1)
 
 
+@sharing(DATASET)
 def make_sine(n_samples: int = 300, *, random_state: Seed = None) -> Bunch:
     """Paparoditis and Politis' example 1: the sine of lag 2, plus standard normal noise.
 
@@ -181,8 +179,6 @@ def make_sine(n_samples: int = 300, *, random_state: Seed = None) -> Bunch:
     ----------
     n_samples : int, default=300
         How many values to simulate.
-    random_state : int, RandomState, Generator or None, default=None
-        Seeds the simulation.
     """
     shocks = generator(n_samples, random_state).standard_normal(n_samples + BURN_IN)
     return autoregression(_sine, partial(_power_of_lag, 1.0, 0.0, 1), shocks, n_lags=2)
@@ -192,6 +188,7 @@ def _sine(X: Data) -> Floats:
     return np.sin(column(X, -1))
 
 
+@sharing(DATASET)
 def make_poisson_state(
     n_samples: int = 200,
     *,
@@ -216,8 +213,6 @@ def make_poisson_state(
         The logarithm of the mean count when the state is zero.
     c : float, default=0.1
         The standard deviation of the state's factor.
-    random_state : int, RandomState, Generator or None, default=None
-        Seeds the simulation.
     """
     rng = generator(n_samples, random_state)
     state = 0.8 * np.cumprod(np.append(1.0, phi + c * rng.standard_normal(n_samples)))

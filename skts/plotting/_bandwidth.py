@@ -6,10 +6,12 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._composition import Wrapped
+from .._docstrings import DISPLAY, sharing
 from .._typing import Floats
 from . import _style as style
 
 
+@sharing(DISPLAY)
 class BandwidthDisplay:
     """A bandwidth rule's criterion at each candidate, and the bandwidth used.
 
@@ -36,8 +38,6 @@ class BandwidthDisplay:
         ----------
         estimator : fitted estimator
             One whose bandwidth was chosen by a search, such as "cv".
-        ax : Axes or sequence of Axes, default=None
-            Where to draw, with one Axes for each panel. By default a new figure is made.
         """
         model = Wrapped.of(estimator).inner
         check_is_fitted(model)
@@ -54,13 +54,7 @@ class BandwidthDisplay:
         return display.plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the display again, from the values that it holds.
-
-        Parameters
-        ----------
-        ax : Axes or sequence of Axes, default=None
-            Where to draw, with one Axes for each panel. By default a new figure is made.
-        """
+        """Draw the display again, from the values that it holds."""
         self.axes_ = style.panels(ax, 1)
         axes = self.axes_[0]
         is_line = len(self.bandwidth) == 1

@@ -7,6 +7,7 @@ from scipy import special
 
 from .._backtest import Backtest
 from .._composition import Wrapped
+from .._docstrings import DISPLAY, sharing
 from .._forecasting import origin_of
 from .._smoothing import midpoints
 from .._typing import Floats
@@ -14,6 +15,7 @@ from .._validation import check_offers
 from . import _style as style
 
 
+@sharing(DISPLAY)
 class ResidualDisplay:
     """Standardised residuals through time, their autocorrelation, and their normal quantiles.
 
@@ -38,8 +40,6 @@ class ResidualDisplay:
         ----------
         estimator : Forecaster
             A fitted one, or a search that holds one.
-        ax : Axes or sequence of Axes, default=None
-            Where to draw, with one Axes for each panel. By default a new figure is made.
         """
         model = Wrapped.of(estimator).inner
         check_offers(model, "forecast_variance", "Pass a Forecaster.")
@@ -52,13 +52,7 @@ class ResidualDisplay:
         return cls(times=times[:-1], standardized=standardized).plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the display again, from the values that it holds.
-
-        Parameters
-        ----------
-        ax : Axes or sequence of Axes, default=None
-            Where to draw, with one Axes for each panel. By default a new figure is made.
-        """
+        """Draw the display again, from the values that it holds."""
         self.axes_ = through_time, by_lag, by_quantile = style.panels(ax, 3, size=(4.0, 3.4))
         self.figure_ = through_time.figure
         z = self.standardized
@@ -95,6 +89,7 @@ class ResidualDisplay:
         return self
 
 
+@sharing(DISPLAY)
 class BacktestDisplay:
     """A backtest's forecasts beside what happened, and its error and coverage by step.
 
@@ -122,21 +117,13 @@ class BacktestDisplay:
         group : label, default=None
             For a panel, the series whose forecasts are drawn; by default the first. The
             errors and the coverage are those of the whole panel.
-        ax : Axes or sequence of Axes, default=None
-            Where to draw, with one Axes for each panel. By default a new figure is made.
         """
         if group is not None and group not in (result.groups or ()):
             raise ValueError(f"group must be one of the panel's series; got {group!r}.")
         return cls(result=result, group=group).plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the display again, from the values that it holds.
-
-        Parameters
-        ----------
-        ax : Axes or sequence of Axes, default=None
-            Where to draw, with one Axes for each panel. By default a new figure is made.
-        """
+        """Draw the display again, from the values that it holds."""
         result = self.result
         scores = self.result.scores()
         self.axes_ = forecasts, errors, coverage = style.panels(ax, 3, size=(4.2, 3.6))

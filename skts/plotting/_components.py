@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._composition import Wrapped
+from .._docstrings import DISPLAY, sharing
 from .._typing import Data, Floats
 from .._validation import check_level, check_offers
 from . import _style as style
@@ -13,6 +14,7 @@ from ._columns import rows_of, schema_for
 _GRID_SIZE = 200
 
 
+@sharing(DISPLAY)
 class ComponentDisplay:
     """One panel per column: its component, a confidence band and a rug of the rows.
 
@@ -57,8 +59,6 @@ class ComponentDisplay:
             In a pipeline, the panels show the transformed columns.
         X : array-like of shape (n_samples, n_features)
             Rows, which set the ranges and make the rugs.
-        level : float, default=0.95
-            Level of the bands.
         ax : sequence of Axes, default=None
             One for each column.
         """
@@ -84,13 +84,7 @@ class ComponentDisplay:
         return display.plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the display again, from the values that it holds.
-
-        Parameters
-        ----------
-        ax : Axes or sequence of Axes, default=None
-            Where to draw, with one Axes for each panel. By default a new figure is made.
-        """
+        """Draw the display again, from the values that it holds."""
         self.axes_ = style.panels(ax, len(self.names))
         self.figure_ = self.axes_[0].figure
         rug = self.rows[:: max(len(self.rows) // 1000, 1)]

@@ -6,12 +6,14 @@ from typing import Any, Self
 import numpy as np
 
 from .._composition import Wrapped
+from .._docstrings import DISPLAY, sharing
 from .._impulse import linear_response, responses_and_bands, series_names
 from .._typing import Data, Floats
 from .._validation import check_offers, listed
 from . import _style as style
 
 
+@sharing(DISPLAY)
 class ImpulseResponseDisplay:
     """Responses after each history or regime, beside a linear model's.
 
@@ -86,8 +88,6 @@ class ImpulseResponseDisplay:
             Level of the bands; None draws none.
         cumulative : bool, default=False
             Sum over the steps, to turn a growth rate's response into a level's.
-        exog : "hold" or array-like of shape (horizon - 1, n_exog), default=None
-            The future of any exogenous columns; see `GIREstimator.impulse_response`.
         ax : sequence of Axes, default=None
             One for each panel.
         """
@@ -133,13 +133,7 @@ class ImpulseResponseDisplay:
         return display.plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the display again, from the values that it holds.
-
-        Parameters
-        ----------
-        ax : Axes or sequence of Axes, default=None
-            Where to draw, with one Axes for each panel. By default a new figure is made.
-        """
+        """Draw the display again, from the values that it holds."""
         names = self.regimes or [
             f"after {', '.join(f'{value:.2g}' for value in row)} (latest first)"
             for row in self.histories

@@ -2,6 +2,7 @@
 
 from typing import Any, Self
 
+from .._docstrings import DISPLAY, sharing
 from .._forecasting import Forecaster, origin_of
 from .._typing import Floats
 from . import _style as style
@@ -9,6 +10,7 @@ from . import _style as style
 _N_POINTS = 15
 
 
+@sharing(DISPLAY)
 class EffectDisplay:
     """A `Forecaster`'s forecast against each exogenous column, as the effect is now.
 
@@ -37,8 +39,6 @@ class EffectDisplay:
         ----------
         estimator : Forecaster
             Fitted with exogenous columns, and with no ``estimator`` or ``lags`` of your own.
-        ax : Axes or sequence of Axes, default=None
-            Where to draw, with one Axes for each panel. By default a new figure is made.
         """
         if not isinstance(estimator, Forecaster):
             raise ValueError("estimator must be a Forecaster; a panel's are in forecasters_.")
@@ -52,13 +52,7 @@ class EffectDisplay:
         return cls(curves=curves, name="forecast" + f" of {target}" * (target is not None)).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the display again, from the values that it holds.
-
-        Parameters
-        ----------
-        ax : Axes or sequence of Axes, default=None
-            Where to draw, with one Axes for each panel. By default a new figure is made.
-        """
+        """Draw the display again, from the values that it holds."""
         self.axes_ = style.panels(ax, len(self.curves))
         self.figure_ = self.axes_[0].figure
         for axes, (label, curve) in zip(self.axes_, self.curves.items(), strict=True):

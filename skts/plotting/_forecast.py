@@ -6,12 +6,14 @@ from typing import Any, Self
 import numpy as np
 
 from .._composition import Wrapped
+from .._docstrings import DISPLAY, sharing
 from .._forecasting import decompose, origin_of
 from .._typing import Data, Floats, Mask
 from .._validation import check_offers
 from . import _style as style
 
 
+@sharing(DISPLAY)
 class ForecastDisplay:
     """A fan chart: the recent past, the forecast, and nested prediction intervals.
 
@@ -76,13 +78,7 @@ class ForecastDisplay:
         return chart.plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the display again, from the values that it holds.
-
-        Parameters
-        ----------
-        ax : Axes or sequence of Axes, default=None
-            Where to draw, with one Axes for each panel. By default a new figure is made.
-        """
+        """Draw the display again, from the values that it holds."""
         self.axes_ = style.panels(ax, 1, size=(7.6, 3.4))
         axes = self.axes_[0]
         count = len(self.history)
@@ -102,6 +98,7 @@ class ForecastDisplay:
         return self
 
 
+@sharing(DISPLAY)
 class DecompositionDisplay:
     """A series as trend, seasons, effects and remainder, on the scale that a `Forecaster` chose.
 
@@ -144,8 +141,6 @@ class DecompositionDisplay:
             A fitted one, or a search that holds one.
         last : int, default=None
             Draw only so many of the latest steps; by default all.
-        ax : Axes or sequence of Axes, default=None
-            Where to draw, with one Axes for each panel. By default a new figure is made.
         """
         model = Wrapped.of(estimator).inner
         check_offers(model, "forecast_variance", "Pass a Forecaster.")
@@ -167,13 +162,7 @@ class DecompositionDisplay:
         return display.plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the display again, from the values that it holds.
-
-        Parameters
-        ----------
-        ax : Axes or sequence of Axes, default=None
-            Where to draw, with one Axes for each panel. By default a new figure is made.
-        """
+        """Draw the display again, from the values that it holds."""
         parts = {**self.seasons, "remainder": self.remainder}
         self.axes_ = style.panels(ax, 1 + len(parts), columns=1, size=(8.4, 1.9))
         top, *rest = self.axes_

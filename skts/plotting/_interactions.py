@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 
 from .._composition import Wrapped
+from .._docstrings import DISPLAY, sharing
 from .._smoothing import midpoints
 from .._smoothing.axes import Axis
 from .._typing import Data, Floats, Mask
@@ -36,6 +37,7 @@ class _Panel(NamedTuple):
     has_data: Mask
 
 
+@sharing(DISPLAY)
 class InteractionDisplay:
     """A panel for each pair of columns, and a few for each triple. Grey marks a lack of data.
 
@@ -106,13 +108,7 @@ class InteractionDisplay:
         )
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the display again, from the values that it holds.
-
-        Parameters
-        ----------
-        ax : Axes or sequence of Axes, default=None
-            Where to draw, with one Axes for each panel. By default a new figure is made.
-        """
+        """Draw the display again, from the values that it holds."""
         self.axes_ = style.panels(ax, len(self.panels), size=(4.6, 3.8))
         self.figure_ = self.axes_[0].figure
         for axes, panel in zip(self.axes_, self.panels, strict=True):

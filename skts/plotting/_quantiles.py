@@ -6,6 +6,7 @@ import numpy as np
 from scipy import stats
 
 from .._composition import Wrapped
+from .._docstrings import DISPLAY, sharing
 from .._typing import Data, Floats
 from .._validation import check_quantiles, check_vector
 from . import _style as style
@@ -14,6 +15,7 @@ from ._columns import along_one_column
 _LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 
 
+@sharing(DISPLAY)
 class QuantileDisplay:
     """Quantile curves along one column, over the data.
 
@@ -70,8 +72,6 @@ class QuantileDisplay:
             Responses to draw as points.
         quantiles : array-like of shape (n_quantiles,), default=(0.05, 0.25, 0.5, 0.75, 0.95)
             Probabilities between 0 and 1.
-        feature : int or str, default=None
-            The column on the horizontal axis; by default the first numeric one.
         ax : Axes, default=None
             Where to draw.
         """
@@ -95,13 +95,7 @@ class QuantileDisplay:
         return display.plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the display again, from the values that it holds.
-
-        Parameters
-        ----------
-        ax : Axes or sequence of Axes, default=None
-            Where to draw, with one Axes for each panel. By default a new figure is made.
-        """
+        """Draw the display again, from the values that it holds."""
         self.axes_ = style.panels(ax, 1, size=(6.0, 4.2))
         axes = self.axes_[0]
         self.figure_ = axes.figure
@@ -113,6 +107,7 @@ class QuantileDisplay:
         return self
 
 
+@sharing(DISPLAY)
 class CalibrationDisplay:
     """The coverage that intervals claim, against the share of new values that they hold.
 
@@ -164,13 +159,7 @@ class CalibrationDisplay:
         )
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the display again, from the values that it holds.
-
-        Parameters
-        ----------
-        ax : Axes or sequence of Axes, default=None
-            Where to draw, with one Axes for each panel. By default a new figure is made.
-        """
+        """Draw the display again, from the values that it holds."""
         self.axes_ = style.panels(ax, 1, size=(4.2, 4.4))
         axes = self.axes_[0]
         self.figure_ = axes.figure

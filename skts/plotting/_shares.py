@@ -6,12 +6,14 @@ from typing import Any, Self
 import numpy as np
 
 from .._composition import Wrapped
+from .._docstrings import DISPLAY, sharing
 from .._impulse import series_names
 from .._typing import Data, Floats
 from .._validation import check_offers
 from . import _style as style
 
 
+@sharing(DISPLAY)
 class VarianceDecompositionDisplay:
     """The share of each series' forecast error that is due to each shock, step by step.
 
@@ -56,8 +58,6 @@ class VarianceDecompositionDisplay:
             The histories to average over; or those of each named regime.
         cumulative : bool, default=False
             Decompose the error of each series' sum over the steps.
-        exog : "hold" or array-like of shape (horizon - 1, n_exog), default=None
-            The future of any exogenous columns; see `GIREstimator.impulse_response`.
         ax : sequence of Axes, default=None
             One for each panel, row by row.
         """

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._additive import AdditiveIVRegressor
 from .._composition import Wrapped
+from .._docstrings import DISPLAY, sharing
 from .._local import LocalLinearRegressor
 from .._typing import Data, Floats, Mask
 from .._validation import check_level, check_vector
@@ -25,6 +26,7 @@ class _Level(NamedTuple):
     rows: Mask
 
 
+@sharing(DISPLAY)
 class SmoothDisplay:
     """The fitted mean, and the volatility if there is one, with their bands.
 
@@ -85,10 +87,6 @@ class SmoothDisplay:
             Rows, which set the range.
         y : array-like of shape (n_samples,), default=None
             Responses to draw as points.
-        feature : int or str, default=None
-            The column on the horizontal axis; by default the first numeric one.
-        level : float, default=0.95
-            Level of the bands.
         ax : Axes or sequence of Axes, default=None
             One for each panel.
         """
@@ -116,13 +114,7 @@ class SmoothDisplay:
         return display.plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the display again, from the values that it holds.
-
-        Parameters
-        ----------
-        ax : Axes or sequence of Axes, default=None
-            Where to draw, with one Axes for each panel. By default a new figure is made.
-        """
+        """Draw the display again, from the values that it holds."""
         panels = [
             (self.mean, "mean", "observed", self.ylabel),
             (self.volatility, "volatility", "|residual|", f"standard deviation of {self.ylabel}"),

@@ -10,7 +10,7 @@ from skts import datasets, metrics, plotting
 
 ROOT = Path(skts.__file__).parent
 FLOORS = [
-    {"_typing", "_storage", "_warnings"},
+    {"_typing", "_docstrings", "_storage", "_warnings"},
     {"_base", "_tables", "_parallel"},
     {"_validation"},
     {"datasets"},
@@ -102,3 +102,7 @@ def test_docstrings_explain_every_argument_and_name_a_guide(public):
         lines = re.findall(r"^\**([\w, ]+) : .*\n    \S", inspect.getdoc(function), re.MULTILINE)
         explained = {name for line in lines for name in line.split(", ")}
         assert set(inspect.signature(function).parameters) - {"self"} <= explained, function
+        for name, default in re.findall(
+            r"^(\w+) : .*default=(\S+)$", inspect.getdoc(function), re.M
+        ):
+            assert eval(default) == inspect.signature(function).parameters[name].default, name

@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from ... import _validation as check
+from ..._docstrings import REGRESSOR, sharing
 from ..._parallel import single_blas_thread
 from ..._smoothing import Sample, midpoints, some_rows
 from ..._typing import Data, Floats, Indices
@@ -74,6 +75,7 @@ def _by_weight(weights: Floats) -> Indices:
     return np.searchsorted(totals, midpoints(count) * totals[-1])
 
 
+@sharing(REGRESSOR)
 class Predictive:
     """For an estimator that has ``_quantiles``, from queries and checked probabilities."""
 
@@ -86,8 +88,6 @@ class Predictive:
 
         Parameters
         ----------
-        X : array-like of shape (n_queries, n_features)
-            The rows to predict, with the columns seen in ``fit``.
         quantiles : float or array-like of shape (n_quantiles,), default=(0.05, 0.5, 0.95)
             Probabilities between 0 and 1.
 
@@ -114,8 +114,6 @@ class Predictive:
 
         Parameters
         ----------
-        X : array-like of shape (n_queries, n_features)
-            The rows to predict, with the columns seen in ``fit``.
         level : float, default=0.95
             Probability of covering the new value.
 
