@@ -1,3 +1,4 @@
+import json
 import pickle
 
 import numpy as np
@@ -8,6 +9,7 @@ import skts
 from skts import _base
 
 from .oracles import PublicNamesOnly
+from .save_intervals import intervals
 from .save_models import FOLDER, QUERIES, fitted_models, results
 
 
@@ -25,6 +27,22 @@ def test_saved_models_still_work(path):
         has_exog = isinstance(model, skts.Forecaster) and model.target is not None
         exog = QUERIES[:, 1:] if has_exog else None
         assert np.isfinite(model.sample_paths(3, exog=exog)).all()
+
+
+INTERVALS = {
+    name: bounds
+    for path in sorted(FOLDER.glob("intervals.*.json"))
+    for name, bounds in json.loads(path.read_text()).items()
+}
+
+
+@pytest.mark.parametrize("name", INTERVALS)
+def test_saved_intervals_and_totals_agree_within_monte_carlo_error(name):
+    """With 2,000 paths, a bound's standard error is 1.5% of the width; a difference's is 2%."""
+    stem, kind = name.split()
+    model = PublicNamesOnly.loads((FOLDER / f"{stem}.pickle").read_bytes())[0]
+    saved = np.array(INTERVALS[name])
+    assert_allclose((intervals(model)[kind] - saved) / np.diff(saved), 0, atol=0.08)
 
 
 def test_a_model_that_a_flat_start_ruined_opens_sound():
