@@ -1,17 +1,19 @@
 """Cross-validation by date."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
 from sklearn.model_selection import BaseCrossValidator
 
+from .._base import public, restore
 from .._tables import TIME_COLUMN
 from .._typing import Data, Indices
 from .._validation import check_integer
 from .rows import read_rows
 
 
+@public
 class DateSplit(BaseCrossValidator):
     """scikit-learn's ``TimeSeriesSplit`` by date, for rows in any order.
 
@@ -93,3 +95,9 @@ class DateSplit(BaseCrossValidator):
             Ignored.
         """
         return self.n_splits
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        """By name, so that a saved search outlives a move of this file."""
+        if type(self) is not DateSplit:
+            return super().__reduce_ex__(protocol)
+        return restore, ("DateSplit",), vars(self)

@@ -6,6 +6,7 @@ It writes only the files that are missing. Those of a released format must never
 import pickle
 import warnings
 from copy import deepcopy
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,8 @@ QUERIES = np.array([[2.5, 2.4], [3.0, 3.1], [3.4, 3.2]])
 
 def results(model):
     """What a saved model must still compute. An older file may hold only the first of these."""
+    if isinstance(model, skts.DateSplit):
+        return [*chain(*model.split(pd.DataFrame({"year": range(2000, 2012)})))]
     if isinstance(model, skts.LagFeatures):
         return [model.transform(model.make_future(3)).select_dtypes("number").fillna(-1.0)]
     if isinstance(model, skts.Forecaster) and model.target and model.strategy == "simulation":
@@ -105,6 +108,46 @@ def fitted_models():
     yield "forecaster_kriging", skts.Forecaster(target="lynx", random_state=0).fit(table)
     yield "lag_features", _lag_features(series)
     yield "panel_global", _panel_with_loans(series)
+    yield "date_split", skts.DateSplit(2, test_size=3, gap=1, time="year")
+    yield "variance_prepared", skts.ResidualVarianceEstimator().fit(gappy, y)
+    yield "bootstrap_prepared", skts.LocalBootstrap(n_resamples=39, random_state=0).fit(gappy, y)
+    yield "local_weighted", _weighted_rows()
+    yield "forecaster_unscreened", skts.Forecaster(screen=False, random_state=0).fit(series)
+    yield "forecaster_clock", _date_and_clock(series)
+    yield "forecaster_late_effect", _late_effect()
+    yield "lag_features_past", _past_column(series)
+    shocks = np.random.default_rng(0).normal(size=len(y))
+    rows = np.column_stack([X[:, 0], shocks])
+    yield "impulse_exogenous", skts.GIREstimator(random_state=0).fit(rows, y)
+
+
+def _weighted_rows():
+    """Of unlike size, with many levels, and several to a date."""
+    rng = np.random.default_rng(0)
+    X = np.column_stack(
+        [np.exp(rng.normal(size=400)), rng.choice([*QUERIES[:, 1], *range(20)], 400)]
+    )
+    y = X[:, 0] * rng.normal(1 + X[:, 1] / 20, 0.1)
+    return skts.LocalLinearRegressor(categorical_features=[1]).fit(X, y)
+
+
+def _date_and_clock(series):
+    hours = pd.date_range("2020", periods=len(series), freq="h")
+    table = pd.DataFrame({"date": hours.normalize(), "hour": hours.hour, "y": series})
+    return skts.Forecaster(time=["date", "hour"], random_state=0).fit(table)
+
+
+def _late_effect():
+    rng = np.random.default_rng(0)
+    x = rng.normal(3, 0.5, 300)
+    y = pd.Series(x).ewm(alpha=0.25).mean() + 0.02 * rng.normal(size=300)
+    model = skts.Forecaster(target="y", exog_lags=0, random_state=0)
+    return model.fit(pd.DataFrame({"y": y, "x": x}))
+
+
+def _past_column(series):
+    table = pd.DataFrame({"date": pd.date_range("2020", periods=len(series)), "x": series[::-1]})
+    return skts.LagFeatures(3, lags=[3, 4], windows=[5], past=["x"]).fit(table, series)
 
 
 def _panel_with_loans(series):
