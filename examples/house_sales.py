@@ -11,5 +11,6 @@ print(PanelForecaster().fit(sales).forecast(12).round().head(3))
 
 result = backtest(PanelForecaster(), sales, steps=12, n_origins=3, level=0.9)
 print(result.summary())
-BacktestDisplay.from_result(result, group="Austin")
+display = BacktestDisplay.from_result(result, group="Austin")
+display.figure_.axes[0].set_ylabel("houses sold")
 plt.savefig("house_sales.png", dpi=110)
