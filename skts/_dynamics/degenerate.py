@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
+from .._series.lags import lag_agreements
+from .._smoothing import Line
 from .._storage import record
 from .._typing import Floats, Indices, Mask
 from .._warnings import named, warn
@@ -40,7 +42,7 @@ class Degenerate(NamedTuple):
         none = cls.none(Y.shape[1], X.shape[1])
         if Y.shape[1] == 1 or len(X) < X.shape[1] + Y.shape[1] + 2:
             return none
-        errors = Y - _fitted(X, Y)[0]
+        errors = Y - Line.fit(X, Y.T, None)(X).T
         regular = _independent(errors, errors.std(axis=0) > _EXACT * np.abs(Y).max(axis=0))
         if len(regular) in (0, Y.shape[1]):
             return none
@@ -57,12 +59,13 @@ class Degenerate(NamedTuple):
         is_steady = np.mean(np.abs(changes - steps) <= slack, axis=0) > 0.8  # rows may be missing
         is_lag = np.zeros(X.shape[1], bool)
         for i in np.setdiff1d(np.flatnonzero(is_steady), regular):
-            is_lag |= _lags_of(Y[:, i], X)
+            is_lag |= _lag_numbers(Y[:, i], X) > 0
         for i in regular if is_lag.any() else ():  # a copy of a series has the same lags
             is_lag &= ~_first_lags(Y[:, i], X)
         is_flat = is_steady & (np.abs(steps) <= slack)
         left[:, is_flat] = left[:, is_flat].mean(axis=0)
-        exact = _fitted(X, left)[1]
+        line = Line.fit(X, left.T, None)
+        exact = np.column_stack([line.intercept - line.slopes @ line.centre, line.slopes])
         exact[is_flat, 1:] = 0.0
         steps = np.where(is_steady, steps * ~is_flat, np.nan)
         return cls(regular, mixing, exact, ~is_lag, steps)
@@ -78,15 +81,6 @@ class Degenerate(NamedTuple):
     def values(self, regular: Floats, X: Floats) -> Floats:
         """Of every series, (rows, series), from the regular ones' after these rows of X."""
         return regular @ self.mixing.T + self.exact[:, 0] + X @ self.exact[:, 1:].T
-
-
-def _fitted(X: Floats, Y: Floats) -> tuple[Floats, Floats]:
-    """Least squares: the fitted values, and each series' intercept and slopes."""
-    centre = X.mean(axis=0)
-    spread = np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), np.inf)
-    slopes = linalg.lstsq((X - centre) / spread, Y - Y.mean(axis=0), cond=1e-7)[0].T / spread
-    fitted = Y.mean(axis=0) + (X - centre) @ slopes.T
-    return fitted, np.column_stack([Y.mean(axis=0) - slopes @ centre, slopes])
 
 
 def _independent(errors: Floats, is_kept: Mask) -> Indices:
@@ -106,16 +100,8 @@ def _independent(errors: Floats, is_kept: Mask) -> Indices:
 
 def _lag_numbers(y: Floats, X: Floats) -> Indices:
     """For each column, the lag of y that it is; 0 if it is none."""
-    X, y = X[-2000:], y[-2000:]
-    found = np.zeros(X.shape[1], np.intp)
-    for k in range(min(_LONGEST_LAG, len(y) // 2), 0, -1):
-        rows = slice(max(k, len(y) - 50), len(y))
-        found[np.mean(X[rows] == y[rows.start - k : -k, None], axis=0) > 0.7] = k
-    return found
-
-
-def _lags_of(y: Floats, X: Floats) -> Mask:
-    return _lag_numbers(y, X) > 0
+    shares = lag_agreements(y, X, _LONGEST_LAG)
+    return np.where(shares.max(axis=0) > 0.7, shares.argmax(axis=0), 0)
 
 
 def _first_lags(y: Floats, X: Floats) -> Mask:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._series.lags import lag_agreements
 from .._storage import record
 from .._typing import Floats, Indices
 
@@ -43,9 +44,8 @@ class Layout(NamedTuple):
                 "The rows seen in fit do not follow each other as lags 1 to m of y, so they are "
                 f"shuffled, rescaled, or skip a lag. {_REBUILD}"
             )
-        skips = range(1, min(_LONGEST_SKIP, len(X) // 2))
         for column in np.flatnonzero(is_open & (np.ptp(X, axis=0) > 0)).tolist():
-            if any(_agreement(X[k:, column], Y[:-k]).max() > 0.9 for k in skips):
+            if any(lag_agreements(y, X[:, [column]], _LONGEST_SKIP).max() > 0.9 for y in Y.T):
                 raise ValueError(
                     f"Column {names[column]!r} is a lag of y, but the rows skip or repeat a lag "
                     f"before it. {_REBUILD}"
@@ -78,20 +78,10 @@ class Layout(NamedTuple):
 
 def delays_of(X: Floats, column: int, among: Indices) -> dict[int, int]:
     """The columns that repeat this one, each with the number of rows after which it does."""
-    X = X[-_MOST_ROWS:]
-    best = np.full(len(among), 0.8)
-    found: dict[int, int] = {}
-    # A rare shock agrees with any column of zeros, so only its own occasions count.
-    rows = np.flatnonzero(X[:, column] != np.median(X[:, column]))
-    for k in range(1, min(_LONGEST_SKIP, len(X) // 2)):
-        if len(early := rows[rows + k < len(X)]):
-            shares = np.minimum(
-                np.mean(X[early + k][:, among] == X[early, column][:, None], axis=0),
-                np.mean(X[k:, among] == X[:-k, [column]], axis=0),
-            )
-            found |= dict.fromkeys(among[shares > best].tolist(), k)
-            best = np.maximum(best, shares)
-    return found | {column: 0}
+    shares = lag_agreements(X[:, column], X[:, among], _LONGEST_SKIP)
+    repeats = shares.max(axis=0) > 0.8
+    pairs = zip(among[repeats].tolist(), shares.argmax(axis=0)[repeats].tolist(), strict=True)
+    return dict(pairs) | {column: 0}
 
 
 def _agreement(column: Floats, others: Floats) -> Floats:

@@ -22,6 +22,8 @@ from .rolling import rolling_mean
 
 _MANY_LOST, _SHARE_LOST = 30, 0.25  # of the rows, for a warning
 
+_MOST_TO_COMPARE = 2000  # rows
+
 
 def make_lagged(
     series: Data,
@@ -229,3 +231,21 @@ def _dressed(data: Series, columns: list[_Column], y: Floats, rows: Indices) -> 
         c.name: Category(c.values[rows], c.levels) if c.levels else c.values[rows] for c in columns
     }
     return table_of(cells, given.library, index), as_table(y, given.names, given.library, index)
+
+
+def lag_agreements(series: Floats, X: Floats, longest: int) -> Floats:
+    """The share of rows in which each column of X is the series so many rows before.
+
+    Of shape (lags, columns); the first row, for lag 0, is all zeros.
+    """
+    series = series[-_MOST_TO_COMPARE:]
+    X = X[-_MOST_TO_COMPARE:]
+    tolerance = 1e-6 * series.std()
+    # A rare shock agrees with any column of zeros, so its own occasions must agree too.
+    is_unusual = (series != np.median(series)) | (np.ptp(series) == 0)
+    shares = np.zeros((min(longest, len(X) // 2) + 1, X.shape[1]))
+    for k in range(1, len(shares)):
+        agrees = np.abs(X[k:] - series[:-k, None]) <= tolerance
+        if is_unusual[:-k].any():
+            shares[k] = np.minimum(agrees.mean(axis=0), agrees[is_unusual[:-k]].mean(axis=0))
+    return shares
