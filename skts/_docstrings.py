@@ -116,7 +116,7 @@ def _completed(function: Any, shared: dict[str, str]) -> str:
     has_section = place < len(paragraphs) and paragraphs[place].startswith(_HEADING)
     own = paragraphs.pop(place).removeprefix(_HEADING) if has_section else ""
     if inspect.isclass(function) and not has_section:  # a Display is made by its class methods
-        return function.__doc__
+        return "\n\n".join(paragraphs)
     others = "\n".join(paragraphs)  # such as the section "Other Parameters"
     entries = {k: text for k, text in shared.items() if f"\n{k} : " not in others} | _entries(own)
     if found := [entries[k] for k in inspect.signature(function).parameters if k in entries]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _validation as check
-from .._forecasting.adjustments.season_search import candidates, steps_in
+from .._forecasting.adjustments.season_search import candidates, given_lengths, steps_in
 from .._forecasting.arguments import Arguments
 from .._forecasting.forecaster import Forecaster, fitted_clone, origin_of
 from .._forecasting.origin import MOST_STEPS
@@ -200,9 +200,8 @@ def _season(
 ) -> tuple[Indices, int]:
     """The clock and the length of the shortest season: as given, or as the first origin shows."""
     steps = every.take(slice(len(first)))
-    given = forecaster.season
-    is_open = given is None or check.is_auto(given)
-    length = min(candidates(first, data.calendar, steps) if is_open else np.ravel(given), default=1)
+    lengths = given_lengths(forecaster.season) or candidates(first, data.calendar, steps)
+    length = min(lengths, default=1)
     if length == 1 or length % 1:  # a year of 52.18 weeks is taken as 52 steps
         return every.ticks, 1 if length == 1 else steps_in(length, data.calendar, steps)
     return data.calendar.season_clock(every, length), int(length)

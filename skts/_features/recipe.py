@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._series.grids import Grid
+from .._series.seasons import calendar_lengths
 from .._storage import record
 from .._typing import Floats, Indices, Mask
 from .history import Runs
@@ -51,12 +52,12 @@ class Recipe(NamedTuple):
     def auto(cls, grid: Grid, is_dated: bool, horizon: int, n_slots: int) -> "Recipe":
         """For series that span up to ``n_slots``."""
         per_day = grid.per_day if is_dated else 0
-        lengths = [per_day, 7 * per_day] if per_day >= 1 else [365.25 * per_day]
-        seasons = [round(length) for length in lengths if round(length) > 1]
+        lengths = calendar_lengths(grid) if is_dated else []
+        seasons = [round(length) for length in lengths if per_day < 1 or length <= 7 * per_day]
         windows = [cycle for cycle in seasons if n_slots > cycle]
         # With fewer, hardly any past row has a season, so a regressor cannot learn its worth.
         cycles = [cycle for cycle in seasons if n_slots >= 2 * cycle]
-        year = 52 * seasons[-1] if per_day >= 1 and n_slots > 78 * seasons[-1] else 0
+        year = 52 * seasons[-1] if per_day >= 1 and seasons and n_slots > 78 * seasons[-1] else 0
         lags = (horizon + 1, horizon + 2) if horizon <= _SHORT_HORIZON else ()
         return cls(lags, tuple(windows or [_WINDOW_WITHOUT_SEASON]), tuple(cycles or [1]), year)
 

@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._forecasting.adjustments.scale import Scale
-from .._forecasting.adjustments.season_search import calendar_lengths, candidates, given_lengths
+from .._forecasting.adjustments.season_search import candidates, given_lengths
 from .._forecasting.arguments import Arguments
 from .._forecasting.borrowed import Borrowed
 from .._forecasting.bounds import is_signed
 from .._forecasting.past import Past
 from .._forecasting.screening.screen import FEWEST_VALUES
 from .._series.calendar import Calendar
+from .._series.seasons import calendar_lengths
 from .._series.sharing import pattern_of
 from .._typing import Floats
 from .._validation import is_auto
@@ -145,7 +146,7 @@ def _season_lengths(histories: list[History], season: Any) -> list[Any]:
     if not is_auto(season):
         lengths = given_lengths(season)
     elif longest.calendar.grid is not None and longest.calendar.is_dated:
-        lengths = calendar_lengths(longest.calendar)
+        lengths = calendar_lengths(longest.calendar.grid)
     else:  # with no dates, those that the values of many series suggest
         voters = [h for h in histories if 2 * h.n_values >= longest.n_values]
         found = [length for h in voters for length in candidates(h.values, h.calendar, h.steps)]

@@ -8,7 +8,10 @@ from .._tables import as_table, with_time_column
 from .._typing import Data, Floats, Indices, Mask
 from .._validation import check_integer
 from .calendar import Calendar, Steps
+from .grids import Grid
 from .reading import read_series
+
+MONTH = 30.44  # in days
 
 
 def remove_seasonal_means(series: Data, season: int, *, time: Any = None) -> tuple[Data, Floats]:
@@ -52,6 +55,14 @@ def remove_seasonal_means(series: Data, season: int, *, time: Any = None) -> tup
     is_in_order = bool((np.diff(data.order) == 1).all())
     index = given.labels(slice(None) if is_in_order else data.order)
     return as_table(adjusted, given.names, given.library, index), means
+
+
+def calendar_lengths(grid: Grid) -> list[Any]:
+    """In slots: a day and a week if they are whole numbers, a month of days, and a year."""
+    day, week, year = (round(days * grid.per_day, 2) for days in (1, 7, 365.25))
+    lengths = [length for length in (day, week) if length % 1 == 0]
+    lengths += [MONTH, year] if day == 1 else [year]
+    return [int(length) if length % 1 == 0 else length for length in lengths if length >= 2]
 
 
 def open_phases(calendar: Calendar, season: int) -> Mask:

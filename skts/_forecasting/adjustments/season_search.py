@@ -7,9 +7,10 @@ import numpy as np
 from scipy import signal, special
 
 from ..._series.calendar import Calendar, Steps
+from ..._series.seasons import MONTH, calendar_lengths
 from ..._typing import Floats, Indices
 from ..._validation import is_auto
-from .seasons import MONTH, Found, clock_of, fit_season, interpolated
+from .seasons import Found, clock_of, fit_season, interpolated
 
 # Standard errors of evidence that a season needs. Study: `m3`.
 _IF_GIVEN = 1.0
@@ -52,17 +53,8 @@ def candidates(values: Floats, calendar: Calendar, steps: Steps) -> list[Any]:
     if calendar.grid is None or not calendar.is_dated:
         return _from_values(values[-_MOST_VALUES:])
     n_values = int(np.count_nonzero(~np.isnan(values)))
-    lengths = calendar_lengths(calendar)
+    lengths = calendar_lengths(calendar.grid)
     return [k for k in lengths if has_two_cycles(calendar.season_clock(steps, k), k, n_values)]
-
-
-def calendar_lengths(calendar: Calendar) -> list[Any]:
-    """In slots: a day and a week if they are whole numbers, a month of days, and a year."""
-    assert calendar.grid is not None
-    day, week, year = (round(days * calendar.grid.per_day, 2) for days in (1, 7, 365.25))
-    lengths = [length for length in (day, week) if length % 1 == 0]
-    lengths += [MONTH, year] if day == 1 else [year]
-    return [int(length) if length % 1 == 0 else length for length in lengths if length >= 2]
 
 
 def fit_seasons(

@@ -13,6 +13,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from ..._series.calendar import Calendar, Steps
 from ..._series.grids import Even
+from ..._series.seasons import MONTH
 from ..._smoothing import decayed_sums
 from ..._storage import record
 from ..._tables import DAY
@@ -24,7 +25,6 @@ _DRIFT_FACTORS = (8.0, 4.0, 2.0, 1.0)
 _PHASE_BANDWIDTHS = (1 / 200, 1 / 60, 1 / 20)  # as shares of a cycle
 _FEWEST_EARLIER = 6  # cycles, from which on a drifting pattern is held out from all later ones too
 _MOST_PHASES = 1440
-MONTH = 30.44  # in days
 
 
 @record("season")

@@ -10,10 +10,11 @@ import numpy as np
 from ..._local.predictive.quantiles import zero_share
 from ..._preparation import is_nines, later_codes
 from ..._series.holidays import Holidays
+from ..._series.seasons import calendar_lengths
 from ..._storage import record
 from ..._typing import Floats, Indices
 from ..._warnings import warn
-from ..adjustments.season_search import USUAL_LENGTHS, calendar_lengths, has_two_cycles, steps_in
+from ..adjustments.season_search import USUAL_LENGTHS, has_two_cycles, steps_in
 from ..adjustments.seasons import cells, clock_of, n_phases_of
 from ..chain import Span
 from ..model import Model
@@ -141,7 +142,8 @@ class Screen:
         for column in exog[np.isin(np.nan_to_num(exog), (0, 1)).all(axis=1)]:
             for is_on in (column == 0, column == 1):
                 is_explained |= is_on & (np.sum(is_found & is_on) > 0.9 * is_on.sum())
-        usual = calendar_lengths(span.calendar) if span.per_day else [*USUAL_LENGTHS, 365]
+        grid = span.calendar.grid
+        usual = calendar_lengths(grid) if grid and span.per_day else [*USUAL_LENGTHS, 365]
         for length in [*self.lengths, *usual]:
             clock = clock_of(span.calendar, span.steps, length)[rows]
             if not has_two_cycles(clock, length, len(rows)):  # no season could learn it yet
