@@ -13,7 +13,7 @@ from .effects import level_means
 from .interactions import Surface
 from .links import Link
 
-_N_FOLDS = 8
+_N_FOLDS = 8  # a saved model learns its intervals on first use, so this must not change
 _ROWS_PER_COLUMN = 6
 
 

@@ -15,7 +15,7 @@ from .._validation import warn_of_outliers
 from .._warnings import warn
 from .wrapped import Wrapped, check_mean, checked_prediction
 
-_N_FOLDS = 10
+_N_FOLDS = 10  # more than for a choice, since these errors must be as small as the whole fit's
 # Errors are off centre if their average is this many standard errors from zero. A fit to the
 # mean leaves far less than one, since it has fitted that average.
 _OFF_CENTRE = 4.0

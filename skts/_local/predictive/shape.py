@@ -22,7 +22,7 @@ from .quantiles import holding_zero, residual_quantiles, zero_share
 # The study behind these constants is `quantile_losses`.
 _SCORED = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 _N_RANKS = 80
-_N_FOLDS = 6
+_N_FOLDS = 6  # a saved model learns its intervals on first use, so this must not change
 _FEWEST_ROWS = 60
 _MOST_COLUMNS = 12
 _N_NODES = {1: 40, 2: 12}  # by the number of columns
