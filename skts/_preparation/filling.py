@@ -17,6 +17,7 @@ _N_DRAWS = 6
 _ROWS_TO_CHOOSE = 300
 _RIDGE = 1e-3
 _MOST_NUMBERS = 2_000_000
+_YEARS = 1900, 2100
 # The study behind these two is `blemished_tables`.
 _SURPRISE = 5.0  # standard deviations
 _ALIKE = 0.85  # a correlation
@@ -95,20 +96,26 @@ class Filling(NamedTuple):
         """With calendar columns that have started again put back where the others say they are.
 
         ``clocks`` only rose in the fit, so their slopes stand for time. In January, that would
-        take a growing series back a year, although its lags have gone on.
+        take a growing series back a year, although its lags or its year have gone on.
         """
         values = X[:, self.columns]
         spans = self.high - self.low
         is_clock = np.isin(self.columns, clocks)
-        is_unknown = np.broadcast_to(is_clock, values.shape)
-        implied, std = self._implied(values, is_unknown)
-        implied += self._excess(values, is_unknown)
-        is_late = is_clock & (implied > self.high - spans / 4)
-        is_behind = implied - values > np.maximum(_SURPRISE * std, spans / 4)
-        has_restarted = (is_late & is_behind).any(axis=1, keepdims=True)
+        later = values.copy()
+        has_restarted = np.zeros(len(X), bool)
+        for j in np.flatnonzero(is_clock):
+            # A clock beyond its range has gone on, as a counter does, and tells the time.
+            is_unknown = is_clock & (values < self.high)
+            is_unknown[:, j] = True
+            implied, std = self._implied(values, is_unknown)
+            implied = (implied + self._excess(values, is_unknown))[:, j]
+            is_behind = implied - values[:, j] > np.maximum(_SURPRISE * std[:, j], spans[j] / 4)
+            has_restarted |= is_behind & (implied > self.high[j] - spans[j] / 4)
+            later[:, j] = np.maximum(implied, np.maximum(values[:, j], self.high[j]))
+        is_year = (spans == 0) & (self.low >= _YEARS[0]) & (self.low <= _YEARS[1])
+        has_restarted |= (values > self.high)[:, is_year].any(axis=1)
         X = X.copy()
-        later = np.maximum(implied, self.high)
-        X[:, self.columns] = np.where(is_clock & has_restarted, later, values)
+        X[:, self.columns] = np.where(has_restarted[:, None], later, values)
         return X
 
     def error_in_scores(self, X: Floats, scored: Scored) -> float:

@@ -480,3 +480,13 @@ def test_powers_of_a_long_tail_stop_with_it(model, rng):
     X, X_later = (np.exp(2 * z[:, None] * [1, 2, 3]) for z in (scores, later))
     fit = clone(model).fit(X, np.tanh(2 * scores) + 0.3 * rng.normal(size=701))
     assert_allclose(fit.predict(X_later), 1, atol=0.7)
+
+
+@both
+@pytest.mark.parametrize("other", ["counter", "year"])
+def test_a_counter_or_the_year_says_that_time_has_gone_on(model, other, rng):
+    days = pd.date_range("2021", periods=400)
+    X = pd.DataFrame({"counter": range(400), "year": days.year, "day": days.day_of_year})
+    X = X[[other, "day"]].assign(a=rng.normal(size=400))
+    y = 0.05 * np.arange(400) + X["a"] + 0.3 * rng.normal(size=400)
+    assert rmse(clone(model).fit(X[:365], y[:365]).predict(X[365:]), y[365:]) < 1.5
