@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import _validation as check
 from .._base import Estimator, atomic, public
-from .._series.features import calendar_columns
+from .._series.features import calendar_columns, useful_columns
 from .._series.holidays import Holidays
 from .._storage import Stored
 from .._tables import DAY, TIME_COLUMN, Category, table_of
@@ -57,7 +57,8 @@ class LagFeatures(TransformerMixin, Estimator):
         Add the row's place in the calendar, as `make_lagged` does, if the times are dates.
     holidays : str, calendar, dates, dict or table, default=None
         As for the `Forecaster`. Days and hours get the holiday's name, and the days to and
-        since the nearest ones. Weeks and months get their number.
+        since the nearest ones. Weeks and months get their number. A place in the year is
+        left out of a history of under 15 months, where it could only stand for the trend.
     past : column label or list of them, default=None
         The columns that are known only afterwards. They enter by their last known value and a
         rolling mean. All others are taken to be known in advance, and are passed on.
@@ -221,7 +222,8 @@ class LagFeatures(TransformerMixin, Estimator):
         self._columns = columns = Columns.fit(rows, y, series, check.listed(self.past))
         self._panel = panel = Panel.fit(rows, labels, series, columns.afterwards(rows, y))
         self._recipe = recipe = self._chosen(panel)
-        self._has_calendar = bool(self.calendar) and rows.times.form.is_dated
+        has_calendar = self.calendar and rows.times.form.is_dated
+        self._calendar = useful_columns(rows.times, panel.timetable.grid) if has_calendar else []
         self._holidays = None
         if self.holidays is not None:
             self._holidays = HolidayColumns.fit(
@@ -268,8 +270,9 @@ class LagFeatures(TransformerMixin, Estimator):
         steps, at = panel.origins(series, rows.times, self._horizon)
         made = {"step": steps.astype(float), **_of_past(panel, columns, self._recipe, at)}
         del at, steps  # a long table needs the memory
-        if self._has_calendar:
-            made |= calendar_columns(rows.times, panel.timetable.grid)
+        if self._calendar:
+            calendar = calendar_columns(rows.times, panel.timetable.grid)
+            made |= {name: calendar[name] for name in self._calendar}
         if (holidays := self._holidays) is not None:
             made |= holidays(rows.times, panel.timetable.grid)
         given = {str(name): values for name, values in columns.in_advance(rows, series).items()}

@@ -15,6 +15,15 @@ _COLUMNS_BY_STEP = {
     85: ("month",),
     300: ("quarter",),
 }
+_OF_YEAR = "day_of_year", "month", "quarter"
+_FEWEST_DAYS = 456
+
+
+def useful_columns(times: Times, grid: Grid) -> list[str]:
+    """Until a year has repeated, a place in it stands for the trend, which January would undo."""
+    has_repeated = np.ptp(times.local) >= _FEWEST_DAYS * DAY
+    names = calendar_columns(times.take(slice(2)), grid)
+    return [name for name in names if has_repeated or name not in _OF_YEAR]
 
 
 def calendar_columns(times: Times, grid: Grid | None) -> dict[str, Floats]:

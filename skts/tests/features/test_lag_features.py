@@ -429,3 +429,11 @@ def test_a_short_panel_is_forecast_about_as_well_as_by_its_means(regressor, n_mo
     assert (
         errors.abs().mean() < 1.5 * (wide[n_months:] - wide[:n_months].mean()).abs().mean().mean()
     )
+
+
+@pytest.mark.parametrize("n_days", [365, 600])
+def test_a_place_in_the_year_needs_a_year_that_has_repeated(n_days, rng):
+    X = pd.DataFrame({"date": pd.date_range("2022", periods=n_days)})
+    table = LagFeatures(7).fit_transform(X, rng.normal(size=n_days))
+    assert "weekday" in table
+    assert ("day_of_year" in table) == (n_days > 365)
