@@ -18,7 +18,7 @@ from .reach import Reach
 _MOST_ROWS = 5000
 _FEWEST_MISSING = 3  # rows, for an indicator
 _ROWS_PER_INDICATOR = 30
-_FEWEST_CELLS, _LEAST_SHARE = 10, 0.04  # that a column must have
+_FEWEST_CELLS, _LEAST_SHARE = 10, 0.04  # that a column must have; the second, if it is new
 _FEWEST_ROWS, _LONG_TAIL = 30, 12.0  # the middle 98% of a column, in ranges of its middle half
 _SCORES = np.linspace(-2.75, 2.75, 23)
 _LONGEST_CYCLE = 366
@@ -76,9 +76,8 @@ class Preparation(NamedTuple):
         few = found._blanked(X[rows])
         is_coded = np.isnan(few) & ~np.isnan(X[rows])
         found = found._replace(ranges=tuple(ranges_without_codes(few, is_coded, numeric)))
-        counts = np.sum(~np.isnan(found._blanked(few)), axis=0)
-        is_empty = counts < min(max(_FEWEST_CELLS, _LEAST_SHARE * len(rows)), len(rows) / 2)
-        return found._replace(empty=tuple(np.flatnonzero(is_empty).tolist()))
+        is_seen = ~np.isnan(found._blanked(X))
+        return found._replace(empty=tuple(j for j, seen in enumerate(is_seen.T) if _is_empty(seen)))
 
     def with_tails(self, X: Floats, y: Floats, numeric: Indices) -> "Preparation":
         """Scores for the long tails, and ranges for the far cells that y does not follow."""
@@ -229,6 +228,13 @@ def _codes(column: Floats, rows: Indices) -> list[float]:
     ends = [column[column == end(column)][:2] for end in (np.fmin.reduce, np.fmax.reduce)]
     few = column[rows]
     return codes_of(np.concatenate([few[~np.isin(few, np.concatenate(ends))], *ends]))
+
+
+def _is_empty(is_seen: Mask) -> bool:
+    """Whether a column has a handful of cells, or has only just begun."""
+    count = np.count_nonzero(is_seen)
+    is_new = np.argmax(is_seen) > 0.9 * len(is_seen) and count < _LEAST_SHARE * len(is_seen)
+    return bool(is_new or count < min(_FEWEST_CELLS, len(is_seen) / 2))
 
 
 def _indicated(is_missing: Mask) -> tuple[int, ...]:

@@ -490,3 +490,12 @@ def test_a_counter_or_the_year_says_that_time_has_gone_on(model, other, rng):
     X = X[[other, "day"]].assign(a=rng.normal(size=400))
     y = 0.05 * np.arange(400) + X["a"] + 0.3 * rng.normal(size=400)
     assert rmse(clone(model).fit(X[:365], y[:365]).predict(X[365:]), y[365:]) < 1.5
+
+
+@both
+def test_a_column_that_is_seldom_filled_in_may_be_decisive(model, rng):
+    X, y, mean = curve(rng, 1000)
+    is_on = np.arange(1000) % 40 == 0
+    X["discount"] = np.where(is_on, rng.uniform(10, 50, 1000), np.nan)
+    found = clone(model).fit(X, y + 8 * is_on).predict(X[is_on])
+    assert rmse(found, mean[is_on] + 8) < 0.5
