@@ -455,14 +455,15 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
         values = model.main_effects(X)
         centres: Floats = replace(fit, curves={})(X, self._centre) - self._offsets
         margins: Floats = np.zeros_like(X)
-        for k, (j, curve) in enumerate(fit.curves.items()):
+        for j, curve in fit.curves.items():
             if self._is_plain:
                 centres[:, j] = values[:, j]
                 margins[:, j] = instrumental_margin(curve, X[:, j], self._noise, level)
             else:
-                rows = self._X[:, list(fit.curves)]
+                # A column and its scores compete, but only their sum is shown.
+                others = [k for k in fit.curves if self._sources[k] != self._sources[j]]
                 centre, margins[:, j] = oracle_interval(
-                    curve, X[:, j], rows, k, level, self._averages_bands
+                    curve, X[:, j], self._X[:, [j, *others]], 0, level, self._averages_bands
                 )
                 centres[:, j] += centre
         for j in fit.effects:
