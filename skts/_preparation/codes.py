@@ -12,6 +12,7 @@ from .._typing import Floats, Indices, Mask
 _GAP = 2.0  # between a code and the other values, in ranges of those
 _FEWEST_VALUES = 20  # distinct ones; among fewer, a far value may be a real setting
 _MOST_CODES = 3
+_HUGE, _LEAST_HUGE = 300.0, 30_000.0  # times a column's largest size; and a size, as 32767 has
 _WILD = 6.0  # times as far from the median as the next value
 _TAIL = 1.75  # a normal score; 4% of the rows lie beyond it on each side
 _UNLIKE = 0.25  # of a slope
@@ -118,11 +119,13 @@ def _range_of_most(column: Floats) -> tuple[float, float] | None:
 
 
 def later_codes(X: Floats, low: Floats, high: Floats) -> Mask:
-    """Cells that are all nines, far beyond the fitted range of their column."""
+    """Cells far beyond the fitted range of their column that are all nines, or huge."""
+    largest = np.maximum(np.abs(low), np.abs(high))
     is_code = np.maximum(low - X, X - high) > _GAP * (high - low)
-    is_code &= np.abs(X) > 3 * np.maximum(np.abs(low), np.abs(high))
+    is_code &= np.abs(X) > 3 * largest
     if is_code.any():
-        is_code &= np.isin(X, list(filter(_is_usual, np.unique(X[is_code]))))
+        is_huge = (np.abs(X) > np.maximum(_HUGE * largest, _LEAST_HUGE)) & (high > low)
+        is_code &= is_huge | np.isin(X, list(filter(_is_usual, np.unique(X[is_code]))))
     return is_code
 
 

@@ -1,6 +1,6 @@
 """The steps from a table's numbers to the rows that are smoothed."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,8 @@ _FEWEST_CELLS, _LEAST_SHARE = 10, 0.04  # that a column must have; the second, i
 _FEWEST_ROWS, _LONG_TAIL = 30, 12.0  # the middle 98% of a column, in ranges of its middle half
 _SCORES = np.linspace(-2.75, 2.75, 23)
 _LONGEST_CYCLE = 366
+_TELLING_ROWS = 25  # with so many missing cells, the held-out errors show half of what they cost
+_MOST_LEVELS = 20  # that stand for a new one
 
 
 @record("preparation")
@@ -37,6 +39,9 @@ class Preparation(NamedTuple):
     # A column, and a range. Cells beyond it count as missing; or, with scores, stop at its ends.
     ranges: tuple[tuple[int, float, float], ...] = ()
     empty: tuple[int, ...] = ()  # columns with too few cells to learn from
+    counters: tuple[int, ...] = ()  # columns that only rose
+    n_missing: tuple[int, ...] = ()  # in each of the indicated columns
+    levels: tuple[tuple[int, Floats], ...] = ()  # a category, and some of its levels
 
     @classmethod
     def fit(
@@ -53,10 +58,15 @@ class Preparation(NamedTuple):
         responses = y[rows].reshape(len(rows), -1)
         found = cls._of_codes(X, y, rows, numeric).with_tails(X[rows], responses, numeric)
         blanked = found._blanked(X)
+        indicated = _indicated(np.isnan(blanked))
+        counters = tuple(j for j in numeric.tolist() if _only_rises(blanked[rows, j]))
         found = found._replace(
             filling=Filling.fit(blanked[rows], numeric, found.scored),
-            indicated=_indicated(np.isnan(blanked)),
-            clocks=tuple(j for j in numeric.tolist() if _is_clock(blanked[rows, j])),
+            indicated=indicated,
+            n_missing=tuple(np.isnan(blanked[:, indicated]).sum(axis=0).tolist()),
+            counters=counters,
+            clocks=tuple(j for j in counters if _is_calendar(blanked[rows, j])),
+            levels=tuple((j, _some_levels(X[rows, j])) for j in levels),
         )
         found = found.with_stops(X[rows], responses)
         prepared = found(X[rows])
@@ -132,15 +142,12 @@ class Preparation(NamedTuple):
         if (reach := self.reach) is None or (filling := self.filling) is None:
             return self(X)
         X = self._blanked(X)
-        is_code = later_codes(X[:, filling.columns], filling.low, filling.high)
-        if is_code.any():
-            values = X[:, filling.columns]
+        if (is_code := self._later_codes(X)).any():
             warn(
-                f"X holds {values[is_code][0]:g}, far beyond the fitted values of its column. It "
+                f"X holds {X[is_code][0]:g}, far beyond the fitted values of its column. It "
                 "is taken for a code, and counts as missing. Replace it by NaN."
             )
-            X = X.copy()
-            X[:, filling.columns] = np.where(is_code, np.nan, values)
+            X = np.where(is_code, np.nan, X)
         X = self(X)
         return reach(filling.continued(X, np.array(self.clocks)) if self.clocks else X)
 
@@ -151,22 +158,35 @@ class Preparation(NamedTuple):
         return is_guessed
 
     def doubt(self, X: Floats, predict: Callable[[Floats], Floats]) -> Floats:
-        """The variance of predictions that is due to missing cells, where no indicator shows it.
+        """The variance of predictions that is due to unknown cells, and that past errors lack.
 
         ``X`` is as given. ``predict`` takes prepared rows, and has them on its last axis.
         """
-        is_unknown = self.is_guessed(X)
-        rows = np.flatnonzero(is_unknown.any(axis=1))
-        if not len(rows) or self.filling is None:
-            return np.zeros(len(X))
-        X = self._blanked(X[rows])
-        filled = self.filling(X)
-        is_indicated = np.isnan(X) & ~is_unknown[rows]
-        versions = self.filling.draws(filled, is_unknown[rows])
-        drawn = np.array([predict(self.later(np.where(is_indicated, np.nan, v))) for v in versions])
-        variances = np.zeros((*drawn.shape[1:-1], len(is_unknown)))
-        variances[..., rows] = np.mean((drawn - predict(self.later(X))) ** 2, axis=0)
-        return variances
+        X = self._blanked(X)
+        X = np.where(self._later_codes(X), np.nan, X)
+
+        def spread(rows: Mask, versions: Iterable[Floats]) -> Floats:
+            drawn = np.array([predict(self.later(version)) for version in versions])
+            variances = np.zeros((*drawn.shape[1:-1], len(X)))
+            variances[..., rows] = np.mean((drawn - predict(self.later(X[rows]))) ** 2, axis=0)
+            return variances
+
+        total = np.zeros(len(X))
+        # The more rows had an indicator set, the better their errors show the cost of a blank.
+        shares = np.ones(X.shape[1])
+        shares[list(self.indicated)] = 1 / (1 + (np.array(self.n_missing) / _TELLING_ROWS) ** 2)
+        is_unknown = np.isnan(X) & (shares > 0.05)
+        rows = np.asarray(is_unknown.any(axis=1))
+        if rows.any() and self.filling:
+            stays = np.isnan(X[rows]) & ~is_unknown[rows]
+            versions = self.filling.draws(self.filling(X[rows]), is_unknown[rows])
+            found = spread(rows, (np.where(stays, np.nan, version) for version in versions))
+            total = total + found * np.max(is_unknown * shares, axis=1)
+        for j, codes in self.levels:  # a new level may be like any of the others
+            if (rows := X[:, j] < 0).any():
+                is_column = np.arange(X.shape[1]) == j
+                total = total + spread(rows, (np.where(is_column, k, X[rows]) for k in codes))
+        return total
 
     def slopes(self, X: Floats, gradient: Floats) -> Floats:
         """From (..., rows, columns) derivatives at prepared rows, to those in given columns."""
@@ -188,10 +208,18 @@ class Preparation(NamedTuple):
         }
         return [f"{title}: {', '.join(found)}" for title, found in parts.items() if found]
 
+    def _later_codes(self, X: Floats) -> Mask:
+        is_code = np.zeros(X.shape, bool)
+        if self.reach and (filling := self.filling):
+            columns = filling.columns
+            is_code[:, columns] = later_codes(X[:, columns], filling.low, filling.high)
+            is_code[:, self.counters] &= X[:, self.counters] < 0  # a counter passes 999
+        return is_code
+
     def _blanked(self, X: Floats) -> Floats:
         X = X.copy() if self.codes or self.ranges or self.empty else X
         for column, code in self.codes:
-            X[X[:, column] == code, column] = np.nan
+            X[np.isclose(X[:, column], code, 2e-7, 0), column] = np.nan  # in either precision
         for column, low, high in self.ranges:
             if column not in dict(self.scored):
                 X[(X[:, column] < low) | (X[:, column] > high), column] = np.nan
@@ -263,8 +291,15 @@ def _scores(column: Floats) -> Floats | None:
     return np.array([np.quantile(seen, special.ndtr(_SCORES)), _SCORES])
 
 
-def _is_clock(column: Floats) -> bool:
+def _only_rises(column: Floats) -> bool:
+    return bool(column[0] < column[-1] and (np.diff(column) >= 0).all())
+
+
+def _is_calendar(counter: Floats) -> bool:
     """Such as the month, in under a year of rows."""
-    if not 0 <= column[0] < column[-1] <= _LONGEST_CYCLE:
-        return False
-    return bool((np.diff(column) >= 0).all() and not (column % 1).any())
+    return bool(counter[0] >= 0 and counter[-1] <= _LONGEST_CYCLE and not (counter % 1).any())
+
+
+def _some_levels(codes: Floats) -> Floats:
+    distinct = np.unique(codes)
+    return distinct[some_rows(len(distinct), _MOST_LEVELS)]

@@ -28,6 +28,7 @@ from .._smoothing import KERNELS, SMOOTH_FLOOR, Levels, Sample, idle_rows
 from .._storage import Stored
 from .._tables import Schema, Table, column_names
 from .._typing import Bandwidth, Data, Floats, Indices
+from .._warnings import collecting
 from . import bands, rivals, summary, volatility
 from .roots import Roots
 
@@ -436,10 +437,16 @@ class ResidualVarianceEstimator(Predictive, RegressorMixin, Estimator):
         return np.sqrt(self.predict(X))
 
     def _quantiles(self, X: Data, probabilities: Floats) -> Floats:
-        X = self._queries(X)
+        table = self._queries(X)
         shape = learnt(self, self.standardized_residuals_, self._shape)
-        beside_mean = np.column_stack([X.values, self._mean(X)])
-        return shape.quantiles(beside_mean, np.sqrt(self._variance(X)), probabilities)
+        beside_mean = np.column_stack([table.values, self._mean(table)])
+        with collecting():  # the rows have been read once already
+            numbers = check.check_table(self, self._schema, X).values
+        given = slice(self.n_features_in_)
+        doubt = self._preparation.doubt(
+            numbers, lambda Z: self._mean(self._schema.table(Z[:, given]))
+        )
+        return shape.quantiles(beside_mean, np.sqrt(self._variance(table) + doubt), probabilities)
 
     def _shape(self) -> Shape:
         rows = np.arange(len(self._counts)).repeat(self._counts)

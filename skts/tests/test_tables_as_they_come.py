@@ -13,7 +13,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
+from scipy import sparse, stats
 from sklearn.base import clone
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import LinearRegression
@@ -499,3 +499,50 @@ def test_a_column_that_is_seldom_filled_in_may_be_decisive(model, rng):
     X["discount"] = np.where(is_on, rng.uniform(10, 50, 1000), np.nan)
     found = clone(model).fit(X, y + 8 * is_on).predict(X[is_on])
     assert rmse(found, mean[is_on] + 8) < 0.5
+
+
+def _coverage(fit, X, y):
+    lower, upper = fit.predict_interval(X, 0.9).T
+    return np.mean((lower <= y) & (y <= upper)), np.mean(upper - lower)
+
+
+@pytest.mark.filterwarnings("ignore:X holds")
+@pytest.mark.parametrize("model", [*REGRESSORS, ResidualVarianceEstimator()], ids=name_of)
+@pytest.mark.parametrize(("n_missing", "later"), [(4, np.nan), (0, -999), (0, 65535), (0, -3e38)])
+def test_intervals_allow_for_a_cell_that_was_seldom_missing(model, n_missing, later, rng):
+    X, y, _ = curve(rng, 900)
+    X.loc[: n_missing - 1, "b"] = np.nan
+    fit = clone(model).fit(X[:500], y[:500])
+    coverage, width = _coverage(fit, X[500:].assign(b=later), y[500:])
+    assert coverage > 0.8
+    assert width < 2 * 4  # b is uniform over a range of 4
+
+
+@both
+def test_intervals_allow_for_a_new_level(model, rng):
+    shop = rng.integers(40, size=1200)
+    X = pd.DataFrame({"a": rng.normal(size=1200), "shop": shop.astype(str)})
+    X["shop"] = "shop " + X["shop"]
+    y = X["a"] + 5 * stats.norm.ppf((shop * 7 % 40 + 0.5) / 40) + rng.normal(size=1200)
+    fit = clone(model).fit(X[shop < 25], y[shop < 25])
+    with pytest.warns(UserWarning, match="shop"):
+        coverage, width = _coverage(fit, X[shop >= 25], y[shop >= 25])
+    assert coverage > 0.8
+    assert width == pytest.approx(2 * 1.645 * 5.1, rel=0.3)
+
+
+@both
+def test_a_code_is_known_in_either_precision_and_a_counter_is_none(model, rng):
+    X = pd.DataFrame({"t": np.arange(250.0), "a": rng.normal(size=250)})
+    y = 0.1 * X["t"] + X["a"] + 0.1 * rng.normal(size=250)
+    X.loc[::20, "a"] = -888.8
+    fit = clone(model).fit(X.astype("float32"), y)
+    later = pd.DataFrame({"t": [100, 998, 999], "a": [-888.8, 0, 0]})
+    assert_allclose(fit.predict(later), [10, 99.8, 99.9], atol=3)
+
+
+def test_a_long_tails_component_has_a_band_of_its_own_size(rng):
+    X, y, _ = curve(rng, 500)
+    X["size"] = np.exp(rng.normal(0, 3, 500))
+    fit = AdditiveIVRegressor().fit(X, y + np.log(X["size"]))
+    assert np.median(np.diff(fit.component_interval(X, feature="size"))) < 0.3
