@@ -86,7 +86,7 @@ class Column:
         if self.kind != "levels" or self.is_category:
             return self.is_category
         count = len(self.coded[0])
-        is_text = isinstance(self.values[np.argmin(self.missing)], str)
+        is_text = any(isinstance(label, str) for label in self.coded[0])
         repeats = count <= max(len(self.missing) / 2, 1)
         return (
             is_text

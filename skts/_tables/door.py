@@ -25,6 +25,8 @@ def library_of(data: Data) -> Literal["pandas", "polars", "pyarrow"] | None:
     if isinstance(data, np.ndarray | list | tuple):
         return None
     checks = nw.dependencies
+    if checks.is_polars_lazyframe(data):
+        raise ValueError("A polars LazyFrame holds no rows yet. Pass its collect().")
     if checks.is_pandas_dataframe(data) or checks.is_pandas_series(data):
         return "pandas"
     if checks.is_polars_dataframe(data) or checks.is_polars_series(data):

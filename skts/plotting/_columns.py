@@ -43,12 +43,13 @@ class Section(NamedTuple):
 
 
 def along_one_column(estimator: Any, X: Data, feature: int | str | None) -> Section:
-    """Along ``feature``, or else the first numeric column."""
+    """Along ``feature``, or else the first numeric column that is not nearly empty."""
     schema = schema_for(estimator, X)
     rows = rows_of(schema, X)
     names = list(schema.names if schema.library else [f"x{j}" for j in range(rows.shape[1])])
     numeric = [j for j in range(len(names)) if j not in schema.levels and j != schema.time]
-    place = next(iter(numeric), 0) if feature is None else position_of(feature, names)
+    first = min(numeric, key=lambda j: np.mean(np.abs(rows[:, j]) > 0) < 0.04, default=0)
+    place = first if feature is None else position_of(feature, names)
     if place not in numeric:
         raise ValueError(f"feature must be a numeric column; got {names[place]!r}.")
     queries = np.tile(np.nanmedian(rows, axis=0), (_GRID_SIZE, 1))

@@ -60,7 +60,7 @@ class ComponentDisplay:
         X : array-like of shape (n_samples, n_features)
             Rows, which set the ranges and make the rugs.
         ax : sequence of Axes, default=None
-            One for each column.
+            One for each column, apart from dates.
         """
         wrapped = Wrapped.of(estimator)
         model = wrapped.inner
@@ -69,17 +69,18 @@ class ComponentDisplay:
         check_offers(model, "predict_components", remedy)
         schema = schema_for(model, X)
         rows = rows_of(schema, X)
-        grid = np.linspace(np.nanmin(rows, axis=0), np.nanmax(rows, axis=0), _GRID_SIZE)
+        grid = np.linspace(np.fmin.reduce(rows), np.fmax.reduce(rows), _GRID_SIZE)
         grid[:, list(schema.levels)] = grid[:, list(schema.levels)].round()
         queries = schema.table(grid).source
+        shown = [j for j in range(rows.shape[1]) if j != schema.time]
         display = cls(
-            grid=grid,
-            components=model.predict_components(queries),
-            intervals=model.component_interval(queries, check_level(level)),
-            rows=rows,
-            names=model.component_names_,
+            grid=grid[:, shown],
+            components=model.predict_components(queries)[:, shown],
+            intervals=model.component_interval(queries, check_level(level))[:, shown],
+            rows=rows[:, shown],
+            names=[model.component_names_[j] for j in shown],
             level=level,
-            levels=schema.levels,
+            levels={k: schema.levels[j] for k, j in enumerate(shown) if j in schema.levels},
         )
         return display.plot(ax=ax)
 

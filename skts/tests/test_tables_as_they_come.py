@@ -546,3 +546,17 @@ def test_a_long_tails_component_has_a_band_of_its_own_size(rng):
     X["size"] = np.exp(rng.normal(0, 3, 500))
     fit = AdditiveIVRegressor().fit(X, y + np.log(X["size"]))
     assert np.median(np.diff(fit.component_interval(X, feature="size"))) < 0.3
+
+
+def test_dates_get_no_panel(rng):
+    X, y, _ = curve(rng)
+    X = X.assign(date=pd.date_range("2020", periods=len(X))).iloc[:, ::-1]
+    assert ComponentDisplay.from_estimator(AdditiveIVRegressor().fit(X, y), X).names == ["b", "a"]
+
+
+def test_labels_may_mix_numbers_and_text_and_a_lazy_frame_has_a_remedy(rng):
+    X = pd.DataFrame({"size": [1, "S", "M", "L"] * 25})
+    y = np.tile([0, 1, 2, 3], 25) + 0.1 * rng.normal(size=100)
+    assert_allclose(AdditiveIVRegressor().fit(X, y).predict(X[:4]), [0, 1, 2, 3], atol=0.1)
+    with pytest.raises(ValueError, match="collect"):
+        LocalLinearRegressor().fit(pl.LazyFrame({"x": y}), y)
