@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._parallel import single_blas_thread
-from .._smoothing import HeldOut, Sample, some_rows
+from .._smoothing import HeldOut, Sample, explained_by_bins, some_rows
 from .._typing import Floats
 
 # Per-row losses, (shrinkages, rows), from what the rows look like when held out.
@@ -156,7 +156,12 @@ class _Search:
 
     def separate(self, best: _Trial, floor: Floats, step: float = 1.0) -> _Trial:
         """Let single columns widen, narrow, drop out, or be the only one left."""
-        columns = self.sample.line.columns
+        sample = self.sample
+        columns = sample.line.columns
+        if self.caution:  # the most curved goes first, so that the columns' order decides nothing
+            residuals = sample.residuals / (sample.residuals.std(axis=1, keepdims=True) + 1e-300)
+            explained = explained_by_bins(sample.X[:, columns], residuals, self.shares)
+            columns = columns[np.argsort(-explained, kind="stable")]
         for round_ in range(_ROUNDS if self.caution else 3 * _ROUNDS):
             start = best
             for j in columns:

@@ -560,3 +560,11 @@ def test_labels_may_mix_numbers_and_text_and_a_lazy_frame_has_a_remedy(rng):
     assert_allclose(AdditiveIVRegressor().fit(X, y).predict(X[:4]), [0, 1, 2, 3], atol=0.1)
     with pytest.raises(ValueError, match="collect"):
         LocalLinearRegressor().fit(pl.LazyFrame({"x": y}), y)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_order_of_a_small_tables_columns_decides_nothing(seed):
+    X, y = simulated(seed, 180)
+    X = X[list("abc")].mask(np.random.default_rng(seed).random((180, 3)) < 0.06)
+    first, second = (LocalLinearRegressor().fit(t, y).predict(t) for t in (X, X.iloc[:, ::-1]))
+    assert_allclose(first, second, atol=1e-4)
