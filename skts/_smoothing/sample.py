@@ -97,6 +97,12 @@ class Sample:
         flat = flat or degree == 0
         trimmed = _without(weights, outlying, len(X)) if len(outlying) else weights
         line = Line.fit(numeric, y, trimmed, flat)
+        if len(outlying) and len(line.columns) < X.shape[1]:
+            # Rows that alone vary along some axis are needed, or its slope would be arbitrary.
+            whole = Line.fit(numeric, y, weights, flat)
+            if len(whole.columns) > len(line.columns):
+                line = whole
+                outlying = outlying[:0]
         residuals = np.empty(y.shape)
         for chunk in _chunks(len(X)):
             np.subtract(y[:, chunk], line(X[chunk]), out=residuals[:, chunk])
@@ -332,7 +338,9 @@ class Sample:
 
         The shape is (terms, responses, rows).
         """
-        shifts = self._influence[:, None] * self.residuals / np.maximum(1 - self._leverage, 1e-8)
+        # A row that alone decides a slope has no residual, and rounding must not be blown up.
+        left = np.where(self._leverage < 1 - 1e-6, 1 - self._leverage, np.inf)
+        shifts = self._influence[:, None] * self.residuals / left
         if self.gap:
             span = 2 * self.gap + 1
             shifts = uniform_filter1d(shifts, span, mode="constant") * span

@@ -568,3 +568,12 @@ def test_the_order_of_a_small_tables_columns_decides_nothing(seed):
     X = X[list("abc")].mask(np.random.default_rng(seed).random((180, 3)) < 0.06)
     first, second = (LocalLinearRegressor().fit(t, y).predict(t) for t in (X, X.iloc[:, ::-1]))
     assert_allclose(first, second, atol=1e-4)
+
+
+def test_a_column_that_moved_once_has_a_sane_effect(rng):
+    walk = np.cumsum(rng.normal(size=202)) + 5 * rng.normal(size=202)
+    X, y = make_lagged(walk, 2)
+    X = np.column_stack([X, np.where(np.arange(200) == 100, 8.99, 9.99)])
+    fit = LocalLinearRegressor().fit(X, y)
+    moved = fit.predict(X * [1, 1, 0] + [0, 0, 9.5])
+    assert np.abs(moved - fit.predict(X)).max() < np.ptp(y)
