@@ -15,7 +15,7 @@ from .screening.screen import FEWEST_VALUES, Verdict
 
 _MOST_VALUES = 2000  # that a column's own forecast rests on
 _FEWEST_ROWS = 20  # that show a range
-_FAR = 2.0  # times the past range, beyond it
+_FAR = 1.0  # times the past range, beyond it
 _NO_LAGS = Lags(np.empty(0, np.intp), np.ones(1, np.intp))
 _DEFAULTS = Settings(
     estimator=None,

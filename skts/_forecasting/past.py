@@ -27,7 +27,7 @@ class Past(NamedTuple):
         if self.screen is None:
             return self
         verdict = self.screen.judge(self.whole)
-        verdict.warn_since(self.verdict)
+        verdict.warn_since(self.verdict, self.reader.exog_sources)
         return self._replace(verdict=verdict)
 
     def after(self, new: Data) -> "Past":

@@ -245,10 +245,15 @@ class Reader:
         """A column that is known only afterwards is all NaN, if it was left out."""
         used = self.columns[1:]
         names = [name for j, name in enumerate(self.names) if j != self.columns[0]]
-        later = {name for name, lag in zip(self.exog_sources, lags, strict=True) if lag == 0}
-        later = set(self.exog_names) - later
+        in_advance = {name for name, lag in zip(self.exog_sources, lags, strict=True) if lag == 0}
+        later = set(self.exog_names) - in_advance
         labels = {column.name for column in given.columns}
         absent = later - labels if labels <= set(self.names) - {None} else set()
+        if labels <= set(self.names) - {None} and (left_out := in_advance - labels):
+            raise ValueError(
+                f"exog lacks {sorted(left_out, key=str)}, which enter at lag 0. Add their future "
+                "values; or fit with a longer lag, if they are known only afterwards."
+            )
         blank = np.full(given.n_rows, np.nan)
         added = [Column(name, "numbers", blank, np.isnan(blank)) for name in absent]
         places = (used - (used > self.columns[0])).tolist()

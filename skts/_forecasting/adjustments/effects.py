@@ -74,6 +74,13 @@ def exog_lags_of(exog_lags: Any, sources: list[Any], length: int) -> Lags:
     )
 
 
+def is_monotone(table: Floats) -> Mask:
+    """Whether a column only rose, or only fell, and more than once."""
+    changes = np.diff(table, axis=0)
+    n_rises, n_falls = np.sum([changes > 0, changes < 0], axis=1)
+    return (np.minimum(n_rises, n_falls) == 0) & (n_rises + n_falls > 2)
+
+
 def median_of(column: Floats) -> float:
     seen = column[~np.isnan(column)]
     return float(np.median(seen)) if len(seen) else 0.0
@@ -118,6 +125,7 @@ class Regression:
     change_variances: Any = None  # of each term's effect, from one step to the next
     late_slopes: Any = None  # the part of the slopes that acts through a running mean, ...
     late_effect: float = 0.0  # ... and that mean's effect so far
+    tried: Any = 0.0  # each term's effect beyond its range, at the latest value of the series
 
     @classmethod
     def fit(cls, values: Floats, exog: Floats, lags: Lags, cycle: int = 0) -> "Regression":
@@ -130,6 +138,7 @@ class Regression:
         table = straight.table(exog)[0]
         options = [straight]
         is_varied = np.array([len(np.unique(column)) > 10 for column in table.T])
+        is_varied &= ~is_monotone(table[lags.depth :])  # its bends would be the trend's
         if is_varied.any() and len(values) > _VALUES_PER_SLOPE * len(_KNOTS) * is_varied.sum():
             knots = np.where(is_varied, np.quantile(table, _KNOTS, axis=0), np.inf)
             options.append(replace(straight, knots=knots))
@@ -181,9 +190,10 @@ class Regression:
         """A missing exogenous value is replaced by the last one."""
         table, filled = self.table(span.exog)
         effect, late_effect = self.effect(table)
-        after = replace(self, recent=filled[-len(self.recent) :].copy(), late_effect=late_effect)
-        doubt = span.doubt + self._doubts(table, span.exog)
-        span = span._replace(exog=span.exog.clip(*self.limits), doubt=doubt)
+        doubts, tried = self._doubts(table, span)
+        recent = filled[-len(self.recent) :].copy()
+        after = replace(self, recent=recent, late_effect=late_effect, tried=tried)
+        span = span._replace(exog=span.exog.clip(*self.limits), doubt=span.doubt + doubts)
         return span.less("effect", effect), after
 
     def effect(self, table: Floats) -> tuple[Floats, float]:
@@ -195,17 +205,23 @@ class Regression:
         so_far = running_means(in_the_end, RATE, self.late_effect)
         return effect + so_far - in_the_end, float(so_far[-1])
 
-    def _doubts(self, table: Floats, exog: Floats) -> Floats:
-        """The variance of an effect whose column is missing, or beyond its fitted range."""
+    def _doubts(self, table: Floats, span: Span) -> tuple[Floats, Any]:
+        """The variance of an effect whose column is missing, or beyond its range; and `tried`."""
         if self.ranges is None:  # as in a model saved by 0.3
-            return np.zeros(len(table))
+            return np.zeros(len(table)), self.tried
         low, high = self.ranges
         terms = table[:, : len(low)]
         inside = terms.clip(low, high)
         reach = np.minimum(np.abs(terms - inside) / (high - low + 1e-300), 1)
-        beyond = _BEYOND * reach * (self._by_term(terms) - self._by_term(inside))
-        is_missing = np.isnan(self.lags.of_exog(np.vstack([self.recent, exog]))[len(self.recent) :])
-        return np.sum(beyond**2, axis=1) + is_missing @ self.change_variances
+        beyond = reach * (self._by_term(terms) - self._by_term(inside))
+        # Once the series has been seen there, its level takes up the error.
+        every = np.vstack([self.tried + np.zeros(len(low)), beyond])
+        is_seen = np.append(True, ~np.isnan(span.values))
+        tried = every[np.maximum.accumulate(is_seen * np.arange(len(every)))]
+        exog = np.vstack([self.recent, span.exog])
+        is_missing = np.isnan(self.lags.of_exog(exog))[len(self.recent) :]
+        untried = _BEYOND**2 * np.sum((beyond - tried[:-1]) ** 2, axis=1)
+        return untried + is_missing @ self.change_variances, tried[-1]
 
     def _by_term(self, terms: Floats) -> Floats:
         """Each one's effect, but for a constant."""

@@ -69,7 +69,10 @@ def fit_kernel(training: Training) -> Fitted | None:
     errors = partial(
         training.carried, fitted.errors[None], member.responses, np.array([not on_changes])
     )
-    return Fitted(member, errors, noise=fitted)
+    # Columns that drift can ruin it later, and its errors must not then stand for the average's.
+    is_one_of_many = has_exog and training.is_open and is_auto(settings.volatility)
+    has_noise = fitted.volatilities[0].kind == "lags" or not is_one_of_many
+    return Fitted(member, errors, noise=fitted if has_noise else None)
 
 
 def given_lags(lags: Any, length: int) -> Indices:

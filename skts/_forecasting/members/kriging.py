@@ -19,7 +19,7 @@ from ..._smoothing import (
 )
 from ..._storage import record
 from ..._typing import Floats, Indices, Mask
-from ..adjustments.effects import RATE, Lags
+from ..adjustments.effects import RATE, Lags, is_monotone
 from ..adjustments.seasons import interpolated
 from ..chain import Continued, Followed, Span
 from ..noise.model import PathErrors
@@ -329,6 +329,7 @@ def _most_telling(values: Floats, table: Floats, n_latest: int, period: int) -> 
     """One that chance could explain is left out, since it would blur the surface in the others."""
     latest = _evidence(values[-n_latest:], table[-n_latest:], period)
     scores = np.maximum(latest, _evidence(values, table, period)) * (latest > 0)
+    scores *= ~is_monotone(table[-n_latest:])  # it would only stand for time
     ranks = ranks_of(-scores)
     return (scores > _TELLING * (ranks > 0)) & (ranks < _MOST_COLUMNS)
 

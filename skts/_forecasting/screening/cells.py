@@ -9,10 +9,10 @@ from ..chain import Span
 from .blemishes import far_values
 
 # The study behind these constants is `blemishes_with_columns`.
-_FEWEST_CELLS = 4
+_FEWEST_CELLS, _FEWEST_IN_USE = 4, 20
 _WILD = 5.0  # times as far from the median as the next value
 _LONGEST_LAG = 60  # steps in which the series may still follow a cell
-_MARGIN = 0.25  # of the series' range
+_CLEAR = 1.5  # times the series' largest other change
 
 
 def faulty_cells(span: Span) -> tuple[tuple[int, float], ...]:
@@ -30,15 +30,19 @@ def faulty_cells(span: Span) -> tuple[tuple[int, float], ...]:
         codes = list(filter(is_nines, far_values(seen))) if has_nines else []
         rows = rows[~np.isin(seen, codes)]
         wild = rows[outlying_rows(column[None, rows], _WILD)]
-        followed = [column[step] for step in wild if _is_followed(span.values, step)]
-        found += [(j, value) for value in codes + np.setdiff1d(column[wild], followed).tolist()]
+        # A column that is seldom in use, such as snow, shows nothing of its own tail.
+        if len(wild) and np.count_nonzero(seen != np.median(seen)) >= _FEWEST_IN_USE:
+            starts = wild[np.diff(wild, prepend=-2) > 1]
+            is_followed = np.array([_is_followed(span.values, start) for start in starts])
+            is_followed = is_followed[np.searchsorted(starts, wild, "right") - 1]
+            codes += np.setdiff1d(column[wild], column[wild[is_followed]]).tolist()
+        found += [(j, value) for value in codes]
     return tuple(found)
 
 
 def _is_followed(values: Floats, step: int) -> bool:
-    """Whether the series leaves its range at that step, or soon after."""
-    is_after = (np.arange(len(values)) - step) // _LONGEST_LAG == 0
-    low = np.fmin.reduce(values[~is_after], initial=np.inf)
-    high = np.fmax.reduce(values[~is_after], initial=-np.inf)
-    excess = np.maximum(low - values[is_after], values[is_after] - high)
-    return bool((excess > _MARGIN * (high - low)).any())
+    """Whether the series moves far more than it ever does, at that step or soon after."""
+    steps = np.flatnonzero(~np.isnan(values))
+    moves = np.abs(np.diff(values[steps]))
+    is_after = (steps[1:] - step) // min(_LONGEST_LAG, len(values) // 3 + 1) == 0
+    return bool(moves[is_after].max(initial=0) > _CLEAR * moves[~is_after].max(initial=0))

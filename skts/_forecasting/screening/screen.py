@@ -78,19 +78,20 @@ class Verdict(NamedTuple):
     def applied(self, model: Model) -> Model:
         return replace(model, ongoing=self.ongoing)
 
-    def warn_since(self, earlier: "Verdict") -> None:
+    def warn_since(self, earlier: "Verdict", names: list[Any]) -> None:
+        """``names`` are those of the exogenous columns."""
         remedy = "Replace it by NaN; or, if it is real, pass screen=False."
-        in_columns = {code for _, code in set(self.column_codes) - set(earlier.column_codes)}
-        wild = {value for value in in_columns if not is_nines(value)}
-        for code in sorted(set(self.codes) - set(earlier.codes) | in_columns - wild):
+        cells = sorted(set(self.column_codes) - set(earlier.column_codes))
+        in_columns = {value for _, value in cells if is_nines(value)}
+        for code in sorted(set(self.codes) - set(earlier.codes) | in_columns):
             warn(
                 f"The value {code:.7g} looks like a code for a missing value, and is set aside. "
                 + remedy
             )
-        if wild:
+        for j, value in {j: value for j, value in cells if value not in in_columns}.items():
             warn(
-                f"An exogenous column holds {max(wild, key=abs):.7g}, far from its other values, "
-                "and the series has not followed it. It is set aside. " + remedy
+                f"Column {names[j]!r} holds {value:.7g}, far from its other values, and the "
+                "series has not followed it. It is set aside. " + remedy
             )
 
 
@@ -138,9 +139,9 @@ class Screen:
         if self.holidays and span.per_day >= 1:
             days = span.days[rows]
             is_explained |= np.isin(days, [day for day, _ in self.holidays.around(days)])
-        exog = span.exog[rows].T
-        for column in exog[np.isin(np.nan_to_num(exog), (0, 1)).all(axis=1)]:
-            for is_on in (column == 0, column == 1):
+        for column in span.exog[rows].T:
+            is_flag = np.isin(np.nan_to_num(column), (0, 1)).all()
+            for is_on in (column == 0, (column == 1) & is_flag):
                 is_explained |= is_on & (np.sum(is_found & is_on) > 0.9 * is_on.sum())
         grid = span.calendar.grid
         usual = calendar_lengths(grid) if grid and span.per_day else [*USUAL_LENGTHS, 365]

@@ -189,7 +189,7 @@ def test_a_first_code_in_a_column_counts_as_a_blank(rng):
     assert model.score(blank) > -2.5
 
 
-@pytest.mark.filterwarnings("ignore:new has", "ignore:An exogenous column holds")
+@pytest.mark.filterwarnings("ignore:new has", "ignore:Column .x. holds")
 @pytest.mark.parametrize("value", [np.nan, 200, 2000])
 def test_a_faulty_cell_in_the_last_row_is_no_jump(rng, value):
     table = _priced(rng)
@@ -320,3 +320,58 @@ def test_a_panel_warns_of_a_flag_that_no_series_has_met(rng):
     model.forecast(1, exog=future)
     with pytest.warns(UserWarning, match="'promotion' was always 0 in fit"):
         model.forecast(1, exog=future.assign(promotion=1))
+
+
+def _wandering(rng, count):
+    return 100 + np.cumsum(rng.normal(size=count)) + 5 * rng.normal(size=count)
+
+
+def _ahead(table, steps, **options):
+    """The forecast of the last rows, and its mean width."""
+    model = Forecaster(target="y", random_state=0, **{"exog_lags": 0} | options).fit(table[:-steps])
+    future = table[-steps:].drop(columns="y")
+    width = np.diff(model.forecast_interval(steps, 0.9, exog=future)).mean()
+    return model.forecast(steps, exog=future), width
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_column_that_moved_once_leaves_the_intervals_as_they_are(seed):
+    table = days(y=_wandering(np.random.default_rng(seed), 203), price=np.full(203, 9.99))
+    table.iloc[100, 1] = 8.99
+    assert _ahead(table, 3)[1] == pytest.approx(2 * 1.645 * 5.7, rel=0.25)
+
+
+def test_nearly_equal_columns_may_part(rng):
+    listed = (10 + rng.normal(size=293)).round(2)
+    shelf = listed + 0.01 * (np.arange(293) == 100) - (np.arange(293) >= 290)
+    table = days(y=130 - 3 * listed + rng.normal(0, 3, 293), listed=listed, shelf=shelf)
+    assert_allclose(_ahead(table, 3)[0], 130 - 3 * listed[-3:], atol=6)
+
+
+def test_the_day_of_the_year_does_not_take_the_trend_for_its_own(rng):
+    y = 100 + 0.3 * np.arange(385) + 3 * rng.normal(size=385)
+    table = pd.DataFrame({"y": y}, pd.date_range("2021", periods=385))
+    table["day"] = table.index.day_of_year
+    assert _ahead(table, 30)[0].iloc[-1] == pytest.approx(100 + 0.3 * 384, abs=15)
+
+
+def test_among_many_terms_and_few_values_the_useful_one_is_found(rng):
+    table = pd.DataFrame(rng.normal(size=(30, 5))).add_prefix("x")
+    table["y"] = 100 + 10 * table.x0 + rng.normal(size=30)
+    assert_allclose(_ahead(table, 6, exog_lags=[0, 1, 2])[0], table.y[-6:], atol=4)
+
+
+@pytest.mark.filterwarnings("ignore:.* far outside its past values")
+def test_updates_settle_after_a_column_has_left_its_range(rng):
+    price = 10 + rng.normal(0, 0.2, 452) + 10 * (np.arange(452) >= 300)
+    table = days(y=5000 / price + rng.normal(0, 5, 452), price=price)
+    model = Forecaster(target="y", exog_lags=0, random_state=0).fit(table[:290])
+    lower, upper = model.update(table[290:450]).forecast_interval(1, 0.9, exog=table[450:]).iloc[0]
+    assert 200 < lower < 250 < upper < 300
+
+
+def test_opening_hours_of_zero_explain_a_closure(rng):
+    hours = rng.choice([6.0, 8, 10], 210)
+    hours[100:120] = hours[-2] = 0
+    table = days(y=hours * rng.normal(10, 0.5, 210), hours=hours)
+    assert_allclose(_ahead(table, 3)[0], 10 * hours[-3:], atol=8)
