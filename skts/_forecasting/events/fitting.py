@@ -15,7 +15,7 @@ from ..adjustments.seasons import interpolated
 from ..chain import Settings, Span
 from .baseline import Baseline
 from .loans import Loans
-from .marks import RARE, Kind, Marks
+from .marks import RARE, Kind, Marks, terms_of
 from .model import Events, times_of_day
 from .random_effects import Terms
 
@@ -27,6 +27,7 @@ _KNOTS = (0.25, 0.5, 0.75)
 _CLEAR = 6.0  # standard deviations
 _STEEPEST = 3.0  # a slope, over the ordinary value's squared ratio of signal to noise
 _FEWEST_ALIKE = 5
+_FEWEST_TO_DRIFT, _DRIFT = 30, 0.6  # occasions; and the correlation of one's error with the next
 _LEAST_NOISE = 0.01  # of the series' mean deviation
 _PRIOR_EVENTS = 5.0  # a group's noise counts as so many events of each kind
 _PAIR = 0.4  # how far one pair's overlap may differ from the others'
@@ -85,7 +86,26 @@ def fit_events(whole: Span, lengths: list[Any], settings: Settings, loans: Loans
     rows, closes = _rows(span, marks, settings)
     events = Events(marks, groups, 0.0, 1.0, 0.0 * groups, 0.0 * groups, closes)
     last = _regressed(events, names, rows, span, cycle)
+    flags = range(len(marks.names), len(marks.signs))
+    if drifting := {kinds[k].title for k in flags if _drifts(last, rows.x[:, k])} - loans.keys():
+        # As ordinary columns they reach kriging, whose slopes may drift.
+        is_kept = np.array([term.title not in drifting for term in terms_of(settings)])
+        return fit_events(
+            whole, lengths, settings._replace(exog=settings.exog.keeping(is_kept)), loans
+        )
     return Fit(_finished(last, rows, kinds), kinds, rows, last)
+
+
+def _drifts(last: _Round, sizes: Floats) -> bool:
+    """Whether the errors at a flag's occasions wander, by more than an ordinary error."""
+    errors = last.errors * np.sign(sizes)
+    starts = np.flatnonzero(np.diff(1 * (sizes != 0), prepend=0) == 1)
+    if len(starts) < _FEWEST_TO_DRIFT:
+        return False
+    means = np.add.reduceat(errors, starts) / np.add.reduceat(1.0 * (sizes != 0), starts)
+    means -= means.mean()
+    shared = means[1:] @ means[:-1] / len(means)
+    return bool(shared > max(_DRIFT * means.var(), 1.0))
 
 
 def _rows(span: Span, marks: Marks, settings: Settings) -> tuple[_Rows, Mask]:

@@ -375,3 +375,10 @@ def test_opening_hours_of_zero_explain_a_closure(rng):
     hours[100:120] = hours[-2] = 0
     table = days(y=hours * rng.normal(10, 0.5, 210), hours=hours)
     assert_allclose(_ahead(table, 3)[0], 10 * hours[-3:], atol=8)
+
+
+def test_a_frequent_flags_effect_may_drift(rng):
+    is_on = np.append(rng.random(728) < 0.15, [False, True])
+    lift = np.where(np.arange(730) < 500, 60, 10)
+    table = days(y=100 + 3 * rng.normal(size=730) + is_on * lift, promotion=1 * is_on)
+    assert_allclose(_ahead(table, 2)[0], [100, 110], atol=6)
