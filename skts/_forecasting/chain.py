@@ -43,6 +43,7 @@ class Span(NamedTuple):
     variance: Any = 0.0  # of the error in those offsets
     doubt: Any = 0.0  # the variance that past errors cannot show: of an undecided jump, or a blank
     is_filled: Any = False  # where a missing value has been replaced by its forecast
+    is_forecast: Any = False  # for each exogenous column, whether a cell of it is a forecast
     coming: Any = None  # the `Span` of the next few days, as far as their exog is known
 
     @property

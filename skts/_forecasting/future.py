@@ -51,7 +51,7 @@ def completed(model: Model, past: Span, ahead: Span, is_needed: Mask) -> Span:
         moved = stds * (np.arange(exog.shape[1]) == j)
         high, low = (_effect(model, ahead._replace(exog=exog + k * moved), median) for k in (1, -1))
         doubt += (high - low) ** 2 / 4
-    return ahead._replace(exog=exog, doubt=doubt)
+    return ahead._replace(exog=exog, doubt=doubt, is_forecast=is_lacking.any(axis=0))
 
 
 def warn_if_far(ranges: Floats, future: Floats, reader: Reader, where: str) -> None:

@@ -5,14 +5,18 @@ stationary bootstrap. A series' errors at those dates give the ranks of its shoc
 correlations is needed, and runs keep the effect of one series' error on another's later errors.
 """
 
+import zlib
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special, stats
 
 from .._forecasting.blend import Blend
+from .._forecasting.chain import Span
 from .._forecasting.forecaster import Forecaster, origin_of, state_of
+from .._forecasting.origin import Origin
 from .._smoothing import (
+    midpoints,
     ordered_like,
 )
 from .._typing import Floats, Indices
@@ -111,9 +115,22 @@ def joint_paths(shared: Shared, runs: Runs, item: Item) -> Floats:
     keys = means[dates] + stds[dates] * rng.standard_normal(dates.shape)
     lasting = keys[-_MEAN_RUN:].sum(axis=0)
     template = origin.ranked_paths(span, keys[:-_MEAN_RUN], lasting)
-    ordered = ordered_like(template.T[n_behind:], np.sort(usual_paths.T[n_behind:]))
+    order = _with_shared_columns(template.T[n_behind:], origin, span)
+    ordered = ordered_like(order, np.sort(usual_paths.T[n_behind:]))
     paths[:, is_open] = ordered.T
     return paths
+
+
+def _with_shared_columns(keys: Floats, origin: Origin, span: Span) -> Floats:
+    """A column that had to be forecast errs alike in all the series that have the same one."""
+    doubts = (span.doubt + np.zeros(len(span.values)))[-len(keys) :, None]
+    if not doubts.any():
+        return keys
+    bare = origin.model.follow(span._replace(doubt=0.0))[0].variance[-len(keys) :, None]
+    latest = origin.reader.past[-_MEAN_RUN:, 1:][:, span.is_forecast]
+    rng = np.random.default_rng([origin.seed, 7, zlib.crc32(latest.tobytes())])
+    scores = ordered_like(keys, special.ndtri(midpoints(keys.shape[1])))
+    return np.sqrt(bare) * scores + np.sqrt(doubts) * rng.standard_normal(keys.shape)
 
 
 def _completed(scores: Scores, shared: Shared) -> tuple[Floats, Floats]:

@@ -382,3 +382,11 @@ def test_a_frequent_flags_effect_may_drift(rng):
     lift = np.where(np.arange(730) < 500, 60, 10)
     table = days(y=100 + 3 * rng.normal(size=730) + is_on * lift, promotion=1 * is_on)
     assert_allclose(_ahead(table, 2)[0], [100, 110], atol=6)
+
+
+def test_a_total_allows_for_a_shared_column_that_must_be_forecast(rng):
+    heat = rng.normal(15, 5, 151)
+    sales = (200 + 5 * heat[:-1] + rng.normal(0, 2, 150) for _ in range(6))
+    table = pd.concat([days(y=y, heat=heat[1:]).assign(shop=k) for k, y in enumerate(sales)])
+    total = PanelForecaster(group="shop", target="y").fit(table).forecast_total(3, 0.9)
+    assert (total.upper - total.lower).iloc[-1] == pytest.approx(2 * 1.645 * 6 * 25, rel=0.2)
