@@ -23,6 +23,7 @@ from .weights import Weights, family_weights, share_beside
 # The studies behind these constants are `m3`, `forecast_rolling` and `forecast_coverage`.
 _HORIZON = 12  # members are judged on their errors up to so many steps ahead
 _SELECTION = 0.35  # over the root of n: errors look smaller than they are to those chosen on them
+_FAILING = 2.0  # times the average's squared error
 _RESERVE = 0.003  # the most weight that a reserve is given
 _MEMORY = 30, 60  # what `update` learns rests on about so many values: at least, and at most
 
@@ -165,7 +166,9 @@ def _noise(
     inflation *= 1 + _SELECTION / count**0.5
     scales = np.ones(len(describes))
     scales[describes] = inflation * sizes
-    if own := fits[-1].noise:
+    # The volatility of a member that fails says little of the others' errors.
+    is_chosen = training.is_open and is_auto(training.settings.volatility)
+    if (own := fits[-1].noise) and not (is_chosen and sizes[-1] ** 2 > _FAILING * loss):
         volatilities, standardised = own.volatilities, own.standardised
         describes = np.arange(len(scales)) == len(scales) - 1
         scales /= sizes[-1]

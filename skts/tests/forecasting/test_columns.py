@@ -284,6 +284,7 @@ def _weekly(rng, count):
     )
 
 
+@pytest.mark.filterwarnings("ignore:exog has 50")
 def test_a_blank_or_a_far_cell_widens_a_long_seasonal_series_intervals_too(rng):
     table = _weekly(rng, 402)
     model = fit(table[:400])
