@@ -12,6 +12,7 @@ _N_ROUNDS = 3
 _ROWS_PER_TERM = 4  # with fewer, the terms are selected
 _THIN, _CLEAR = 1e-3, 4.0  # an axis' variance, over the mean; and standard errors
 _FEWEST_FOR_TREND = 12  # values
+_TRENDING = 0.9  # a correlation with time
 _LEAST_LEFT = 0.01  # of a column's standard deviation
 _LEAST_PENALTY = 10.0
 
@@ -68,15 +69,21 @@ class Slopes(NamedTuple):
 
 
 def _detrended(table: Floats) -> Floats:
-    """Less each column's line in time. One that only rises would take the trend for its own."""
+    """Less each column's line in time, if one is so near that line that it could take the trend.
+
+    The columns have a variance of one, but for the last, which is the series.
+    """
     is_seen = ~np.isnan(table[:, -1])
     if is_seen.sum() < _FEWEST_FOR_TREND:
         return table
     times = np.arange(len(table)) - np.flatnonzero(is_seen).mean()
+    times /= times[is_seen].std()
     table = table - table[is_seen].mean(axis=0)
-    table -= np.outer(times, times[is_seen] @ table[is_seen] / np.sum(times[is_seen] ** 2))
-    # What is left of a counter is rounding.
-    table[:, :-1] *= table[:, :-1].std(axis=0) > _LEAST_LEFT
+    slopes = times[is_seen] @ table[is_seen] / is_seen.sum()
+    if np.abs(slopes[:-1]).max(initial=0) < _TRENDING:
+        return table
+    table -= np.outer(times, slopes)
+    table[:, :-1] *= table[:, :-1].std(axis=0) > _LEAST_LEFT  # of a counter, only rounding is left
     return table
 
 
