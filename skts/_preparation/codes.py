@@ -12,10 +12,11 @@ from .._typing import Floats, Indices, Mask
 _GAP = 2.0  # between a code and the other values, in ranges of those
 _FEWEST_VALUES = 20  # distinct ones; among fewer, a far value may be a real setting
 _MOST_CODES = 3
-_HUGE, _LEAST_HUGE = 300.0, 30_000.0  # times a column's largest size; and a size, as 32767 has
 _WILD = 6.0  # times as far from the median as the next value
 _TAIL = 1.75  # a normal score; 4% of the rows lie beyond it on each side
 _UNLIKE = 0.25  # of a slope
+_LARGEST_INTEGERS = {2**bits - less for bits in (15, 16, 31, 32) for less in (0, 1)}
+_FILL_VALUES = 1e20, 9.97e36, 3.4e38  # of masked arrays, of netCDF, and of rasters
 
 
 def is_nines(value: float) -> bool:
@@ -119,18 +120,18 @@ def _range_of_most(column: Floats) -> tuple[float, float] | None:
 
 
 def later_codes(X: Floats, low: Floats, high: Floats) -> Mask:
-    """Cells far beyond the fitted range of their column that are all nines, or huge."""
-    largest = np.maximum(np.abs(low), np.abs(high))
+    """Cells that are usual codes, far beyond the fitted range of their column."""
     is_code = np.maximum(low - X, X - high) > _GAP * (high - low)
-    is_code &= np.abs(X) > 3 * largest
+    is_code &= np.abs(X) > 3 * np.maximum(np.abs(low), np.abs(high))
     if is_code.any():
-        is_huge = (np.abs(X) > np.maximum(_HUGE * largest, _LEAST_HUGE)) & (high > low)
-        is_code &= is_huge | np.isin(X, list(filter(_is_usual, np.unique(X[is_code]))))
+        is_code &= np.isin(X, list(filter(_is_usual, np.unique(X[is_code]))))
     return is_code
 
 
 def _is_usual(value: float) -> bool:
-    return abs(value) > 90 and is_nines(value)  # a price may be 9.99
+    size = abs(value)
+    is_fill = size in _LARGEST_INTEGERS or np.isclose(size, _FILL_VALUES, 2e-2, 0).any()
+    return bool(is_fill or (size > 90 and is_nines(value)))  # a price may be 9.99
 
 
 # How many of the least and of the greatest values to try, the most first.

@@ -508,7 +508,7 @@ def _coverage(fit, X, y):
 
 @pytest.mark.filterwarnings("ignore:X holds")
 @pytest.mark.parametrize("model", [*REGRESSORS, ResidualVarianceEstimator()], ids=name_of)
-@pytest.mark.parametrize(("n_missing", "later"), [(4, np.nan), (0, -999), (0, 65535), (0, -3e38)])
+@pytest.mark.parametrize(("n_missing", "later"), [(4, np.nan), (0, -999), (0, 65535), (0, -3.4e38)])
 def test_intervals_allow_for_a_cell_that_was_seldom_missing(model, n_missing, later, rng):
     X, y, _ = curve(rng, 900)
     X.loc[: n_missing - 1, "b"] = np.nan

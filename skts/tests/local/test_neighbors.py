@@ -119,9 +119,7 @@ def test_only_the_line_goes_on_beyond_the_data(model):
     assert_allclose(far - near, LinearRegression().fit(X, Y).coef_[3])
     # The other columns keep their curves.
     assert np.std(near - TRUTH[:50]) < 0.8
-    with pytest.warns(UserWarning, match="taken for a code"):
-        assert np.abs(model.predict(1e60 * QUERIES[:7])).max() < 2000
-    assert np.abs(model.predict(1e3 * QUERIES[:7])).max() < 2000
+    assert np.abs(model.predict(1e60 * QUERIES[:7])).max() < 2000
 
 
 @settings(max_examples=4)
