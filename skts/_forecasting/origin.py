@@ -138,7 +138,7 @@ class Origin:
                 np.full(len(exog), np.nan), exog, past.calendar, past.calendar.ahead(len(exog))
             )
             for j in np.flatnonzero(regression.lags.first(exog.shape[1]) < np.inf):
-                values = _usual_values(past.exog[:, j], n_points)
+                values = _usual_values(past.exog[~np.isnan(past.values), j], n_points)
                 tables = (np.where(np.arange(exog.shape[1]) == j, x, exog) for x in values)
                 means = [
                     self._simulate(span._replace(exog=x), _FEW_PATHS)[:, depth:].mean()

@@ -116,7 +116,7 @@ def fitted_models():
     yield "forecaster_clock", _date_and_clock(series)
     yield "forecaster_late_effect", _late_effect()
     yield "lag_features_past", _past_column(series)
-    shocks = np.random.default_rng(0).normal(size=len(y))
+    shocks = np.random.default_rng(0).normal(3, 0.5, len(y))
     rows = np.column_stack([X[:, 0], shocks])
     yield "impulse_exogenous", skts.GIREstimator(random_state=0).fit(rows, y)
 

@@ -22,7 +22,9 @@ def test_saved_models_still_work(path):
         else:
             assert_allclose(result, saved, rtol=1e-6, atol=1e-9)
     for method in ("component_interval", "impulse_response"):
-        assert not hasattr(model, method) or np.isfinite(getattr(model, method)(QUERIES)).all()
+        options = {"exog": "hold"} if path.stem.startswith("impulse_exogenous") else {}
+        if hasattr(model, method):
+            assert np.isfinite(getattr(model, method)(QUERIES, **options)).all()
     if hasattr(model, "sample_paths"):
         has_exog = isinstance(model, skts.Forecaster) and model.target is not None
         exog = QUERIES[:, 1:] if has_exog else None

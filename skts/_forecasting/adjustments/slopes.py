@@ -12,7 +12,7 @@ _N_ROUNDS = 3
 _ROWS_PER_TERM = 4  # with fewer, the terms are selected
 _THIN, _CLEAR = 1e-3, 4.0  # an axis' variance, over the mean; and standard errors
 _FEWEST_FOR_TREND = 12  # values
-_TRENDING = 0.9  # a correlation with time
+_TRENDING = 0.97  # a correlation with time
 _LEAST_LEFT = 0.01  # of a column's standard deviation
 _LEAST_PENALTY = 10.0
 

@@ -35,6 +35,7 @@ REASONS = {
 }
 ONGOING = -1  # hidden from the model like the others, but the forecast stays at its value
 FEWEST_VALUES = 3
+_CLEAR = 3.0  # standard errors
 _UNUSUAL = 0.75  # standard deviations; study: `blemishes_with_columns`
 
 
@@ -141,6 +142,8 @@ class Screen:
             is_explained |= np.isin(days, [day for day, _ in self.holidays.around(days)])
         for column in span.exog[rows].T:
             is_flag = np.isin(np.nan_to_num(column), (0, 1)).all()
+            if not (is_flag or _rises_with(span.values[rows][~is_found], column[~is_found])):
+                continue  # opening hours of zero explain a closure, and a price of zero does not
             for is_on in (column == 0, (column == 1) & is_flag):
                 is_explained |= is_on & (np.sum(is_found & is_on) > 0.9 * is_on.sum())
         grid = span.calendar.grid
@@ -210,6 +213,12 @@ class _Search:
             found = stretches(self.values == 0)
             short = [(a, b) for a, b in found if b - a < blemishes.FEWEST_ZEROS]
             self.unless_explained(short, STRAY)
+
+
+def _rises_with(values: Floats, column: Floats) -> bool:
+    """Whether their changes clearly go together."""
+    products = np.nan_to_num(np.diff(values) * np.diff(column))
+    return bool(products.sum() > _CLEAR * np.linalg.norm(products))
 
 
 def _is_unusual(exog: Floats, start: int, stop: int) -> bool:
