@@ -17,6 +17,7 @@ _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # quantiles; study: `hourly_load`
 _VALUES_PER_SLOPE = 20
 RATE = 0.25  # of a column's running mean, since rain acts for some steps; study: `hourly_load`
 _CLEAR, _KNOWN = 6.0, 3.0  # standard errors
+_FARTHEST = 4.0  # ranges; however clear a slope is, its line is not known to go on
 _BEYOND = 0.25  # an effect that is extended by its column's range may be off by this share
 
 
@@ -158,7 +159,8 @@ class Regression:
         scores = np.zeros(len(lags.exog) * exog.shape[1])
         scores[slice(None) if lags.is_used is None else lags.is_used] = fits[0].scores
         low, high = np.fmin.reduce(exog), np.fmax.reduce(exog)
-        reach = (high - low) * (scores.reshape(len(lags.exog), -1).max(axis=0) / _KNOWN**2).clip(1)
+        scores = scores.reshape(len(lags.exog), -1).max(axis=0)
+        reach = (high - low) * np.clip(scores / _KNOWN**2, 1, _FARTHEST)
         limits = np.nan_to_num(low - reach, nan=-np.inf), np.nan_to_num(high + reach, nan=np.inf)
         changes = np.diff(best._by_term(table), axis=0)
         return replace(

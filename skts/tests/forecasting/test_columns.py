@@ -391,3 +391,11 @@ def test_a_total_allows_for_a_shared_column_that_must_be_forecast(rng):
     table = pd.concat([days(y=y, heat=heat[1:]).assign(shop=k) for k, y in enumerate(sales)])
     total = PanelForecaster(group="shop", target="y").fit(table).forecast_total(3, 0.9)
     assert (total.upper - total.lower).iloc[-1] == pytest.approx(2 * 1.645 * 6 * 25, rel=0.2)
+
+
+def test_an_effect_is_extended_by_four_ranges_at_most(rng):
+    table = _priced(rng)
+    model = Forecaster(target="y", exog_lags=0, power=None, random_state=0).fit(table)
+    with pytest.warns(UserWarning, match="far outside"):
+        found = model.forecast(1, exog=[[2150]]).item()
+    assert found == pytest.approx(50 + 3 * (table.x.max() + 4 * np.ptp(table.x)), rel=0.05)
