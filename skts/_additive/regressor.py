@@ -225,9 +225,12 @@ class AdditiveIVRegressor(Predictive, RegressorMixin, Estimator):
         columns = sample.line.columns
         shrinkages = self._shrinkages()
         rules = [bandwidth if isinstance(bandwidth, str) else bandwidth[[j]] for j in columns]
+        shrinkages = [shrinkages[j] for j in sources]
+        for j, _ in preparation.scored:  # its scores have the curve; two would trade it for ever
+            shrinkages[j] = SHRINKAGES[-1]
         smoothing = Smoothing(
             rules,
-            [shrinkages[j] for j in sources[columns]],
+            [shrinkages[j] for j in columns],
             scale,
             check.check_level_weights(self.bandwidth, schema.levels),
         )

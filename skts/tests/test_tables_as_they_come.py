@@ -577,3 +577,10 @@ def test_a_column_that_moved_once_has_a_sane_effect(rng):
     fit = LocalLinearRegressor().fit(X, y)
     moved = fit.predict(X * [1, 1, 0] + [0, 0, 9.5])
     assert np.abs(moved - fit.predict(X)).max() < np.ptp(y)
+
+
+def test_backfitting_converges_beside_a_long_tails_scores(rng):
+    X, y, _ = curve(rng, 800)
+    X["size"] = np.exp(rng.normal(0, 2, 800))
+    fit = AdditiveIVRegressor(link="log").fit(X, (y + 20) * X["size"])
+    assert fit.n_iter_ < 50
