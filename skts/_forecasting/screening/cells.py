@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._preparation import is_nines
 from ..._smoothing import outlying_rows
-from ..._typing import Floats
+from ..._typing import Floats, Indices, Mask
 from ..chain import Span
 from .blemishes import far_values
 
@@ -32,17 +32,19 @@ def faulty_cells(span: Span) -> tuple[tuple[int, float], ...]:
         wild = rows[outlying_rows(column[None, rows], _WILD)]
         # A column that is seldom in use, such as snow, shows nothing of its own tail.
         if len(wild) and np.count_nonzero(seen != np.median(seen)) >= _FEWEST_IN_USE:
-            starts = wild[np.diff(wild, prepend=-2) > 1]
-            is_followed = np.array([_is_followed(span.values, start) for start in starts])
-            is_followed = is_followed[np.searchsorted(starts, wild, "right") - 1]
+            is_followed = _are_followed(span.values, wild)
             codes += np.setdiff1d(column[wild], column[wild[is_followed]]).tolist()
         found += [(j, value) for value in codes]
     return tuple(found)
 
 
-def _is_followed(values: Floats, step: int) -> bool:
-    """Whether the series moves far more than it ever does, at that step or soon after."""
+def _are_followed(values: Floats, wild: Indices) -> Mask:
+    """Whether the series moves far more than it otherwise does, at each step or soon after."""
     steps = np.flatnonzero(~np.isnan(values))
     moves = np.abs(np.diff(values[steps]))
-    is_after = (steps[1:] - step) // min(_LONGEST_LAG, len(values) // 3 + 1) == 0
-    return bool(moves[is_after].max(initial=0) > _CLEAR * moves[~is_after].max(initial=0))
+    is_first = np.diff(wild, prepend=-2) > 1  # a run of wild cells is one move
+    length = min(_LONGEST_LAG, len(values) // 5 + 1)
+    windows = [slice(*np.searchsorted(steps[1:], [k, k + length])) for k in wild[is_first]]
+    usual = np.delete(moves, np.r_[*windows]).max(initial=0)
+    is_followed = np.array([moves[window].max(initial=0) > _CLEAR * usual for window in windows])
+    return is_followed[np.cumsum(is_first) - 1]
