@@ -8,14 +8,7 @@ import numpy as np
 from scipy import fft, ndimage
 from scipy.stats import qmc
 
-from .._smoothing import (
-    Line,
-    midpoints,
-    outlying_rows,
-    ranks_of,
-    sample_quantiles,
-    standardised,
-)
+from .._smoothing import Line, midpoints, outlying_rows, ranks_of, sample_quantiles, standardised
 from .._storage import record
 from .._typing import Floats, Indices
 

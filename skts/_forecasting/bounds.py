@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._local.predictive.quantiles import holding_zero, zero_share
-from .._smoothing import (
-    path_quantiles,
-)
+from .._smoothing import path_quantiles
 from .._storage import record
 from .._typing import Floats
 from .._validation import check_size, is_auto

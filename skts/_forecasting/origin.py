@@ -10,9 +10,7 @@ import numpy as np
 from .. import _validation as check
 from .._series.calendar import Steps
 from .._series.reading import Series
-from .._smoothing import (
-    ranks_of,
-)
+from .._smoothing import ranks_of
 from .._typing import Data, Floats, Mask
 from .adjustments.effects import Regression
 from .blend import Blend

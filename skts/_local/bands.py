@@ -18,12 +18,7 @@ from scipy import stats
 
 from .._bandwidth import widest
 from .._bandwidth.cross_validation import lowest_levels, subsets
-from .._smoothing import (
-    HeldOut,
-    Sample,
-    Smoother,
-    ranks_of,
-)
+from .._smoothing import HeldOut, Sample, Smoother, ranks_of
 from .._typing import Floats, Indices
 from .adaptive import Adaptive
 from .neighbors import Neighbors

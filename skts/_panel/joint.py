@@ -15,10 +15,7 @@ from .._forecasting.blend import Blend
 from .._forecasting.chain import Span
 from .._forecasting.forecaster import Forecaster, origin_of, state_of
 from .._forecasting.origin import Origin
-from .._smoothing import (
-    midpoints,
-    ordered_like,
-)
+from .._smoothing import midpoints, ordered_like
 from .._typing import Floats, Indices
 
 _MOST_DATES = 1000

@@ -11,9 +11,7 @@ import numpy as np
 from .._forecasting.blend import Blend
 from .._forecasting.forecaster import Forecaster, calendar_of, origin_of
 from .._series.panel import PanelLayout
-from .._smoothing import (
-    path_quantiles,
-)
+from .._smoothing import path_quantiles
 from .._tables import Times
 from .._typing import Data, Floats
 from .._warnings import named, warn

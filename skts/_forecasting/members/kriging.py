@@ -13,10 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import cholesky, lapack, solve_triangular
 
-from ..._smoothing import (
-    ranks_of,
-    running_means,
-)
+from ..._smoothing import ranks_of, running_means
 from ..._storage import record
 from ..._typing import Floats, Indices, Mask
 from ..adjustments.effects import RATE, Lags, is_monotone

@@ -6,11 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..._dynamics.paths import even_draws
-from ..._smoothing import (
-    midpoints,
-    sample_quantiles,
-    standardised,
-)
+from ..._smoothing import midpoints, sample_quantiles, standardised
 from ..._storage import record
 from ..._typing import Floats
 

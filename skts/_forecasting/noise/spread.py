@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._smoothing import (
-    ordered_like,
-)
+from ..._smoothing import ordered_like
 from ..._storage import record
 from ..._typing import Floats, Indices, Mask
 from ..chain import Span
