@@ -214,7 +214,7 @@ def test_a_wild_cell_is_missing_unless_the_series_follows_it(rng, lag):
     assert_allclose(model.forecast(5, exog=future), expected)
 
     past.iloc[[20, 100], 1] = 2000  # one must not make the other's move look usual
-    past.iloc[[20 + lag, 100 + lag], 0] = 50 + 3 * 2000
+    past.iloc[[20 + lag, 100 + lag], 0] = 50 + 3 * 2000 + rng.normal(size=2)
     again = model.fit(past).forecast(2, exog=[[2000], [2000]])
     assert again.iloc[1] > 3000
 
