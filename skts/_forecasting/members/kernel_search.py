@@ -17,6 +17,7 @@ from .training import Fitted, Training
 
 # The studies behind these constants are `forecast_nonlinear`, `hourly_load` and `m3`.
 _FEWEST_VALUES, _MOST_VALUES = 60, 3000
+_FEWEST_ROWS = 20  # complete ones
 _CHANCE = 1e-3  # of so much curvature at one lag of a linear process
 _FEWEST_CYCLES = 20  # with so many, an autoregression on seasonal lags can do without a pattern
 # The share of the squared error that curvature must explain: in a long series, a gain can be
@@ -37,6 +38,9 @@ def fit_kernel(training: Training) -> Fitted | None:
     has_exog = settings.exog.uses(span.exog)
     if has_exog and not is_needed and training.sizes and span.n_values > _MOST_VALUES:
         return None  # kriging does as well there, and far sooner
+    is_complete = ~np.isnan(settings.exog.of_exog(span.exog)).any(axis=1)
+    if has_exog and not is_needed and is_complete.sum() < min(_FEWEST_ROWS, len(is_complete) / 2):
+        return None  # the other members take blanks in the columns
     is_needed |= has_exog
     filled = training.filled.values
     on_changes = bool(settings.trend and not is_asked and _is_persistent(filled))

@@ -399,3 +399,11 @@ def test_an_effect_is_extended_by_four_ranges_at_most(rng):
     with pytest.warns(UserWarning, match="far outside"):
         found = model.forecast(1, exog=[[2150]]).item()
     assert found == pytest.approx(50 + 3 * (table.x.max() + 4 * np.ptp(table.x)), rel=0.05)
+
+
+def test_blanks_may_leave_no_row_complete(rng):
+    table = pd.DataFrame(rng.normal(size=(63, 4))).add_prefix("x")
+    table["y"] = 100 + 5 * table.x0 + rng.normal(size=63)
+    for row in range(60):
+        table.iloc[row, 1 + row % 3] = np.nan
+    assert_allclose(_ahead(table, 3)[0], table.y[-3:], atol=4)
