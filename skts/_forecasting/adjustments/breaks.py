@@ -40,7 +40,7 @@ class Breaks:
     expected: float = 0.0  # for the next value
     level: float = 0.0
     pending: float = 0.0  # the jump just seen, if there was one
-    usual: tuple[float, float] = (-np.inf, np.inf)  # the range of the fitted values
+    usual: tuple[float, float] = (-np.inf, np.inf)  # of the fitted values, less their shifts
 
     @classmethod
     def fit(cls, values: Floats, strictness: float = 1.0) -> "Breaks":
@@ -67,8 +67,12 @@ class Breaks:
         limit = (
             strictness * (1 + _FEW / len(seen)) * max(_DEVIATIONS * typical, _OVER_OTHERS * others)
         )
-        usual = float(seen.min()), float(seen.max())
-        return cls(float(limit), slope, intercept, float(np.median(seen[:3])), usual=usual)
+        return cls(float(limit), slope, intercept, float(np.median(seen[:3])))
+
+    def within(self, span: Span) -> "Breaks":
+        """With the range of what it leaves of this span, whose own shifts therefore all count."""
+        left = self.follow(span)[0].values
+        return replace(self, usual=(float(np.fmin.reduce(left)), float(np.fmax.reduce(left))))
 
     @property
     def doubt(self) -> float:
@@ -122,7 +126,8 @@ class Breaks:
                 self, level=level, expected=self.after(value - level), pending=0.0
             )
         # After a shift that wore off slowly, another would take the series ever further away.
-        excess = self.expected - np.clip(self.expected, *self.usual)
+        low, high = self.usual
+        excess = self.expected - np.clip(self.expected, low - self.limit, high + self.limit)
         is_return = excess * jump < 0 < self.level * jump
         if abs(jump) > self.limit and not is_return:
             return np.nan, replace(self, expected=skipped, pending=jump)

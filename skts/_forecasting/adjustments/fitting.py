@@ -48,9 +48,9 @@ def fit_adjustments(
             values = _without_breaks(adjust(effects, part)[0], lengths)
             found = fit_seasons(values, part.calendar, part.steps, lengths, are_given)
             left = part.values - sum(season.values for season in found)
-    left = adjust(effects, span._replace(values=left))[0].values
-    strictness = _HEAVY_TAILED if volatility_clusters(np.diff(left)) else 1.0
-    return found, effects, Breaks.fit(left, strictness)
+    rest = adjust(effects, span._replace(values=left))[0]
+    strictness = _HEAVY_TAILED if volatility_clusters(np.diff(rest.values)) else 1.0
+    return found, effects, Breaks.fit(rest.values, strictness).within(rest)
 
 
 def variance_of_jumps(whole: Span, adjusted: Span, limit: float) -> float:

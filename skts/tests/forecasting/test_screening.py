@@ -14,7 +14,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
 from skts import Forecaster, PanelForecaster, backtest
+from skts._forecasting.adjustments.breaks import Breaks
 from skts._forecasting.adjustments.scale import Scale
+from skts._forecasting.chain import Span
 from skts._forecasting.screening.blemishes import zero_runs
 from skts.plotting import DecompositionDisplay, ResidualDisplay
 
@@ -459,3 +461,11 @@ def test_a_gap_leaves_no_more_doubt_than_two_unrelated_values_would(rng):
     filters = model._model.average.members[0]
     walk = replace(filters, slopes=np.eye(1, len(filters.lags)).repeat(len(filters.shares), 0))
     assert walk.doubt == pytest.approx(2 * y.var() / np.diff(y).var(), rel=0.1)
+
+
+def test_in_the_fit_every_shift_counts(rng):
+    """The members are fitted to what is left, however far that has drifted from the values."""
+    y = rng.normal(0, 0.1, 3000) - 8 * np.maximum(1 - (np.arange(3000) + 200) % 250 / 40, 0)
+    span = Span(y, np.empty((3000, 0)), None, None)
+    breaks = Breaks(limit=2.0, slope=1.0).within(span)
+    assert breaks.follow(span)[1].level == pytest.approx(-8 * 12, rel=0.1)
