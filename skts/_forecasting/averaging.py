@@ -167,8 +167,8 @@ def _noise(
     scales = np.ones(len(describes))
     scales[describes] = inflation * sizes
     # The volatility of a member that fails says little of the others' errors.
-    is_chosen = training.is_open and is_auto(training.settings.volatility)
-    if (own := fits[-1].noise) and not (is_chosen and sizes[-1] ** 2 > _FAILING * loss):
+    fails = training.chooses_volatility and sizes[-1] ** 2 > _FAILING * loss
+    if (own := fits[-1].noise) and not fails:
         volatilities, standardised = own.volatilities, own.standardised
         describes = np.arange(len(scales)) == len(scales) - 1
         scales /= sizes[-1]

@@ -36,11 +36,8 @@ def fit_kernel(training: Training) -> Fitted | None:
     has_own_volatility = not isinstance(settings.volatility, str) or settings.volatility == "lags"
     is_needed = is_asked or is_tuned(settings.estimator) or has_own_volatility
     has_exog = settings.exog.uses(span.exog)
-    if has_exog and not is_needed and training.sizes and span.n_values > _MOST_VALUES:
-        return None  # kriging does as well there, and far sooner
-    is_complete = ~np.isnan(settings.exog.of_exog(span.exog)).any(axis=1)
-    if has_exog and not is_needed and is_complete.sum() < min(_FEWEST_ROWS, len(is_complete) / 2):
-        return None  # the other members take blanks in the columns
+    if has_exog and not is_needed and _others_do_better(training):
+        return None
     is_needed |= has_exog
     filled = training.filled.values
     on_changes = bool(settings.trend and not is_asked and _is_persistent(filled))
@@ -74,9 +71,18 @@ def fit_kernel(training: Training) -> Fitted | None:
         training.carried, fitted.errors[None], member.responses, np.array([not on_changes])
     )
     # Columns that drift can ruin it later, and its errors must not then stand for the average's.
-    is_one_of_many = has_exog and training.is_open and is_auto(settings.volatility)
+    is_one_of_many = has_exog and training.chooses_volatility
     has_noise = fitted.volatilities[0].kind == "lags" or not is_one_of_many
     return Fitted(member, errors, noise=fitted if has_noise else None)
+
+
+def _others_do_better(training: Training) -> bool:
+    """With exogenous columns: on a long seasonal series, or where blanks leave few whole rows."""
+    span = training.span
+    if training.sizes and span.n_values > _MOST_VALUES:
+        return True  # kriging does as well there, and far sooner
+    is_complete = ~np.isnan(training.settings.exog.of_exog(span.exog)).any(axis=1)
+    return bool(is_complete.sum() < min(_FEWEST_ROWS, len(is_complete) / 2))
 
 
 def given_lags(lags: Any, length: int) -> Indices:

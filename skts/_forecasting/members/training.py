@@ -72,6 +72,10 @@ class Training:
         return bool(settings.trend) and is_auto(settings.lags) and is_default(settings.estimator)
 
     @property
+    def chooses_volatility(self) -> bool:
+        return self.is_open and is_auto(self.settings.volatility)
+
+    @property
     def correlation(self) -> float:
         centred = np.nan_to_num(self.span.values - np.nanmean(self.span.values))
         return float(centred[1:] @ centred[:-1] / (centred @ centred + 1e-300))
@@ -88,8 +92,7 @@ class Training:
     @cached_property
     def sizes(self) -> Sizes | None:
         """The size of recent changes, if the series has cycles enough for a spread to follow it."""
-        is_chosen = self.is_open and is_auto(self.settings.volatility)
-        return Sizes.fit(self.adjusted, self.periods) if is_chosen else None
+        return Sizes.fit(self.adjusted, self.periods) if self.chooses_volatility else None
 
     def carried(
         self,
